@@ -1,0 +1,1 @@
+"""From a table of stars to a Cluster."""

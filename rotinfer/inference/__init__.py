@@ -1,0 +1,1 @@
+"""Likelihoods, priors, sampling, grid search and ages."""

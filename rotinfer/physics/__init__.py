@@ -1,0 +1,1 @@
+"""Stellar structure, wind torques and spin evolution. Nothing here knows about catalogues."""

@@ -1,0 +1,1 @@
+"""Files, the cache, threads and progress bars. Nothing here knows about stars."""

@@ -1,0 +1,77 @@
+"""Spreading work over this machine's cores, or over a user's executor.
+
+The compiled kernels release the GIL, so plain threads use every core. Unlike numba's own
+threading layers they also survive a fork and may be entered from several threads at once,
+which process pools and Dask workers need.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+from rotinfer.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_TASKS_IN_FLIGHT = 256
+
+
+def thread_count() -> int:
+    """ROTINFER_THREADS, or else the number of cores that this process may use."""
+    text = os.environ.get("ROTINFER_THREADS")
+    if not text:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if not text.isdigit() or int(text) < 1:
+        raise InputError(f"ROTINFER_THREADS must be a whole number from 1 up, not {text!r}.")
+    return int(text)
+
+
+@cache
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    """One pool per process id, because a forked child does not inherit its parent's threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="rotinfer")
+
+
+def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> None:
+    """Call `work` on slices that cover `n_rows`, one per thread. `work` must not call back here.
+
+    `grain` is the least number of rows that repays waking a thread.
+    """
+    threads = thread_count()
+    parts = max(1, min(threads, n_rows // grain))
+    first, *rest = (slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1)))
+    futures = [_pool(os.getpid(), threads - 1).submit(work, rows) for rows in rest]
+    work(first)
+    for future in futures:
+        future.result()
+
+
+def map_tasks(
+    function: Callable[[Task], Result], tasks: Iterable[Task], executor: Executor | None
+) -> Iterator[Result]:
+    """`map`, in order, on `executor` if there is one. Tasks are submitted as results are taken."""
+    if executor is None:
+        yield from map(function, tasks)
+        return
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, task))
+            if len(pending) >= _TASKS_IN_FLIGHT:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def chunks(n_rows: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` rows."""
+    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]

@@ -1,0 +1,1 @@
+"""Whole jobs, from clusters to stored results."""
