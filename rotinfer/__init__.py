@@ -1,0 +1,87 @@
+"""Bayesian inference on stellar spin-down: wind torques and gyro-ages from rotation periods.
+
+The names in `__all__` are the public interface. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rotinfer._version import __version__
+from rotinfer.errors import InputError, RotinferWarning
+
+if TYPE_CHECKING:
+    from rotinfer import plots
+    from rotinfer.catalog.cluster import Cluster
+    from rotinfer.inference.ages import GyroAge
+    from rotinfer.inference.evaluate import tau2, tau2_per_star, track
+    from rotinfer.inference.grid import Grid, grid_search
+    from rotinfer.inference.log_posterior import LogPosterior
+    from rotinfer.inference.model import Model
+    from rotinfer.inference.simulate import simulate
+    from rotinfer.physics.parameters import Parameter
+    from rotinfer.physics.torque import TorqueLaw
+    from rotinfer.results.compare import compare
+    from rotinfer.results.posterior import Posterior
+    from rotinfer.workflows.dating import gyro_age, star_ages
+    from rotinfer.workflows.fitting import calibrate, fit
+    from rotinfer.workflows.validation import leave_one_out
+
+_HOMES = {
+    "Cluster": "catalog.cluster",
+    "Grid": "inference.grid",
+    "GyroAge": "inference.ages",
+    "LogPosterior": "inference.log_posterior",
+    "Model": "inference.model",
+    "Parameter": "physics.parameters",
+    "Posterior": "results.posterior",
+    "TorqueLaw": "physics.torque",
+    "calibrate": "workflows.fitting",
+    "compare": "results.compare",
+    "fit": "workflows.fitting",
+    "grid_search": "inference.grid",
+    "gyro_age": "workflows.dating",
+    "leave_one_out": "workflows.validation",
+    "simulate": "inference.simulate",
+    "star_ages": "workflows.dating",
+    "tau2": "inference.evaluate",
+    "tau2_per_star": "inference.evaluate",
+    "track": "inference.evaluate",
+}
+
+__all__ = [
+    "Cluster",
+    "Grid",
+    "GyroAge",
+    "InputError",
+    "LogPosterior",
+    "Model",
+    "Parameter",
+    "Posterior",
+    "RotinferWarning",
+    "TorqueLaw",
+    "__version__",
+    "calibrate",
+    "compare",
+    "fit",
+    "grid_search",
+    "gyro_age",
+    "leave_one_out",
+    "plots",
+    "simulate",
+    "star_ages",
+    "tau2",
+    "tau2_per_star",
+    "track",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("rotinfer.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rotinfer' has no attribute {name!r}")
+    return getattr(import_module(f"rotinfer.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """What rotinfer raises and warns."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,11 @@ class InputError(ValueError):
 
 class RotinferWarning(UserWarning):
     """The work went on, but the user should know about this."""
+
+
+def warn(message: str) -> None:
+    """Issue a RotinferWarning."""
+    warnings.warn(message, RotinferWarning, stacklevel=3)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

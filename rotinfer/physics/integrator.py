@@ -115,6 +115,12 @@ def _ln_omega(ln_j: f32, ratio: f32, ln_inertia: f32, zones: bool) -> f32:
 
 
 @simd.inline
+def braking_share(ln_excess: Any) -> Any:
+    """How much of the torque acts at ln(Rossby number / `rossby_crit`)."""
+    return np.minimum(np.maximum(ONE - ln_excess * _FADE, ZERO), ONE)
+
+
+@simd.inline
 def _try_step(
     law: int,
     values: np.ndarray,
@@ -148,9 +154,8 @@ def _try_step(
     memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
     fourth_powers = ZERO
     for i in range(LANES):
-        active = ONE + (ln_critical + lanes[LN_OMEGA + i]) * _FADE
+        active = braking_share(-ln_critical - lanes[LN_OMEGA + i])
         fading = _FADE if ZERO < active < ONE else ZERO
-        active = simd.clamp(active, ZERO, ONE)
         braking = lanes[BRAKING + i]
         rate = simd.clamp(drive * active * braking, -_MAX_RATE, _MAX_RATE)
         slope = drive * (active * lanes[BRAKING_SLOPE + i] + fading * braking)

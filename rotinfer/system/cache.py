@@ -7,7 +7,6 @@ two processes that build the same entry write the same bytes.
 import hashlib
 import os
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ import numpy as np
 import platformdirs
 
 from rotinfer._version import __version__
-from rotinfer.errors import InputError, RotinferWarning
+from rotinfer.errors import InputError, warn
 from rotinfer.system.files import PARTIAL, read_arrays, write_arrays
 
 DEFAULT_CAP_MB = 1000.0
@@ -34,31 +33,29 @@ def digest(*parts: object) -> str:
     return sha.hexdigest()
 
 
-def cached(key: str, build: Callable[[], np.ndarray]) -> np.ndarray:
-    """The array stored under `key`, built and stored first if it is absent or damaged."""
+def cached(key: str, build: Callable[[], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The arrays stored under `key`, built and stored first if they are absent or damaged."""
     folder = Path(os.environ.get("ROTINFER_CACHE") or platformdirs.user_cache_dir("rotinfer"))
     name = digest(__version__, key)
     path = folder.expanduser() / f"tracks-{name[:32]}.npz"
     stored = read_arrays(path)
-    if stored is not None and name in stored:
+    if stored is not None and str(stored.pop("key", "")) == name:
         with suppress(OSError):
             path.touch()
-        return stored[name]
+        return stored
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises in a folder we may not enter)
-        warnings.warn(f"{path} is damaged and will be rebuilt.", RotinferWarning, stacklevel=2)
+        warn(f"{path} is damaged and will be rebuilt.")
     cap = _cap_bytes()
-    array = build()
+    arrays = build()
     try:
-        write_arrays(path, {name: array})
+        write_arrays(path, {"key": name, **arrays})
         _trim(path.parent, cap)
     except OSError as error:
-        warnings.warn(
+        warn(
             f"Cannot write to the cache {folder} ({error.strerror}); going on without it. "
-            "Set ROTINFER_CACHE to a writable folder.",
-            RotinferWarning,
-            stacklevel=2,
+            "Set ROTINFER_CACHE to a writable folder."
         )
-    return array
+    return arrays
 
 
 def _cap_bytes() -> float:

@@ -9,6 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -19,6 +20,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _TASKS_IN_FLIGHT = 256
+_NESTED = ContextVar("nested", default=False)
 
 
 def thread_count() -> int:
@@ -39,15 +41,26 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 
 def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> None:
-    """Call `work` on slices that cover `n_rows`, one per thread. `work` must not call back here.
+    """Call `work` on slices that cover `n_rows`, one per thread. A nested call stays on its thread.
 
     `grain` is the least number of rows that repays waking a thread.
     """
-    threads = thread_count()
-    parts = max(1, min(threads, n_rows // grain))
+    threads = 1 if _NESTED.get() or n_rows < 2 * grain else thread_count()
+    if threads == 1:
+        work(slice(0, n_rows))
+        return
+
+    def share(rows: slice) -> None:
+        token = _NESTED.set(True)
+        try:
+            work(rows)
+        finally:
+            _NESTED.reset(token)
+
+    parts = min(threads, n_rows // grain)
     first, *rest = (slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1)))
-    futures = [_pool(os.getpid(), threads - 1).submit(work, rows) for rows in rest]
-    work(first)
+    futures = [_pool(os.getpid(), threads - 1).submit(share, rows) for rows in rest]
+    share(first)
     for future in futures:
         future.result()
 

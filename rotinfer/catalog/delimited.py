@@ -1,0 +1,175 @@
+"""Finding the table in a text file: its separator, its header and its row of units."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import islice
+
+import pandas as pd
+
+from rotinfer.catalog import cells, roles
+from rotinfer.catalog.table import Table, unique_names
+from rotinfer.errors import InputError
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE_LINES = 2000
+_ROWS_COMPARED = 20
+_SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper())} | {"NaN"}
+_RULE = re.compile(r"[-=+|;,\s]*[-=]{3}[-=+|;,\s]*")
+_COMMENT = re.compile(r"^[ \t]*#(?!N/A).*", re.M)
+_VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)", re.M)
+_EXACT_INTEGER = re.compile(r"\d{16,}")
+
+
+@dataclass(frozen=True)
+class _Row:
+    number: int
+    cells: list[str]
+    commented: bool
+
+    @property
+    def is_data(self) -> bool:
+        return not self.commented and any(cells.NUMBER.fullmatch(cell) for cell in self.cells)
+
+    @property
+    def is_units(self) -> bool:
+        filled = [cell for cell in self.cells if cell.strip("-")]
+        return bool(filled) and sum(map(cells.is_unit, filled)) >= 0.6 * len(filled)
+
+
+def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
+    """Read CSV, TSV, a whitespace table or a VizieR export, with LF line ends."""
+    lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:5_000_000]), _SAMPLE_LINES)]
+    for separator in _SEPARATORS:
+        rows = _split(lines, separator)
+        if header := _find_header(rows, separator):
+            break
+    else:
+        if any(row.is_data for separator in _SEPARATORS for row in _split(lines, separator)):
+            raise InputError(
+                "No header row was found that names every column. Put the names above the "
+                "numbers, with the same separator, and quote any cell that holds that separator."
+            )
+        raise InputError("It has no rows of numbers.")
+
+    names = unique_names(header.cells)
+    below = [row for row in rows if row.number > header.number]
+    units, start = {}, header.number + 1
+    ruled = len(lines) > start + 1 and _RULE.fullmatch(lines[start + 1])
+    if not below[0].is_data and (below[0].is_units or (ruled and below[0].number == start)):
+        start = below[0].number + 1
+        if len(below[0].cells) == len(names) or separator != " ":
+            units = dict(zip(names, below[0].cells, strict=False))
+    while _RULE.fullmatch(lines[start]) or not lines[start].strip():
+        start += 1
+    exact = [
+        name
+        for column, name in enumerate(names)
+        if name in keep_text
+        or roles.is_identifier(name)
+        or any(_EXACT_INTEGER.fullmatch(row.cells[column]) for row in below if row.cells[column:])
+    ]
+    body = text.split("\n", start)[-1]
+    if re.search(r"^#Table\b", body, re.M):
+        raise InputError("It holds several VizieR tables. Export the one with periods alone.")
+    frame = _parse("\n" * start + _COMMENT.sub("", body), separator, names, exact)
+    return Table(frame, units, dict(_VIZIER_COLUMN.findall("\n".join(lines))))
+
+
+def _split(lines: list[str], separator: str) -> list[_Row]:
+    rows = []
+    for number, line in enumerate(lines):
+        commented = bool(_COMMENT.match(line))
+        line = line.lstrip("# ") if commented else line
+        if separator == " ":
+            line = line.replace("\t", " ").strip()
+        if line.strip(f" {separator}") and not _RULE.fullmatch(line):
+            try:
+                found = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                continue
+            rows.append(_Row(number, [cell.strip() for cell in found], commented))
+    return rows
+
+
+def _find_header(rows: list[_Row], separator: str) -> _Row | None:
+    """The row of words, as wide as the numbers below it, that names the most roles."""
+    best: tuple[tuple[int, ...], _Row] | None = None
+    following: list[_Row] = []
+    for index in range(len(rows) - 1, -1, -1):
+        row = rows[index]
+        if row.is_data:
+            following = [row, *following[: _ROWS_COMPARED - 1]]
+        numeric = sum(bool(cells.NUMBER.fullmatch(cell)) for cell in row.cells)
+        if 3 * numeric > len(row.cells) or (len(row.cells) < 2 and separator != " "):
+            continue
+        if row.is_units and index and len(rows[index - 1].cells) == len(row.cells):
+            continue
+        data = [other for other in following if other is not row]
+        for names in (row.cells, _join_units(row.cells)):
+            fitting = sum(_fits(names, other.cells) for other in data)
+            known = sum(map(roles.is_known, filter(None, names))) if fitting else 0
+            if fitting and 2 * fitting >= len(data) and (known >= 2 or not numeric):
+                nearness = row.number if row.commented else -row.number
+                rank = (min(known, 2), not row.commented, sum(map(bool, names)), nearness)
+                if best is None or rank > best[0]:
+                    best = rank, _Row(row.number, names, row.commented)
+                break
+    return best[1] if best else None
+
+
+def _fits(names: list[str], row: list[str]) -> bool:
+    """Whether the widths match, but for a separator left at the end of either line."""
+    return not any(names[len(row) :]) and not any(row[len(names) :])
+
+
+def _join_units(words: list[str]) -> list[str]:
+    """`Prot (d)` is one name, although it has a space."""
+    names: list[str] = []
+    for word in words:
+        if names and word[:1] in ("(", "[") and cells.is_unit(word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
+    spare = "\0"  # catches cells beyond the header
+    by_spaces = separator == " "
+    # With no separator to mark a gap, a short row shows only as an empty last cell.
+    missing = dict.fromkeys([*names, spare], _SPELLINGS) | ({names[-1]: set()} if by_spaces else {})
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            frame = pd.read_csv(
+                io.BytesIO(body.encode()),
+                sep=r"\s+" if by_spaces else separator,
+                names=[*names, spare],
+                index_col=False,
+                dtype=dict.fromkeys(exact, object),
+                na_values=missing,
+                keep_default_na=False,
+                skipinitialspace=True,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning, OverflowError) as error:
+        cause = str(error).split("error: ")[-1].strip().rstrip(".")
+        raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
+    frame = frame[frame.notna().any(axis=1)].reset_index(drop=True)
+    last_line = body[body.rfind("\n") + 1 :]
+    last = _split([last_line], separator)
+    if last and len(last[0].cells) < len(names) and last[0].is_data and not names[-1].startswith("column"):
+        raise InputError(f"It is truncated: its last line, {last_line[:60]!r}, stops mid-row.")
+    wrong = frame.pop(spare).notna()
+    if by_spaces and frame[names[-1]].dtype.kind not in "fiub":
+        wrong |= cells.text(frame[names[-1]]) == ""
+    if wrong.any():
+        raise InputError(
+            f"Data row {wrong.idxmax() + 1} does not have the {len(names)} cells of the header. "
+            "Quote any cell that holds the separator, and mark a missing value with NaN."
+        )
+    return frame

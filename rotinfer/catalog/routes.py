@@ -1,0 +1,120 @@
+"""Choosing the columns that lead to a mass, and correcting them for distance and dust."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotinfer.catalog.roles import Columns
+from rotinfer.errors import InputError
+
+#: Each route in order of preference, with the sets of roles that it can be made from.
+_ROUTES = {
+    "mass": [("mass",)],
+    "ks": [("ks",)],
+    "g": [("g",)],
+    "teff": [("teff",)],
+    "bp_rp": [("bp_rp",), ("bp", "rp")],
+    "v_ks": [("v_ks",), ("v", "ks")],
+    "g_ks": [("g_ks",), ("g", "ks")],
+    "b_v": [("b_v",), ("b", "v")],
+}
+_MAGNITUDES = ("ks", "g")
+# Extinction over A_V. Gaia's are those that Curtis et al. (2020) use for FGK dwarfs.
+_BANDS = {"b": 1.324, "v": 1.0, "ks": 0.114, "g": 0.86, "bp": 1.065, "rp": 0.65}
+_EXTINCTION = _BANDS | {
+    route: _BANDS[ways[1][0]] - _BANDS[ways[1][1]] for route, ways in _ROUTES.items() if ways[1:]
+}
+#: A route yields to a later one that covers this many times more stars.
+_BETTER_COVERAGE = 2
+
+
+@dataclass(frozen=True)
+class Route:
+    """What each row offers towards its mass: a mass, or one of `masses.OBSERVABLES`."""
+
+    name: str
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def find_route(columns: Columns, distance_modulus: float | None, av: float) -> Route:
+    """The route through columns that the user named, or else the best one that the table has."""
+    has_distance = distance_modulus is not None or bool(columns.candidates("parallax"))
+    ways = [
+        (name, roles)
+        for name, options in _ROUTES.items()
+        for roles in options
+        if all(columns.candidates(role) for role in roles)
+    ]
+    usable = [way for way in ways if has_distance or way[0] not in _MAGNITUDES]
+    named = [way for way in ways if set(way[1]) <= set(columns.chosen)]
+    if named or not usable:
+        usable = [way for way in named if way in usable]
+    if not usable and ways:
+        raise InputError(
+            f"A mass from the magnitude {columns.candidates((named or ways)[0][0])[0]} needs a "
+            "distance. Give --distance-modulus, or a parallax column."
+        )
+    if not usable:
+        raise InputError(
+            f"No column gives a mass. Its columns are {', '.join(columns.headings)}. Name one with "
+            f"--column ROLE=NAME, where ROLE is one of {', '.join(_ROUTES)}."
+        )
+    counts = [_coverage(columns, roles) for _, roles in usable]
+    name, roles = next(
+        way for way, n in zip(usable, counts, strict=True) if _BETTER_COVERAGE * n >= max(counts)
+    )
+    if others := list(dict.fromkeys(other for other, _ in usable if other != name)):
+        columns.notes.append(
+            f"Masses come from {name}; {', '.join(others)} could serve too. "
+            "Choose with --column ROLE=NAME."
+        )
+    values, errors = _measured(columns, roles[0], av)
+    if roles[1:]:
+        second, second_errors = _measured(columns, roles[1], av)
+        values, errors = values - second, np.hypot(errors, second_errors)
+    if name in _MAGNITUDES:
+        modulus, modulus_errors = _distance(columns, distance_modulus)
+        values, errors = values - modulus, np.hypot(errors, modulus_errors)
+    elif distance_modulus is not None:
+        columns.notes.append(f"The distance modulus is not needed for masses from {name}.")
+    if name in ("mass", "teff"):
+        values[values <= 0] = np.nan
+    return Route(name, values, errors)
+
+
+def errors_of(columns: Columns, role: str) -> np.ndarray:
+    """The errors of a role that has been taken, zero where none is given."""
+    name = columns.take(f"{role}_err", optional=True)
+    if name is None:
+        return np.zeros(len(columns.table.frame))
+    errors = columns.values(f"{role}_err", name)[0]
+    return np.where(errors > 0, errors, 0.0)
+
+
+def _coverage(columns: Columns, roles: tuple[str, ...]) -> int:
+    def filled(role: str) -> int:
+        try:
+            return max(np.isfinite(columns.values(role, n)[0]).sum() for n in columns.candidates(role))
+        except InputError:  # an unknown unit matters only if this route is taken
+            return len(columns.table.frame)
+
+    return min(map(filled, roles))
+
+
+def _measured(columns: Columns, role: str, av: float) -> tuple[np.ndarray, np.ndarray]:
+    name = str(columns.take(role))
+    values = columns.values(role, name)[0]
+    if role in _EXTINCTION and not columns.is_dereddened(name):
+        values = values - _EXTINCTION[role] * av
+    elif av:
+        columns.notes.append(f"A_V is not applied to {name}, which is free of extinction.")
+    return values, errors_of(columns, role)
+
+
+def _distance(columns: Columns, modulus: float | None) -> tuple[np.ndarray | float, ...]:
+    if modulus is not None:
+        return modulus, 0.0
+    parallax, errors = _measured(columns, "parallax", 0.0)
+    parallax[parallax <= 0] = np.nan
+    return 10 - 5 * np.log10(parallax), 5 / np.log(10) * errors / parallax

@@ -1,0 +1,115 @@
+"""The choices that define a model. Its numbers are parameters, and are set elsewhere."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, unknown
+from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
+from rotinfer.physics.parameters import Parameter
+from rotinfer.physics.spin import Spin
+from rotinfer.physics.torque import TorqueLaw, torque_law
+from rotinfer.system.cache import digest
+
+#: The choices of each option, default first.
+CHOICES = {
+    "interior": ("solid", "two-zone"),
+    "likelihood": ("smooth", "binned"),
+    "space": ("linear", "log"),
+    "weighting": ("stars", "clusters"),
+}
+#: The parameters of the population, after those of the spin. `binned` has only the first.
+POPULATION = {
+    "fraction": Parameter(0.7, low=0.0, high=1.0),
+    "scatter": Parameter(0.1, low=0.001, high=3.0),
+    "mass_scatter": Parameter(0.0, low=0.0, high=0.5),
+}
+_INITIAL = {"upper-sco": upper_sco, "tophat": tophat}
+_MAX_BINS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """How stars spin down, and how a cluster is compared with them.
+
+    Args:
+        torque: `"breimann"`, `"matt"` or your own `TorqueLaw`.
+        interior: `"solid"` or `"two-zone"`.
+        initial: The periods at the start: `"upper-sco"`, `"tophat"`, or a young `Cluster` that
+            has an age.
+        bandwidth: The width in dex of the kernel that smooths that cluster's periods.
+        likelihood: `"smooth"`, or the paper's `"binned"`.
+        space, bins: For `binned`, the spacing (`"linear"` or `"log"`) and number of period bins.
+        counting: For `binned`, fill the cells by counting model stars, as the paper does.
+        weighting: `"stars"` adds the clusters' tau^2; `"clusters"` divides each by its N first.
+    """
+
+    torque: str | TorqueLaw = "breimann"
+    interior: str = "solid"
+    initial: str | Cluster | InitialPeriods = "upper-sco"
+    bandwidth: float = BANDWIDTH
+    likelihood: str = "smooth"
+    space: str = "linear"
+    bins: int = 200
+    counting: bool = False
+    weighting: str = "stars"
+
+    def __post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            if getattr(self, option) not in choices:
+                raise unknown(option, getattr(self, option), choices)
+        if not isinstance(self.bins, int | np.integer) or not 2 <= self.bins <= _MAX_BINS:
+            raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
+        if self.counting and self.likelihood != "binned":
+            raise InputError("Counting fills bins, so it needs the binned likelihood.")
+        reserved = {*POPULATION, "systematic", "coupling_time", "coupling_slope", "rossby_crit"}
+        for name in self._spin.law.parameters:
+            if name in reserved or name.partition("_")[0] == "age":
+                raise InputError(f"A torque law's parameter cannot be called {name!r}.")
+        self._start  # noqa: B018 (a bad initial condition should fail here)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter but the ages, with its default and its default prior."""
+        population = list(POPULATION.items())[: None if self.likelihood == "smooth" else 1]
+        return self._spin.parameters | dict(population)
+
+    @cached_property
+    def _spin(self) -> Spin:
+        return Spin(torque_law(self.torque), self.interior == "two-zone")
+
+    @cached_property
+    def _start(self) -> InitialPeriods:
+        if isinstance(self.initial, InitialPeriods):
+            return self.initial
+        if isinstance(self.initial, Cluster):
+            if self.initial.age is None:
+                raise InputError(
+                    f"The initial cluster {self.initial.name} needs an age. Give --initial-age, "
+                    "or `age=` when you load it."
+                )
+            masses, periods = self.initial.stars[["mass", "period"]].to_numpy().T
+            return smoothed(self.initial.name, self.initial.age, masses, periods, self.bandwidth)
+        if self.initial not in _INITIAL:
+            raise unknown("initial condition", self.initial, _INITIAL)
+        if self.bandwidth != BANDWIDTH:
+            raise InputError(
+                f"{self.initial} has no stars to smooth again. To change the bandwidth, "
+                "give a young cluster's catalogue as the initial condition."
+            )
+        return _INITIAL[self.initial]()
+
+
+def model_settings(model: Model) -> dict[str, object]:
+    """The model as plain values, equal only for models that give the same likelihood."""
+    start, law = model._start, model._spin.law
+    settings: dict[str, object] = {"torque": law.name, "initial": start.name}
+    if not isinstance(model.torque, str):
+        settings["torque_checksum"] = law._fingerprint()[:16]
+    if start is not tophat() and start is not upper_sco():
+        settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
+    options = ["interior", "likelihood", "weighting"]
+    options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
+    return settings | {option: getattr(model, option) for option in options}

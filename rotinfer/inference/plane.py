@@ -1,0 +1,95 @@
+"""What the two likelihoods share: a cluster's stars on the period-mass plane."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.physics import simd
+from rotinfer.physics.initial import MASS_EDGES
+from rotinfer.physics.simd import ONE, ZERO, f32
+from rotinfer.physics.structure import MAX_AGE, MIN_AGE, last_age
+
+#: The columns of a row of `population` values. `binned` ignores the two scatters.
+AGE, FRACTION, SCATTER, MASS_SCATTER = range(4)
+MASS_SPAN = float(MASS_EDGES[-1] - MASS_EDGES[0])
+
+#: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
+_LN_AGES = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 93)
+#: A star past the end of its track leaves the model for the floor over this much ln(age).
+_DYING = f32(0.1)
+
+
+class Plane(ABC):
+    """The density rho' = (1 - F)/A + F rho, per solar mass per day, at a cluster's stars.
+
+    The methods take `tracks`, ln P of shape (models, `masses`, `initial_periods`), and a row of
+    `population` values for each model.
+    """
+
+    masses: np.ndarray
+    initial_periods: np.ndarray
+    #: The shortest and longest period of the plane, in days.
+    limits: tuple[float, float]
+
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        ages = [1.0] if cluster.route == "mass" else np.exp(_LN_AGES)
+        #: Shape (ages, 2, stars): each star's mass and its error.
+        self._star_masses = np.array([np.array(cluster.masses_at(age), f32) for age in ages])
+        self._ln_last_age = np.log(last_age(self.masses)).astype(f32)
+
+    @abstractmethod
+    def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """ln rho' in single precision, shape (models, stars)."""
+
+    @abstractmethod
+    def _draw_from_model(
+        self, tracks: np.ndarray, population: np.ndarray, stars: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For one model, a period for each of the numbered `stars`, and each one's F."""
+
+    def draw(
+        self, tracks: np.ndarray, population: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For one model, a new period for every star, and which of them come from the floor."""
+        low, high = self.limits
+        periods, from_floor = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
+        waiting = np.arange(len(self.cluster))
+        for _ in range(1000):  # a star that falls off the plane is drawn again
+            drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
+            from_floor[waiting] = rng.random(waiting.size) >= fraction
+            periods[waiting] = np.where(from_floor[waiting], rng.uniform(low, high, drawn.size), drawn)
+            waiting = np.flatnonzero((periods <= low) | (periods > high))
+            if not waiting.size:
+                break
+        periods[waiting], from_floor[waiting] = rng.uniform(low, high, waiting.size), True
+        return periods, from_floor
+
+    def _masses_at(self, age: float) -> np.ndarray:
+        out = np.empty(self._star_masses.shape[1:], f32)
+        masses_at(self._star_masses, np.log(age), out)
+        return out
+
+
+@simd.inline
+def masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
+    """Fill `out[2, stars]` with the masses and their errors at an age."""
+    position = (ln_age - _LN_AGES[0]) / (_LN_AGES[1] - _LN_AGES[0])
+    row = min(int(position), len(table) - 1)
+    younger, older = table[row].reshape(-1), table[min(row + 1, len(table) - 1)].reshape(-1)
+    part, flat = f32(position - int(position)), out.reshape(-1)
+    for i in range(flat.size):
+        flat[i] = younger[i] + part * (older[i] - younger[i])
+
+
+@simd.inline
+def survival(ln_age: f32, ln_last_age: f32) -> f32:
+    """The share of a star's F that is left at this age."""
+    return np.minimum(np.maximum(ONE - (ln_age - ln_last_age) / _DYING, ZERO), ONE)
+
+
+def draw_segments(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One column for each row of running totals, in proportion to the steps between them."""
+    share = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (share > cumulative).sum(axis=1)

@@ -1,0 +1,128 @@
+"""The parameters of a model of some clusters, and what the user set them to."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, unknown, warn
+from rotinfer.inference.model import Model
+from rotinfer.inference.priors import Prior, Setting, parse
+from rotinfer.physics.parameters import Parameter
+from rotinfer.physics.structure import MAX_AGE
+
+#: What stands for a cluster wherever one is expected: itself, or anything `Cluster.load` takes.
+Clusters = Any
+
+_HINTS = {
+    "coupling_time": "--interior two-zone",
+    "coupling_slope": "--interior two-zone",
+    "scatter": "--likelihood smooth",
+    "mass_scatter": "--likelihood smooth",
+}
+_YOUNGEST_UNSET = 10.0
+
+
+def as_clusters(given: Clusters) -> list[Cluster]:
+    """One cluster or several, loading those that are given as names, paths or tables."""
+    several = list(given) if isinstance(given, list | tuple) else [given]
+    if not several:
+        raise InputError("Give at least one cluster.")
+    return [item if isinstance(item, Cluster) else Cluster.load(item) for item in several]
+
+
+def age_names(clusters: Sequence[Cluster]) -> list[str]:
+    """`age` for one cluster, else `age_` and each name in letters, digits and underscores."""
+    if len(clusters) == 1:
+        return ["age"]
+    seen: Counter[str] = Counter()
+    names = []
+    for cluster in clusters:
+        name = f"age_{_identifier(cluster.name) or 'cluster'}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
+    return names
+
+
+def age_parameter(model: Model, cluster: Cluster | None = None) -> Parameter:
+    """A cluster's age. Its default is NaN if the cluster has none."""
+    age, width = (cluster.age, cluster.age_width) if cluster is not None else (None, 0.0)
+    prior = f"lognormal({age}, {width})" if age and width else None
+    return Parameter(age or np.nan, prior, unit="Myr", low=model._start.age, high=MAX_AGE)
+
+
+def all_parameters(clusters: Sequence[Cluster], model: Model) -> dict[str, Parameter]:
+    """The model's parameters, then an age for each cluster."""
+    ages = zip(age_names(clusters), clusters, strict=True)
+    return model.parameters | {name: age_parameter(model, cluster) for name, cluster in ages}
+
+
+def read_settings(
+    given: Mapping[str, Any] | None,
+    parameters: Mapping[str, Parameter],
+    clusters: Sequence[Cluster] = (),
+) -> dict[str, Setting]:
+    """The settings that were given, parsed, under the names that `parameters` has for them."""
+    aliases = {name: name for name in parameters}
+    if len(clusters) == 1:
+        aliases[f"age_{_identifier(clusters[0].name)}"] = "age"
+    settings = {}
+    for spelt, value in (given or {}).items():
+        name = aliases.get(spelt) or aliases.get(_identifier(spelt))
+        if name is None and spelt in _HINTS:
+            raise InputError(f"{spelt} has no part in this model. It needs {_HINTS[spelt]}.")
+        if name is None and spelt == "age" and clusters:
+            each = ", ".join(age_names(clusters))
+            raise InputError(f"With several clusters, each has its own age. Set {each}.")
+        if name is None:
+            raise unknown("parameter", spelt, parameters)
+        if name in settings:
+            raise InputError(f"{name} is set twice.")
+        settings[name] = parse(name, value, parameters[name])
+    return settings
+
+
+def with_defaults(
+    settings: Mapping[str, Setting], parameters: Mapping[str, Parameter], *, ranges: bool = False
+) -> dict[str, Any]:
+    """A number for every parameter, or with `ranges` a number or an array."""
+    values = {}
+    for name, parameter in parameters.items():
+        value = settings.get(name, parameter.default)
+        if isinstance(value, Prior) or (np.ndim(value) and not ranges):
+            wanted = "a number or start:stop:step" if ranges else "one number"
+            raise InputError(f"{name} needs {wanted} here. Priors are for fit, ranges for grid.")
+        if np.isnan(value).any():
+            raise InputError(f"No age is known. Give one in Myr with --set {name}=VALUE.")
+        parameter.check(name, np.min(value), np.max(value))
+        values[name] = value
+    return values
+
+
+def with_default_priors(
+    settings: Mapping[str, Setting], parameters: Mapping[str, Parameter]
+) -> dict[str, float | Prior]:
+    """A prior or a fixed value for every parameter."""
+    resolved: dict[str, float | Prior] = {}
+    for name, parameter in parameters.items():
+        default: Any = parameter.prior or parameter.default
+        if name not in settings and not parameter.prior and np.isnan(parameter.default):
+            default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
+            warn(
+                f"No age is known, so {name} has the prior {default}. Age trades against torque: "
+                f"give --set '{name}=lognormal(MYR,DEX)', or date the stars with `rotinfer age`."
+            )
+        setting = settings[name] if name in settings else parse(name, default, parameter)
+        if isinstance(setting, np.ndarray):
+            raise InputError(
+                f"{name} needs a number or a prior here, such as uniform(a,b). Ranges are for grid."
+            )
+        resolved[name] = setting
+    return resolved
+
+
+def _identifier(name: str) -> str:
+    return "_".join(re.findall(r"[a-z0-9]+", name.lower()))[:60]
