@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from rotinfer.inference.simulate import simulate
     from rotinfer.physics.parameters import Parameter
     from rotinfer.physics.torque import TorqueLaw
-    from rotinfer.results.compare import compare
-    from rotinfer.results.posterior import Posterior
+    from rotinfer.workflows.comparing import compare
+    from rotinfer.workflows.posterior import Posterior
     from rotinfer.workflows.dating import gyro_age, star_ages
     from rotinfer.workflows.fitting import calibrate, fit
     from rotinfer.workflows.validation import leave_one_out
@@ -33,10 +33,10 @@ _HOMES = {
     "LogPosterior": "inference.log_posterior",
     "Model": "inference.model",
     "Parameter": "physics.parameters",
-    "Posterior": "results.posterior",
+    "Posterior": "workflows.posterior",
     "TorqueLaw": "physics.torque",
     "calibrate": "workflows.fitting",
-    "compare": "results.compare",
+    "compare": "workflows.comparing",
     "fit": "workflows.fitting",
     "grid_search": "inference.grid",
     "gyro_age": "workflows.dating",

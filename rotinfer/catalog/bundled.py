@@ -19,6 +19,11 @@ def bundled_clusters() -> dict[str, dict[str, Any]]:
     }
 
 
+def calibration_clusters() -> list[str]:
+    """The bundled clusters, less the second mass scale of any."""
+    return [name for name, entry in bundled_clusters().items() if "table" not in entry]
+
+
 def bundled_name(text: str) -> str | None:
     """The bundled name that `text` spells, whatever its case, spaces and hyphens."""
     names = {_letters(name): name for name in bundled_clusters()}

@@ -47,6 +47,8 @@ def find_route(columns: Columns, distance_modulus: float | None, av: float) -> R
         if all(columns.candidates(role) for role in roles)
     ]
     usable = [way for way in ways if has_distance or way[0] not in _MAGNITUDES]
+    if distance_modulus is None:  # a colour depends far less on age and on binaries
+        usable.sort(key=lambda way: way[0] in _MAGNITUDES)
     named = [way for way in ways if set(way[1]) <= set(columns.chosen)]
     if named or not usable:
         usable = [way for way in named if way in usable]

@@ -36,8 +36,10 @@ class BinnedPlane(Plane):
         self.initial_periods = start.periods(n_tracks)
         # A counted star stands for the periods around it; a segment for those between two tracks.
         self._shares = np.diff(start.cumulative(MASS_CENTRES, n_tracks + counting))
-        cells = np.searchsorted(self.edges, cluster.stars.period.to_numpy(), side="right") - 1
-        self._cells = np.clip(cells, 0, bins - 1)
+        self._set_periods(self.periods)
+
+    def _set_periods(self, periods: np.ndarray) -> None:
+        self._cells = np.searchsorted(self.edges[1:-1], periods, side="right")
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), len(self.cluster)), f32)

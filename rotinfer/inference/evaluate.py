@@ -12,8 +12,6 @@ from rotinfer.inference.likelihood import Likelihood
 from rotinfer.inference.model import Model
 from rotinfer.inference.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.physics import structure
-from rotinfer.physics.integrator import braking_share
-from rotinfer.physics.torque import torque
 
 _TRACK_TOLERANCE = 1e-6
 _PERIOD_RANGE = (0.01, 1000.0)
@@ -95,12 +93,12 @@ def track(
     )
     periods = np.where(ages == start, initial_period, np.exp(ln_period.ravel().astype(float)))
     rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
-    wind = [torque(spin.law, row[0], mass, age, p[None])[0] for age, p in zip(ages, periods, strict=True)]
+    wind = [spin.torque(row, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)]
     return pd.DataFrame(
         {
             "age_myr": ages,
             "period_days": periods,
-            "torque_erg": wind * braking_share.py_func(np.log(rossby / used["rossby_crit"] + 1e-300)),
+            "torque_erg": wind,
             "rossby": rossby,
         }
     )

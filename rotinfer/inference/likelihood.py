@@ -8,7 +8,7 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.errors import InputError, warn
 from rotinfer.inference import binned
-from rotinfer.inference.model import POPULATION, Model
+from rotinfer.inference.model import POPULATION, Model, cluster_weight
 from rotinfer.inference.plane import AGE, Plane
 from rotinfer.inference.settings import age_names, all_parameters
 from rotinfer.inference.smooth import SmoothPlane
@@ -44,7 +44,7 @@ class Likelihood:
         self.parameters = all_parameters(clusters, model)
         self.age_names = age_names(clusters)
         self.planes = [make_plane(cluster, model) for cluster in clusters]
-        self.weights = [1 / len(c) if model.weighting == "clusters" else 1.0 for c in clusters]
+        self.weights = [cluster_weight(model.weighting, len(cluster)) for cluster in clusters]
         self.n_stars = sum(map(len, clusters))
         #: The first columns of `values` set the spin, and the ages begin at `first_age`.
         self.n_spin, self.first_age = len(model._spin.parameters), len(model.parameters)
@@ -78,7 +78,7 @@ class Likelihood:
 
     def ln_densities(self, values: np.ndarray) -> list[np.ndarray]:
         """Unweighted ln rho' for each cluster, shape (rows, stars)."""
-        out = [np.empty((len(values), len(plane.cluster)), np.float32) for plane in self.planes]
+        out = [np.empty((len(values), plane.size), np.float32) for plane in self.planes]
         self._visit(values, None, lambda rows, cluster, part: np.copyto(out[cluster][rows], part))
         return out
 

@@ -18,7 +18,7 @@ CHOICES = {
     "interior": ("solid", "two-zone"),
     "likelihood": ("smooth", "binned"),
     "space": ("linear", "log"),
-    "weighting": ("stars", "clusters"),
+    "weighting": ("stars", "clusters", "capped"),
 }
 #: The parameters of the population, after those of the spin. `binned` has only the first.
 POPULATION = {
@@ -26,6 +26,8 @@ POPULATION = {
     "scatter": Parameter(0.1, low=0.001, high=3.0),
     "mass_scatter": Parameter(0.0, low=0.0, high=0.5),
 }
+#: The stars of one cluster share the model's errors, so beyond this many they add little.
+STAR_CAP = 100
 _INITIAL = {"upper-sco": upper_sco, "tophat": tophat}
 _MAX_BINS = 20_000
 
@@ -43,7 +45,8 @@ class Model:
         likelihood: `"smooth"`, or the paper's `"binned"`.
         space, bins: For `binned`, the spacing (`"linear"` or `"log"`) and number of period bins.
         counting: For `binned`, fill the cells by counting model stars, as the paper does.
-        weighting: `"stars"` adds the clusters' tau^2; `"clusters"` divides each by its N first.
+        weighting: `"stars"` adds the clusters' tau^2; `"clusters"` divides each by its N first;
+            with `"capped"` no cluster counts for more than `STAR_CAP` stars.
     """
 
     torque: str | TorqueLaw = "breimann"
@@ -64,7 +67,7 @@ class Model:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
-        reserved = {*POPULATION, "systematic", "coupling_time", "coupling_slope", "rossby_crit"}
+        reserved = {*POPULATION, "systematic", "drift", "coupling_time", "coupling_slope", "coupling_spin", "rossby_crit"}
         for name in self._spin.law.parameters:
             if name in reserved or name.partition("_")[0] == "age":
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
@@ -100,6 +103,11 @@ class Model:
                 "give a young cluster's catalogue as the initial condition."
             )
         return _INITIAL[self.initial]()
+
+
+def cluster_weight(weighting: str, n_stars: int) -> float:
+    """What multiplies a cluster's tau^2."""
+    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[weighting]
 
 
 def model_settings(model: Model) -> dict[str, object]:

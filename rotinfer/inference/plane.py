@@ -1,6 +1,8 @@
 """What the two likelihoods share: a cluster's stars on the period-mass plane."""
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -31,9 +33,14 @@ class Plane(ABC):
     initial_periods: np.ndarray
     #: The shortest and longest period of the plane, in days.
     limits: tuple[float, float]
+    #: What scales each star's F.
+    membership: np.ndarray | float = 1.0
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
+        self.periods = cluster.stars.period.to_numpy()
+        #: The number of columns that `ln_density` returns.
+        self.size = len(cluster)
         ages = [1.0] if cluster.route == "mass" else np.exp(_LN_AGES)
         #: Shape (ages, 2, stars): each star's mass and its error.
         self._star_masses = np.array([np.array(cluster.masses_at(age), f32) for age in ages])
@@ -49,8 +56,31 @@ class Plane(ABC):
     ) -> tuple[np.ndarray, np.ndarray]:
         """For one model, a period for each of the numbered `stars`, and each one's F."""
 
+    @abstractmethod
+    def _set_periods(self, periods: np.ndarray) -> None:
+        """Replace, never change in place, whatever depends on the stars' periods."""
+
+    def with_periods(self, periods: np.ndarray) -> Self:
+        """The same stars with other periods, and errors that are the same share of them."""
+        other = copy(self)
+        other.periods = periods
+        other._set_periods(periods)
+        return other
+
+    def outlier_probability(self, ln_density: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """The floor's share of each star's density, shape (models, stars)."""
+        floor = (1 - population[:, FRACTION, None] * self.membership) / (MASS_SPAN * np.ptp(self.limits))
+        return np.minimum(floor * np.exp(-ln_density.astype(float)), 1)
+
+    def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
+        """Each star's mass at its own age in Myr."""
+        table, stars = self._star_masses[:, 0], np.arange(len(ages))
+        position = np.interp(np.log(ages), _LN_AGES, np.arange(_LN_AGES.size))
+        younger, older = (table[np.minimum(position.astype(int) + i, len(table) - 1), stars] for i in (0, 1))
+        return younger + position % 1 * (older - younger)
+
     def draw(
-        self, tracks: np.ndarray, population: np.ndarray, rng: np.random.Generator
+        self, tracks: np.ndarray, population: np.ndarray, rng: np.random.Generator, *, floor: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """For one model, a new period for every star, and which of them come from the floor."""
         low, high = self.limits
@@ -58,7 +88,7 @@ class Plane(ABC):
         waiting = np.arange(len(self.cluster))
         for _ in range(1000):  # a star that falls off the plane is drawn again
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
-            from_floor[waiting] = rng.random(waiting.size) >= fraction
+            from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
             periods[waiting] = np.where(from_floor[waiting], rng.uniform(low, high, drawn.size), drawn)
             waiting = np.flatnonzero((periods <= low) | (periods > high))
             if not waiting.size:

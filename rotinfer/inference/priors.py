@@ -85,7 +85,7 @@ class Prior:
 Setting = float | Prior | np.ndarray
 
 
-def parse(name: str, given: Any, parameter: Parameter) -> Setting:
+def parse(name: str, given: Any, parameter: Parameter, *, quiet: bool = False) -> Setting:
     """A number, a prior or an array of grid values, checked against what `parameter` allows."""
     try:
         setting = _from_text(given) if isinstance(given, str) else _from_object(given)
@@ -102,7 +102,7 @@ def parse(name: str, given: Any, parameter: Parameter) -> Setting:
     allowed = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".strip()
     if not prior.kept > _NOTICEABLE_LOSS:
         raise InputError(f"The prior {prior} lies outside what {name} can be: {allowed}.")
-    if 1 - prior.kept > _NOTICEABLE_LOSS:
+    if 1 - prior.kept > _NOTICEABLE_LOSS and not quiet:
         warn(f"{1 - prior.kept:.0%} of the prior {prior} is cut off, since {name} is {allowed}.")
     return prior
 

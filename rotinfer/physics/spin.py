@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from rotinfer.physics.integrator import integrate, structure_table
+from rotinfer.physics.integrator import braking_share, integrate, structure_table
 from rotinfer.physics.parameters import Parameter
-from rotinfer.physics.torque import LANES, TorqueLaw
+from rotinfer.physics.structure import history, solar_rossby_period
+from rotinfer.physics.torque import LANES, TorqueLaw, torque
 from rotinfer.system.parallel import over_rows
 
 #: The error in ln P that one step aims for when a population is evolved.
@@ -17,9 +18,11 @@ TOLERANCE = 1.5e-4
 _COUPLING = {
     "coupling_time": Parameter(20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9),
     "coupling_slope": Parameter(6.0, "uniform(0, 12)", low=-30.0, high=30.0),
+    "coupling_spin": Parameter(0.0, low=-5.0, high=5.0),
 }
 #: Above this Rossby number, in units of the Sun's, the wind stops braking.
 _WEAKENING = {"rossby_crit": Parameter(math.inf, low=1e-3)}
+_NEVER = 1e9
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Spin:
         n_law, n_periods = len(self.law.parameters), len(initial_periods)
         rows = np.zeros((len(values), n_law + len(_COUPLING) + len(_WEAKENING)))
         rows[:, : values.shape[1] - 1] = values[:, :-1]
-        rows[:, -1] = np.minimum(values[:, -1], 1e9)
+        rows[:, -1] = np.minimum(values[:, -1], _NEVER)
         ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
         ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
         order = np.argsort(ln_ages, axis=1)
@@ -77,6 +80,12 @@ class Spin:
 
         over_rows(work, len(rows))
         return np.ascontiguousarray(out[..., :n_periods])
+
+    def torque(self, values: np.ndarray, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
+        """dJ/dt in erg, negative for braking, shape (models, periods)."""
+        rossby = periods / solar_rossby_period(history(mass).at("teff", age))
+        critical = np.minimum(values[:, len(self.parameters) - 1, None], _NEVER)
+        return torque(self.law, values, mass, age, periods) * braking_share.py_func(np.log(rossby / critical))
 
 
 @lru_cache(maxsize=8)

@@ -12,6 +12,7 @@ is one row of `star_columns`.
 import inspect
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ class TorqueLaw:
         defaults = np.array([parameter.default for parameter in self.parameters.values()])
         periods = np.geomspace(0.05, 100, 24)
         probes = [
-            torque(self, defaults, mass, age, periods)
+            torque(self, defaults[None], mass, age, periods)
             for mass in (0.2, 0.7, 1.2)
             for age in (10.0, 1000.0)
         ]
@@ -147,17 +148,17 @@ def torque_law(law: str | TorqueLaw) -> TorqueLaw:
 def torque(
     law: TorqueLaw, values: np.ndarray, mass: float, age: float, periods: np.ndarray
 ) -> np.ndarray:
-    """dJ/dt in erg, negative for braking, of one star at each of `periods` in days."""
+    """dJ/dt in erg, negative for braking, shape (rows of `values`, `periods` in days)."""
     columns = star_columns(history(mass))
     star = np.array([np.interp(np.log(age), LN_AGE, column) for column in columns.T])
     ln_omega = LN_PERIOD_SUN - np.log(periods)
-    values = np.ascontiguousarray(values, dtype=float)
+    values = np.array(values, dtype=float, order="C")
     call = law._compiled().ctypes
-    braking = np.empty(ln_omega.size)
-    for rows in chunks(ln_omega.size, LANES):
-        lanes = np.resize(ln_omega[rows], 3 * LANES).astype(f32)
-        call(*map(np.ctypeslib.as_ctypes, (lanes, star, values)))
-        braking[rows] = lanes[BRAKING : BRAKING + rows.stop - rows.start]
+    braking = np.empty((len(values), ln_omega.size))
+    for row, part in product(range(len(values)), chunks(ln_omega.size, LANES)):
+        lanes = np.resize(ln_omega[part], 3 * LANES).astype(f32)
+        call(*map(np.ctypeslib.as_ctypes, (lanes, star, values[row])))
+        braking[row, part] = lanes[BRAKING : BRAKING + part.stop - part.start]
     return -TORQUE_SUN * np.exp(ln_omega) * braking
 
 

@@ -4,11 +4,14 @@ import io
 import json
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from rotinfer.errors import InputError
 
 PARTIAL = ".partial"
 
@@ -49,9 +52,30 @@ def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
         return None
 
 
-def to_json(value: Any) -> str:
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The system frees the lock if this one is killed."""
+    from filelock import FileLock, Timeout
+
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a run needs a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another process is writing to {folder}. Wait, or choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def to_json(value: Any, *, compact: bool = False) -> str:
     """Strict JSON: numpy values become plain ones, and NaN or infinity becomes null."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+    with suppress(TypeError, ValueError):  # plain values need no slow pass
+        return json.dumps(value, indent=None if compact else 2, allow_nan=False) + "\n"
+    return json.dumps(_plain(value), indent=None if compact else 2, allow_nan=False) + "\n"
 
 
 def _plain(value: Any) -> Any:

@@ -5,12 +5,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(label: str, *, show: bool) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share of the work done. A log file gets one line."""
     if not (show and sys.stderr.isatty()):
         if show:
-            print(f"{label} ...", file=sys.stderr, flush=True)
+            note(f"{label} ...")
         yield lambda share: None
         return
     from rich.console import Console

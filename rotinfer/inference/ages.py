@@ -1,0 +1,129 @@
+"""Gyro-ages of clusters and of single stars."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError
+from rotinfer.inference import caveats
+from rotinfer.inference.calibration import Calibration
+from rotinfer.inference.clock import MIN_AGE, SETTLED_AGE, Clock, Reading
+from rotinfer.inference.model import cluster_weight
+from rotinfer.inference.priors import Prior, parse
+from rotinfer.inference.smooth import SmoothPlane
+from rotinfer.physics.parameters import Parameter
+from rotinfer.physics.structure import MAX_AGE
+
+#: A single star's posterior is wide, so it needs fewer ages and fewer draws than a cluster's.
+CLUSTER_GRID: dict[str, Any] = {"step": 0.0125, "n_draws": 48}
+STAR_GRID: dict[str, Any] = {"step": 0.03, "n_draws": 16}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GyroAge:
+    """An age from rotation, in Myr. The intervals are equal-tailed and hold every error.
+
+    Attributes:
+        statistical_dex: The 68% half-width if the model and its calibration were exact.
+        systematic_dex: The cluster-level term and the calibration's own uncertainty.
+        limit: `"lower"` or `"upper"` if the posterior runs into an end of the prior. The age is
+            then only known to lie, at 95%, beyond `limit_myr`.
+        independent: False if these stars are in the calibration.
+        posterior: `age_myr` and `density_per_dex` on a grid.
+    """
+
+    name: str
+    n_stars: int
+    median: float
+    ci68: tuple[float, float]
+    ci95: tuple[float, float]
+    statistical_dex: float
+    systematic_dex: float
+    limit: str | None
+    limit_myr: float | None
+    independent: bool
+    warnings: list[str]
+    prior: str
+    posterior: pd.DataFrame = field(repr=False)
+    _context: dict[str, Any] = field(repr=False, default_factory=dict)
+
+    def __str__(self) -> str:
+        if self.limit:
+            return f"{'older' if self.limit == 'lower' else 'younger'} than {myr(self.limit_myr)} Myr (95%)"
+        spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
+        return "{} Myr (68%: {}; 95%: {})".format(myr(self.median), *spans)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `rotinfer age --json` prints it."""
+        plain = {k: v for k, v in vars(self).items() if k not in ("posterior", "_context", "prior")}
+        interval = {key: plain.pop(key) for key in ("median", "ci68", "ci95")}
+        return {"name": plain.pop("name"), "n_stars": plain.pop("n_stars"), "age_myr": interval} | plain
+
+
+def myr(age: Any) -> str:
+    """An age to three figures."""
+    return f"{float(f'{age:.3g}'):g}"
+
+
+def age_prior(calibration: Calibration, given: Any) -> Prior:
+    """The prior on the true age: what was given, or else log-uniform."""
+    youngest = max(MIN_AGE, calibration.model._start.age)
+    default = f"loguniform({max(youngest, SETTLED_AGE)}, {MAX_AGE})"
+    allowed = Parameter(np.nan, unit="Myr", low=youngest, high=MAX_AGE)
+    prior = parse("age", default if given is None else given, allowed)
+    if not isinstance(prior, Prior):
+        raise InputError("The age is what is measured, so it needs a prior, such as uniform(50,5000).")
+    return prior
+
+
+def date_cluster(clock: Clock, cluster: Cluster) -> GyroAge:
+    """The age that the stars share."""
+    plane = SmoothPlane(cluster, clock.calibration.model._start)
+    reading = clock.read(plane, cluster_weight("capped", len(cluster)))
+    row = _table(reading, caveats.of_cluster(clock, plane, reading)).iloc[0]
+    seen = caveats.not_independent(clock.calibration, cluster)
+    centres = (reading.edges[1:] + reading.edges[:-1]) / 2
+    best = (0, reading.best[0])
+    return GyroAge(
+        name=cluster.name,
+        n_stars=len(cluster),
+        median=float(row.age_myr),
+        ci68=(float(row.ci68_low), float(row.ci68_high)),
+        ci95=(float(row.ci95_low), float(row.ci95_high)),
+        statistical_dex=float(row.statistical_dex),
+        systematic_dex=float(row.systematic_dex),
+        limit=row.limit or None,
+        limit_myr=float(row.limit_myr) if row.limit else None,
+        independent=not seen,
+        warnings=[*row.warnings, *seen],
+        prior=str(clock.prior),
+        posterior=pd.DataFrame(
+            {"age_myr": 10**centres, "density_per_dex": reading.probability[0] / np.diff(reading.edges)}
+        ),
+        _context={"cluster": cluster, "calibration": clock.calibration, "values": clock.values(*best)},
+    )
+
+
+def date_stars(clock: Clock, cluster: Cluster) -> pd.DataFrame:
+    """Each star's own age."""
+    plane = SmoothPlane(cluster, clock.calibration.model._start)
+    reading = clock.read(plane, None)
+    masses = plane.masses_by_star(reading.quantiles[:, 2])
+    stars = cluster.stars[["id", "period"]].reset_index(drop=True).assign(mass=masses)
+    return stars.join(_table(reading, caveats.of_stars(clock, plane, reading, masses)))
+
+
+def _table(reading: Reading, warnings: list[tuple[str, ...]]) -> pd.DataFrame:
+    names = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
+    table = pd.DataFrame(reading.quantiles, columns=names)[[names[i] for i in (2, 1, 3, 0, 4)]]
+    limit, limit_myr = caveats.limits(reading)
+    return table.assign(
+        statistical_dex=reading.statistical,
+        systematic_dex=reading.systematic,
+        limit=limit,
+        limit_myr=limit_myr,
+        warnings=warnings,
+    )

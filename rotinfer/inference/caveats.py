@@ -1,0 +1,115 @@
+"""When rotation cannot tell an age."""
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.inference.calibration import Calibration
+from rotinfer.inference.clock import Clock, Reading, quantiles
+from rotinfer.inference.plane import MASS_SPAN
+from rotinfer.inference.smooth import SmoothPlane
+
+#: Below the first mass a star has no core; above the second, near 6200 K, it barely brakes.
+CONVECTIVE_MASS, KRAFT_MASS = 0.35, 1.2
+#: A posterior is against an end of its range if its density there is this share of its peak.
+_AT_EDGE = 0.4
+#: Two modes count if each holds this share, and the valley is below half of the lower peak.
+_MODE_SHARE = 0.1
+#: How far in ln density per star a population may fall short of the model's own stars.
+_SHORTFALL, _SIGNIFICANCE = 0.75, 3.0
+_REPLICAS, _MAX_REPLICATED = 12, 20_000
+
+
+def limits(reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """`"lower"`, `"upper"` or `""` for each row, and the one-sided 95% limit in Myr."""
+    young, old = _at_edges(reading)
+    bounds = 10 ** quantiles(reading.probability, reading.edges, np.array([0.05, 0.95]))
+    kinds = [old & ~young, young & ~old]
+    return np.select(kinds, ["lower", "upper"], "").astype(object), np.select(kinds, list(bounds.T), np.nan)
+
+
+def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple[str, ...]]:
+    masses = plane.cluster.masses_at(reading.quantiles[0, 2])[0]
+    convective, hot = masses < CONVECTIVE_MASS, masses > KRAFT_MASS
+    poor = np.mean(convective | hot) >= 0.9
+    kinds = [np.array([poor and kind.mean() > 0.2]) for kind in (convective, hot)]
+    misfit = np.array([_falls_short(clock, plane, int(reading.best[0]))])
+    return _messages(clock.calibration, reading, *kinds, misfit=misfit)
+
+
+def of_stars(
+    clock: Clock, plane: SmoothPlane, reading: Reading, masses: np.ndarray
+) -> list[tuple[str, ...]]:
+    floor = (1 - clock.calibration.draws.fraction.mean()) / (MASS_SPAN * np.ptp(plane.limits))
+    unexplained = reading.peak < np.log(5 * floor + 1e-6)
+    return _messages(
+        clock.calibration, reading, masses < CONVECTIVE_MASS, masses > KRAFT_MASS, misfit=unexplained
+    )
+
+
+def not_independent(calibration: Calibration, cluster: Cluster) -> list[str]:
+    return [
+        f"This result is not independent: {seen.name} is in the calibration, at {seen.age:.0f} Myr."
+        for seen in calibration.calibrators
+        if seen.is_among(cluster)
+    ]
+
+
+def _at_edges(reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    high = reading.probability > _AT_EDGE * reading.probability.max(axis=1, keepdims=True)
+    return high[:, 0], high[:, -1]
+
+
+def _several_modes(probability: np.ndarray) -> np.ndarray:
+    before = np.maximum.accumulate(probability, axis=1)
+    after = np.maximum.accumulate(probability[:, ::-1], axis=1)[:, ::-1]
+    between = abs(np.cumsum(probability, axis=1) - 0.5) < 0.5 - _MODE_SHARE
+    return (between & (2 * probability < np.minimum(before, after))).any(axis=1)
+
+
+def _messages(
+    calibration: Calibration, reading: Reading, convective: np.ndarray, hot: np.ndarray, *, misfit: np.ndarray
+) -> list[tuple[str, ...]]:
+    (young, old), median = _at_edges(reading), reading.quantiles[:, 2]
+    ages = [seen.age for seen in calibration.calibrators]
+    edge = "The posterior runs into the {} edge of the age prior, so the age is only {} limit."
+    raised = {
+        edge.format("young", "an upper"): young & ~old,
+        edge.format("old", "a lower"): old & ~young,
+        "The posterior runs into both edges of the age prior, so it is mostly that prior.": young & old,
+        "The posterior has several modes, which one interval does not describe.": _several_modes(
+            reading.probability
+        ),
+        f"Fully convective stars (below {CONVECTIVE_MASS} Msun) set this age. They are poor "
+        "clocks, and uncalibrated past 1 Gyr.": convective,
+        f"Stars near or above the Kraft break (over {KRAFT_MASS} Msun) set this age. They barely "
+        "brake, and are poor clocks.": hot,
+        f"The age is past the oldest calibrator, {max(ages):.0f} Myr, so it is an extrapolation. "
+        "Weakened braking would make it older still.": median > max(ages),
+        f"The age is below the youngest calibrator, {min(ages):.0f} Myr, so it is an "
+        "extrapolation.": median < min(ages),
+        "The model does not describe these periods at any one age. Look for mixed ages, "
+        "non-members, binaries, aliases or wrong units.": misfit,
+    }
+    codes = sum(rows.astype(int) << bit for bit, rows in enumerate(raised.values()))
+    texts = {
+        code: tuple(text for bit, text in enumerate(raised) if code >> bit & 1) for code in np.unique(codes)
+    }
+    return [texts[code] for code in np.asarray(codes)]
+
+
+def _falls_short(clock: Clock, plane: SmoothPlane, best: int) -> bool:
+    """Whether the stars are far less likely, at their best age, than stars drawn from the model."""
+    rng, tracks, population = np.random.default_rng(0), clock.tracks[0, best], clock.population[0, best]
+    members = plane.cluster.stars.membership.to_numpy() > 0.5
+    if not members.any():
+        return False
+
+    def scores(of: SmoothPlane) -> np.ndarray:
+        """ln density per ln P, which does not reward a short period for being short."""
+        ln_density = of.ln_density(tracks[None], population[None])[0]
+        return (ln_density + np.log(of.periods))[members]
+
+    count = _REPLICAS if len(plane.cluster) < _MAX_REPLICATED else 1
+    replicas = np.array([scores(plane.with_periods(plane.draw(tracks, population, rng)[0])) for _ in range(count)])
+    shortfall, spread = replicas.mean() - scores(plane).mean(), max(replicas.std(), 1.0)
+    return bool(shortfall > max(_SHORTFALL, _SIGNIFICANCE * spread / np.sqrt(members.sum())))

@@ -1,0 +1,105 @@
+"""Finding where the posterior lies, so that walkers and the track library can start there.
+
+The search has a seed of its own. Its result depends only on the target, so it can be cached, and
+it is the same for every seed that a user gives.
+"""
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from rotinfer.inference.sampler import Walkers, n_walkers
+from rotinfer.inference.target import Target
+
+_SEED = 20210520
+_GENERATIONS = 80
+_NEWTON_STEPS = 40
+_PILOT_STEPS_PER_PARAMETER, _PILOT_STEPS = 8, 120
+_DAMPINGS = np.array([0.0, 0.01, 0.1, 1.0])
+_STRIDES = np.array([0.2, 0.5, 1.0, 2.0])
+#: With more parameters than this, ages with a narrow prior wait at its median in the global search.
+_MANY = 6
+
+
+def explore(target: Target) -> np.ndarray:
+    """Rough posterior draws by direct integration, shape (draws, parameters)."""
+    rng = np.random.default_rng(_SEED)
+    mode, covariance = polish(target, _global_search(target, rng))
+    size = len(target.names)
+    start = rng.multivariate_normal(mode, covariance / 2, n_walkers(size), method="eigh")
+    low, high = target.bounds
+    start = high - np.abs((start - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
+    steps = (_PILOT_STEPS + _PILOT_STEPS_PER_PARAMETER * size) // 2
+    for _ in range(2):
+        points, heights = Walkers.seeded(start, _SEED).advance(target, steps)
+        points, heights = points[steps // 2 :].reshape(-1, size), heights[steps // 2 :].ravel()
+        # Leave behind any walker that is stuck far below the rest.
+        draws = np.unique(points[heights > heights.max() - 12 - 1.5 * size], axis=0)
+        draws = rng.permutation(draws if len(draws) >= len(start) else np.unique(points, axis=0))
+        start = draws[: len(start)]
+    return draws
+
+
+def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearby mode and the covariance there, by damped Newton steps.
+
+    The curvature is the sum of the outer products of the stars' scores (Berndt et al. 1974), which
+    needs first differences only and is never indefinite.
+    """
+    likelihood, (low, high) = target.likelihood, target.bounds
+    weights = np.repeat(likelihood.weights, [plane.size for plane in likelihood.planes])
+    nudge, height = target.prior_width / 50, target(point[None])[0]
+    for _ in range(_NEWTON_STEPS):
+        probes = np.clip(point + np.vstack([np.diag(nudge), -np.diag(nudge)]), low, high)
+        above, below = np.split(np.hstack(likelihood.ln_densities(target.rows_at(probes))), 2)
+        span = np.diag(np.subtract(*np.split(probes, 2)))
+        scores = (above - below) / span[:, None]
+        probes = np.vstack([probes, point])
+        priors = target.log_prior(probes, target.prior.values(probes))
+        up, down = np.split(priors[:-1] - priors[-1], 2)
+        bend = np.where(np.isclose(span, 2 * nudge), -(up + down) / nudge**2, 0)
+        curvature = (scores * weights) @ scores.T + np.diag(np.maximum(bend, target.prior_width**-2))
+        slope = scores @ weights + (up - down) / span
+        nudge = 0.5 / np.sqrt(np.diag(curvature))
+        free = ~(((point <= low) & (slope < 0)) | ((point >= high) & (slope > 0)))
+        inner, steps = curvature[np.ix_(free, free)], np.zeros((_DAMPINGS.size, point.size))
+        for step, damping in zip(steps, _DAMPINGS, strict=True):
+            step[free] = np.linalg.solve(inner + damping * np.diag(np.diag(inner)), slope[free])
+        trials = np.clip(point + np.vstack([stride * steps for stride in _STRIDES]), low, high)
+        heights = target(trials)
+        if not heights.max() > height + 0.02:
+            break
+        point, height = trials[heights.argmax()], heights.max()
+    return point, np.linalg.inv(curvature)
+
+
+def searched_globally(target: Target) -> np.ndarray:
+    """Which parameters a search of the whole prior varies."""
+    is_age = np.isin(target.names, target.likelihood.age_names)
+    searched = ~(is_age & (target.prior_width < 0.5) & (len(target.names) > _MANY))
+    return searched if searched.any() else ~searched
+
+
+def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
+    """The best point that differential evolution finds over the quantiles of the priors."""
+    searched = searched_globally(target)
+
+    def points(shares: np.ndarray) -> np.ndarray:
+        full = np.full((len(shares), searched.size), 0.5)
+        full[:, searched] = shares
+        return target.prior.quantiles(full)
+
+    found = differential_evolution(
+        lambda shares: -target(points(shares.T)),
+        [(1e-4, 1 - 1e-4)] * searched.sum(),
+        strategy="randtobest1bin",
+        popsize=max(8, 48 // searched.sum()),
+        maxiter=_GENERATIONS,
+        recombination=0.9,
+        tol=0,
+        atol=2,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=rng,
+    )
+    return points(found.x[None])[0]

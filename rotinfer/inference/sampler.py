@@ -1,0 +1,123 @@
+"""Running emcee until the chain has converged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+#: Convergence is judged, and the state saved, after each block of this many steps.
+BLOCK_STEPS = 250
+#: An autocorrelation time is trusted once the chain is this many times longer (emcee's advice).
+MIN_LENGTHS = 50
+#: The share of a chain that is discarded. Walkers start on the posterior, so it can be small.
+BURN_IN = 0.1
+
+LogDensity = Callable[[np.ndarray], np.ndarray]
+
+
+def n_walkers(n_parameters: int) -> int:
+    return max(64, 16 * -(-n_parameters // 4))
+
+
+@dataclass
+class Walkers:
+    """Where an ensemble stands, and the state of its random numbers."""
+
+    points: np.ndarray
+    random_words: np.ndarray  #: a Mersenne Twister's key, then its position
+
+    @classmethod
+    def seeded(cls, points: np.ndarray, seed: int) -> "Walkers":
+        state = np.random.MT19937(seed).state["state"]
+        return cls(points, np.append(state["key"], state["pos"]))
+
+    def advance(self, log_density: LogDensity, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
+        import emcee
+
+        # A few whole-length jumps let a walker cross between modes.
+        moves = [(emcee.moves.DEMove(), 0.95), (emcee.moves.DEMove(gamma0=1.0), 0.05)]
+        sampler = emcee.EnsembleSampler(*self.points.shape, log_density, moves=moves, vectorize=True)
+        key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
+        state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
+        with np.errstate(invalid="ignore"):
+            state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+        self.points, self.random_words = state.coords, np.append(*state.random_state[1:3])
+        return sampler.get_chain(), sampler.get_log_prob()
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of chain, and the state from which it goes on."""
+
+    points: np.ndarray
+    heights: np.ndarray
+    random_words: np.ndarray
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The steps after burn-in, and how well they mixed."""
+
+    points: np.ndarray  #: shape (steps, walkers, parameters)
+    heights: np.ndarray
+    n_steps: int  #: burn-in included
+    tau: np.ndarray  #: each parameter's autocorrelation time in steps
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> "Chain":
+        from emcee.autocorr import integrated_time
+
+        points = np.concatenate([block.points for block in blocks])
+        first = int(BURN_IN * len(points))
+        skip = max(1, len(points) // 2000)  # a chain this long has a long memory
+        with np.errstate(invalid="ignore", divide="ignore"):
+            tau = np.maximum(integrated_time(points[first::skip], tol=0), 1) * skip
+        heights = np.concatenate([block.heights for block in blocks])
+        return cls(points[first:], heights[first:], len(points), tau)
+
+    @property
+    def ess(self) -> np.ndarray:
+        return self.heights.size / self.tau
+
+    def progress(self, ess: float) -> float:
+        """The share of the needed length reached: 1 or more is converged, and NaN is not."""
+        return float(np.min([self.ess.min() / ess, len(self.points) / (MIN_LENGTHS * self.tau.max())]))
+
+
+def sample(
+    log_density: LogDensity,
+    walkers: Walkers,
+    *,
+    ess: float,
+    max_steps: int,
+    earlier: Sequence[Block] = (),
+    save: Callable[[int, Block], None] | None = None,
+    report: Callable[[float], None] = lambda share: None,
+) -> Chain:
+    """Sample until every parameter has `ess` effective samples, or `max_steps` are spent.
+
+    `earlier` blocks, which an interrupted run saved, are replayed in place of sampling. Every
+    decision is made again from them, so the chain equals that of an unbroken run.
+    """
+    blocks: list[Block] = []
+    done, next_look = 0, 0.0
+    while True:
+        steps = min(BLOCK_STEPS, max_steps - done)
+        if len(blocks) < len(earlier) and len(earlier[len(blocks)].points) == steps:
+            block = earlier[len(blocks)]
+            walkers = Walkers(block.points[-1], block.random_words)
+        else:
+            earlier = ()
+            block = Block(*walkers.advance(log_density, steps), walkers.random_words)
+            if save:
+                save(len(blocks), block)
+        blocks.append(block)
+        done += steps
+        if done >= min(next_look, max_steps):
+            chain = Chain.of(blocks)
+            share = chain.progress(ess)
+            if share >= 1 or done >= max_steps:
+                return chain
+            report(np.nan_to_num(share))
+            next_look = 1.1 * done

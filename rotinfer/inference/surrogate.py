@@ -1,0 +1,136 @@
+"""Building, checking and caching the track libraries of a target."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rotinfer.inference.likelihood import Likelihood
+from rotinfer.inference.pilot import explore
+from rotinfer.inference.target import Target
+from rotinfer.physics.library import MAX_DEGREE, MAX_TERMS, TrackLibrary
+from rotinfer.system.cache import cached, digest
+from rotinfer.system.parallel import chunks, map_tasks
+from rotinfer.system.progress import progress_bar
+
+#: The rms error in tau^2, over posterior draws, that a library may have.
+ALLOWED_ERROR = {"smooth": 0.3, "binned": 1.0}
+
+_N_TRACKS, _N_TESTS, _TRACKS_PER_TASK = 2000, 200, 100
+#: Most tracks lie among the posterior's draws, spread this much wider; the rest lie further out.
+_WIDENING, _OUTER_SHARE = 1.3, 0.15
+#: The degree stops rising at this share of the allowed error. Above the second, integration wins.
+_AMPLE, _ENOUGH = 0.4, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """A `TrackSource` that reads one library for each cluster, and integrates outside them."""
+
+    target: Target
+    draws: np.ndarray  #: rough posterior draws, from which walkers can start
+    libraries: list[TrackLibrary]  #: none if no library was accurate enough
+
+    @classmethod
+    def of(cls, target: Target, *, executor: Executor | None = None, progress: bool = False) -> "Surrogate":
+        """Load it from the cache, or build it there."""
+        # The tracks at one point stand for the structure tables, the constants and the integrator.
+        probe = target.likelihood.integrate(target.rows_at(target.prior_median[None]))
+        key = digest(target.description(), probe, target(target.prior_median[None]))
+        stored = cached(key, lambda: _build(target, executor, progress))
+        libraries = [
+            TrackLibrary(*(stored[f"{part}{i}"] for part in ("centre", "axes", "coefficients")))
+            for i in range(len(target.likelihood.planes))
+            if f"centre{i}" in stored
+        ]
+        return cls(target, stored["draws"], libraries)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_axes", _axes(self.target))
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        likelihood = self.target.likelihood
+        if not self.libraries:
+            return likelihood.integrate(rows)
+        points = self.target.prior.points(rows[:, self.target.columns])
+        tracks = np.empty((len(self.libraries), len(rows), *likelihood.track_shape), np.float32)
+        covered = np.ones(len(rows), bool)
+        for library, axes, out in zip(self.libraries, self._axes, tracks, strict=True):  # type: ignore[attr-defined]
+            covered &= library.look_up(points.take(axes, axis=1), out)
+        if not covered.all():
+            tracks[:, ~covered] = likelihood.integrate(rows[~covered])
+        return tracks
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self.target(points, self if self.libraries else None)
+
+    def error(self, points: np.ndarray) -> float:
+        """The rms difference in tau^2 from direct integration at these points."""
+        rows, tau2 = self.target.rows_at(points), self.target.likelihood.tau2
+        return float(np.sqrt(np.mean((tau2(rows, self) - tau2(rows)) ** 2)))
+
+    def start(self, n_walkers: int, rng: np.random.Generator) -> np.ndarray:
+        """Distinct points on the posterior."""
+        chosen = rng.choice(len(self.draws), n_walkers, replace=n_walkers > len(self.draws))
+        others = rng.choice(self.draws, n_walkers)
+        return self.draws[chosen] + 1e-3 * rng.random((n_walkers, 1)) * (others - self.draws[chosen])
+
+
+def _axes(target: Target) -> list[np.ndarray]:
+    """For each cluster, which free parameters its tracks depend on."""
+    likelihood = target.likelihood
+    return [
+        np.flatnonzero((target.columns < likelihood.n_spin) | (target.columns == likelihood.first_age + i))
+        for i in range(len(likelihood.planes))
+    ]
+
+
+def _build(target: Target, executor: Executor | None, progress: bool) -> dict[str, np.ndarray]:
+    # One BLAS thread, so that not even the last bit depends on the number of cores.
+    with progress_bar("Building the track library", show=progress) as report, threadpool_limits(1):
+        draws = explore(target)
+        report(0.6)
+        libraries = _best_libraries(target, draws, executor)
+    return {"draws": draws} | {
+        f"{part}{i}": array
+        for i, library in enumerate(libraries)
+        for part, array in vars(library).items()
+    }
+
+
+def _best_libraries(target: Target, draws: np.ndarray, executor: Executor | None) -> list[TrackLibrary]:
+    """The libraries of the lowest degree that is accurate at the draws, if there is one."""
+    axes = _axes(target)
+    most = max(map(len, axes))
+    reach = 1.5 * (math.sqrt(most) + 3)  # in standard deviations: as far as walkers propose
+    points = _design(target, draws, reach * math.sqrt(len(target.names) / max(most, 1)) * 0.7)
+    rows = target.rows_at(points)
+    parts = [rows[part] for part in chunks(len(rows), _TRACKS_PER_TASK)]
+    tracks = np.concatenate(list(map_tasks(target.likelihood.integrate, parts, executor)), axis=1)
+    spread = np.mean(points.std(axis=0) / draws.std(axis=0))
+    allowed = ALLOWED_ERROR[target.likelihood.model.likelihood]
+    best: tuple[float, list[TrackLibrary]] = (_ENOUGH * allowed, [])
+    for degree in range(2, MAX_DEGREE + 1):
+        if math.comb(most + degree, degree) > MAX_TERMS or best[0] < _AMPLE * allowed:
+            break
+        libraries = [
+            TrackLibrary.through(points[:, own], values, degree, reach / spread)
+            for own, values in zip(axes, tracks, strict=True)
+        ]
+        error = Surrogate(target, draws, libraries).error(draws[:_N_TESTS])
+        if error < 0.9 * best[0]:
+            best = error, libraries
+    return best[1]
+
+
+def _design(target: Target, draws: np.ndarray, reach: float) -> np.ndarray:
+    """Where tracks are integrated: over the posterior and its surroundings, within the priors."""
+    rng, centre = np.random.default_rng(0), draws.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(draws.T))
+    noise = rng.multivariate_normal(0 * centre, covariance, _N_TRACKS, method="eigh")
+    offsets = _WIDENING * (0.9 * (rng.choice(draws, _N_TRACKS) - centre) + 0.45 * noise)
+    outer = slice(int(_OUTER_SHARE * _N_TRACKS))
+    offsets[outer] = noise[outer] * reach / math.sqrt(centre.size) * 0.7
+    return np.clip(centre + offsets, *target.bounds)

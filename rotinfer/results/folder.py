@@ -1,0 +1,109 @@
+"""The run folder: claiming it, checkpoints, and the finished run. docs/formats.md describes it.
+
+Every file is written atomically and summary.json comes last, so a folder with one is complete.
+"""
+
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from rotinfer.errors import InputError
+from rotinfer.inference.sampler import Block
+from rotinfer.results import netcdf, records
+from rotinfer.results.run import Run
+from rotinfer.system.files import PARTIAL, read_arrays, to_json, write_arrays, write_atomic
+
+SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
+CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
+_REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex")
+_KIND = "rotinfer-run"
+
+
+def claim(folder: Path, settings: Mapping[str, Any], *, overwrite: bool) -> Literal["open", "finished"]:
+    """Make `folder` the home of the run with these settings, unless it belongs to another."""
+    if (folder / SETTINGS).exists() and not overwrite:
+        stored = records.read_record(folder / SETTINGS, _KIND).get("settings", {})
+        if differences := _differences(stored, settings):
+            raise InputError(
+                f"{folder} holds a run with other data or settings: {'; '.join(differences)}. "
+                "Choose another --out, or replace it with --overwrite."
+            )
+        return "finished" if (folder / SUMMARY).exists() else "open"
+    ours = (SUMMARY, POSTERIOR, ARRAYS, CALIBRATION, *_REPORT)
+    if not overwrite and (taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]):
+        raise InputError(
+            f"{folder} is not a run folder, but has a {taken[0]}. "
+            "Choose another --out, or replace it with --overwrite."
+        )
+    for name in ours:
+        (folder / name).unlink(missing_ok=True)
+    for drawn in folder.glob("figures/*.pdf") if (folder / SETTINGS).exists() else ():
+        drawn.unlink()
+    clear_checkpoint(folder)
+    write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | {"settings": settings}))
+    return "open"
+
+
+def save_block(folder: Path, index: int, block: Block) -> None:
+    write_arrays(folder / CHECKPOINT / f"{index:05}.npz", vars(block))
+
+
+def saved_blocks(folder: Path) -> list[Block]:
+    """The blocks of an unfinished run, up to the first that is missing or damaged."""
+    blocks: list[Block] = []
+    while arrays := read_arrays(folder / CHECKPOINT / f"{len(blocks):05}.npz"):
+        blocks.append(Block(**arrays))
+    return blocks
+
+
+def clear_checkpoint(folder: Path) -> None:
+    """Remove the blocks, and whatever a killed writer left."""
+    for path in [*folder.glob(f"{CHECKPOINT}/[0-9]*.npz"), *folder.glob(f"**/.*{PARTIAL}")]:
+        path.unlink(missing_ok=True)
+    with suppress(OSError):
+        (folder / CHECKPOINT).rmdir()
+
+
+def write(folder: Path, run: Run) -> None:
+    stars = {
+        f"stars/{index}/{name}": column.to_numpy(dtype=str if name == "id" else float)
+        for index, cluster in enumerate(run.clusters)
+        for name, column in cluster.stars.items()
+    }
+    (folder / SUMMARY).unlink(missing_ok=True)
+    write_atomic(folder / POSTERIOR, netcdf.to_bytes(netcdf.groups(run.draws, run.ln_posterior)))
+    write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
+    write_atomic(folder / SUMMARY, to_json(run.summary))
+
+
+def read(folder: Path) -> Run:
+    if not (folder / SUMMARY).is_file():
+        if (folder / SETTINGS).is_file():
+            raise InputError(f"The run in {folder} is unfinished. Repeat its command to resume it.")
+        raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}.")
+    summary = records.read_record(folder / SUMMARY, _KIND)
+    with records.reading(folder / SUMMARY):
+        names, about = list(summary["parameters"]), summary["clusters"]
+    with records.reading(folder / POSTERIOR):
+        draws, ln_posterior = netcdf.read(folder / POSTERIOR, names)
+    with records.reading(folder / ARRAYS):
+        arrays = read_arrays(folder / ARRAYS)
+        if arrays is None:
+            raise ValueError("it cannot be unpacked")
+        clusters = []
+        for index, record in enumerate(about):
+            keys = [key for key in arrays if key.startswith(f"stars/{index}/")]
+            stars = {key.rpartition("/")[2]: arrays.pop(key) for key in keys}
+            clusters.append(records.cluster_from(record, stars))
+    return Run(summary, draws, ln_posterior, clusters, arrays)
+
+
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    found = []
+    for key in stored.keys() & wanted.keys() if stored.get("clusters") != wanted["clusters"] else {**stored, **wanted}:
+        if stored.get(key) != wanted.get(key):
+            change = f"was {stored.get(key, 'unset')} and is now {wanted.get(key, 'unset')}"
+            found.append(f"the {key} have changed" if key.startswith("data") else f"{key} {change}")
+    return sorted(found)

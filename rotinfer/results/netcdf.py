@@ -1,0 +1,76 @@
+"""posterior.nc, in arviz's layout, and the little that is asked of arviz itself.
+
+arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. The file is written with xarray, so
+it is the same under both, and only this module imports either.
+"""
+
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_DIMS = ("chain", "draw")
+
+
+def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dict[str, Any]:
+    """The groups of the file, from arrays of shape (walkers, draws)."""
+    import xarray
+
+    coordinates = dict(zip(_DIMS, map(np.arange, ln_posterior.shape), strict=True))
+    about = {"inference_library": "emcee", "note": "Each chain is one walker of one ensemble."}
+    return {
+        "posterior": xarray.Dataset({k: (_DIMS, v) for k, v in posterior.items()}, coordinates, about),
+        "sample_stats": xarray.Dataset({"lp": (_DIMS, ln_posterior)}, coordinates),
+    }
+
+
+def to_bytes(datasets: Mapping[str, Any]) -> bytes:
+    """The netCDF file of groups of xarray Datasets. The group "/" is the root."""
+    import xarray
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "file.nc")
+        xarray.DataTree.from_dict(dict(datasets)).to_netcdf(path, engine="h5netcdf")
+        return path.read_bytes()
+
+
+def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The inverse of `groups`."""
+    import h5netcdf
+
+    with h5netcdf.File(path, "r") as stored:
+        return {name: stored["posterior"][name][...] for name in names}, stored["sample_stats"]["lp"][...]
+
+
+def to_arviz(datasets: Mapping[str, Any]) -> Any:
+    import xarray
+
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xarray.DataTree.from_dict(dict(datasets))
+
+
+def pointwise_loo(ln_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each star's leave-one-out ln density and Pareto k, from independent (draws, stars)."""
+    import xarray
+
+    datasets = {
+        "posterior": xarray.Dataset({"index": (_DIMS, np.arange(float(len(ln_likelihood)))[None])}),
+        "log_likelihood": xarray.Dataset({"stars": ((*_DIMS, "star"), ln_likelihood[None])}),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the caller counts the unreliable stars
+        result = _arviz().loo(to_arviz(datasets), pointwise=True, reff=1.0)
+    scores = result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
+    return np.asarray(scores), np.asarray(result.pareto_k)
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+        import arviz
+    return arviz

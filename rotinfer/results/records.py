@@ -1,0 +1,110 @@
+"""Models, clusters and calibrations as plain values, and back. docs/formats.md describes them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError
+from rotinfer.inference.calibration import Calibration, Calibrator
+from rotinfer.inference.model import Model
+from rotinfer.physics.initial import InitialPeriods, tophat, upper_sco
+from rotinfer.physics.torque import TorqueLaw
+
+#: The version of each stored format.
+VERSIONS = {"rotinfer-run": 1, "rotinfer-calibration": 1}
+_OPTIONS = ("interior", "likelihood", "space", "bins", "counting", "weighting")
+
+
+def stamped(kind: str) -> dict[str, Any]:
+    """The first keys of a stored record."""
+    return {"format": kind, "format_version": VERSIONS[kind]}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report any failure to understand a stored file as damage to it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing.") from None
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is damaged or unreadable ({error!s:.120}).") from None
+
+
+def read_record(path: Path, kind: str) -> dict[str, Any]:
+    """A JSON record, if this release knows its format."""
+    with reading(path):
+        record = json.loads(path.read_text(encoding="utf-8"))
+        if record.get("format") != kind:
+            raise InputError(f"{path} was not written by rotinfer.")
+        if record["format_version"] > VERSIONS[kind]:
+            raise InputError(
+                f"{path} has format version {record['format_version']}, and this rotinfer reads "
+                f"up to {VERSIONS[kind]}. Upgrade rotinfer."
+            )
+    return record
+
+
+def model_record(model: Model) -> dict[str, Any]:
+    start, law = model._start, model._spin.law
+    initial = start.name if start is tophat() or start is upper_sco() else asdict(start)
+    torque = law.name if isinstance(model.torque, str) else {"name": law.name}
+    return {"torque": torque, "initial": initial} | {name: getattr(model, name) for name in _OPTIONS}
+
+
+def model_from(record: Mapping[str, Any], torque: TorqueLaw | None = None) -> Model:
+    """The model of a record. A user's law is code, which is never stored, so it must be given."""
+    options = dict(record)
+    if isinstance(options["initial"], dict):
+        density = np.array(options["initial"]["density"])
+        options["initial"] = InitialPeriods(**options["initial"] | {"density": density})
+    if isinstance(options["torque"], dict):
+        if torque is None:
+            raise InputError(
+                f"This run used the torque law {options['torque']['name']}, which is not stored. "
+                "Open it from Python with Posterior.load(folder, torque=law)."
+            )
+        options["torque"] = torque
+    return Model(**options)
+
+
+def cluster_record(cluster: Cluster) -> dict[str, Any]:
+    """All but the stars."""
+    about = {field.name: getattr(cluster, field.name) for field in fields(cluster)}
+    return {"n_stars": len(about.pop("stars"))} | about
+
+
+def cluster_from(record: Mapping[str, Any], stars: Mapping[str, np.ndarray]) -> Cluster:
+    about = {key: value for key, value in record.items() if key not in ("n_stars", "age_parameter")}
+    frame = pd.DataFrame(dict(stars)).astype({"id": object})
+    return Cluster(**about | {"stars": frame, "notes": tuple(about["notes"])})
+
+
+def calibration_record(calibration: Calibration) -> dict[str, Any]:
+    draws = calibration.draws
+    constant = draws.columns[draws.nunique() == 1]
+    return stamped("rotinfer-calibration") | {
+        "model": model_record(calibration.model),
+        "calibrators": [asdict(seen) for seen in calibration.calibrators],
+        "fixed": {name: str(draws[name].iloc[0]) for name in constant},
+        "draws": {name: [float(f"{x:.6g}") for x in draws[name]] for name in draws.columns.drop(constant)},
+    }
+
+
+def read_calibration(path: Path, name: str) -> Calibration:
+    record = read_record(path, "rotinfer-calibration")
+    with reading(path):
+        model = model_from(record["model"])
+        defaults = {key: parameter.default for key, parameter in model.parameters.items()}
+        fixed = {key: float(text) for key, text in record["fixed"].items()}
+        draws = pd.DataFrame(defaults | fixed | record["draws"])
+        return Calibration(name, model, draws, [Calibrator(**seen) for seen in record["calibrators"]])

@@ -1,0 +1,54 @@
+"""A finished run as data: all that a report needs, and nothing that needs the model."""
+
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer._version import __version__
+from rotinfer.catalog.cluster import Cluster
+
+_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "pandas", "astropy", "arviz", "matplotlib", "corner")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`summary` is summary.json. `draws` and `ln_posterior` have the shape (walkers, draws)."""
+
+    summary: dict[str, Any]
+    draws: dict[str, np.ndarray]
+    ln_posterior: np.ndarray
+    clusters: list[Cluster]
+    arrays: dict[str, np.ndarray]  #: see `diagnostics.diagnose`
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What another run must share with this one to be the same run."""
+        return self.summary["settings"]
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The fixed parameters. JSON has no infinity, and stores it as null."""
+        return {name: np.inf if value is None else value for name, value in self.summary["fixed"].items()}
+
+    def rows(self, count: int) -> pd.DataFrame:
+        """Every parameter in `count` draws, spread evenly over walkers and steps."""
+        chosen = np.random.default_rng(0).permutation(self.ln_posterior.size)[:count]
+        return pd.DataFrame({name: draws.ravel()[chosen] for name, draws in self.draws.items()} | self.fixed)
+
+    def table(self) -> pd.DataFrame:
+        columns = ["median", "ci68_low", "ci68_high", "ci95_low", "ci95_high", "ess", "unit", "prior"]
+        rows = {
+            name: [p["median"], *p["ci68"], *p["ci95"], p["ess"] or np.nan, p["unit"], p["prior"]]
+            for name, p in self.summary["parameters"].items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def versions() -> dict[str, str]:
+    """Of everything that shapes a result."""
+    own = {"rotinfer": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}

@@ -1,0 +1,113 @@
+"""Gyro-ages from a calibration."""
+
+import os
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster, load_groups
+from rotinfer.errors import InputError
+from rotinfer.inference import ages, caveats
+from rotinfer.inference.ages import GyroAge
+from rotinfer.inference.calibration import Calibration
+from rotinfer.inference.clock import Clock
+from rotinfer.inference.priors import Prior
+from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
+from rotinfer.system.parallel import chunks, map_tasks
+from rotinfer.system.progress import progress_bar
+from rotinfer.workflows.posterior import Posterior
+
+CalibrationSource = Posterior | Calibration | str | os.PathLike[str] | None
+_STARS_PER_TASK = 4000
+
+
+def gyro_age(
+    cluster: Any = None,
+    *,
+    calibration: CalibrationSource = None,
+    prior: Any = None,
+    **star: float,
+) -> GyroAge:
+    """The age of a cluster, or of one star: `gyro_age(period=11, teff=4500)`.
+
+    Args:
+        cluster: A `Cluster`, or anything that `Cluster.load` takes.
+        calibration: The result of `calibrate` or `fit`, or its folder, in place of the bundled one.
+        prior: On the age in Myr, in any form that `fit` takes. By default log-uniform from 30 to
+            10,000 Myr.
+        **star: `period` and one of `mass`, `teff`, `bp_rp`, `v_ks` or `b_v` (dereddened), each with
+            an optional `_err`.
+    """
+    if (cluster is None) == (not star):
+        raise InputError("Give either a cluster, or one star's period with its mass, teff or colour.")
+    if star:
+        cluster = one_star(star)
+    elif not isinstance(cluster, Cluster):
+        cluster = Cluster.load(cluster)
+    resolved = resolve(calibration)
+    clock = _clock(resolved, ages.age_prior(resolved, prior), len(cluster) == 1)
+    return ages.date_cluster(clock, cluster)
+
+
+def star_ages(
+    stars: Any,
+    *,
+    calibration: CalibrationSource = None,
+    prior: Any = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Each star's own age, with the arguments of `gyro_age`.
+
+    Returns:
+        A row for each star: `id`, `period`, `mass` (at its median age), `age_myr`, `ci68_low` and
+        so on, `statistical_dex`, `systematic_dex`, `limit`, `limit_myr`, and a tuple of `warnings`.
+    """
+    cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
+    resolved = resolve(calibration)
+    date = partial(_date_stars, resolved, ages.age_prior(resolved, prior))
+    parts = chunks(len(cluster), _STARS_PER_TASK)
+    tasks = (replace(cluster, stars=cluster.stars.iloc[part]) for part in parts)
+    frames = []
+    with progress_bar(f"Dating {len(cluster)} stars", show=progress) as report:
+        for frame in map_tasks(date, tasks, executor):
+            frames.append(frame)
+            report(len(frames) / len(parts))
+    table = pd.concat(frames, ignore_index=True)
+    seen = tuple(caveats.not_independent(resolved, cluster))
+    table.attrs["independent"] = not seen
+    return table.assign(warnings=[own + seen for own in table.warnings]) if seen else table
+
+
+def resolve(calibration: CalibrationSource) -> Calibration:
+    if calibration is None:
+        return bundled_calibration()
+    if isinstance(calibration, Calibration):
+        return calibration
+    if isinstance(calibration, Posterior):
+        return calibration_of(calibration._run, calibration.model, "your run")
+    return load_calibration(Path(calibration))
+
+
+def one_star(values: dict[str, float], **options: Any) -> Cluster:
+    """A cluster of one, from values named by their roles."""
+    table = {role: [value] for role, value in values.items()}
+    for role, value in values.items():
+        if role.endswith("_err") and not value >= 0:
+            raise InputError(f"{role} must be 0 or more, not {value:g}.")
+    if "period" not in values or not {role.removesuffix("_err") for role in values} - {"period"}:
+        raise InputError("One star needs its period, and its mass, teff, magnitude or colour.")
+    return Cluster.load(table, name="star", columns={role: role for role in values}, **options)
+
+
+@lru_cache(maxsize=2)
+def _clock(calibration: Calibration, prior: Prior, for_stars: bool) -> Clock:
+    return Clock(calibration, prior, **(ages.STAR_GRID if for_stars else ages.CLUSTER_GRID))
+
+
+def _date_stars(calibration: Calibration, prior: Prior, cluster: Cluster) -> pd.DataFrame:
+    return ages.date_stars(_clock(calibration, prior, True), cluster)
