@@ -110,7 +110,9 @@ def cluster_tables(data):
         members = f"Cluster == '{name}' and Class in ['probable-member', 'possible-member']"
         yield name.lower(), rows(godoy, "id period g bp_rp membership", members)
 
-    boyle = table("interim/alpha-per/Boyle_table3_full.csv", id="dr3_source_id", g="phot_g_mean_mag")
+    boyle = table(
+        "interim/alpha-per/Boyle_table3_full.csv", id="dr3_source_id", g="phot_g_mean_mag"
+    )
     boyle["bp_rp_0"] = boyle.phot_bp_mean_mag_0 - boyle.phot_rp_mean_mag_0
     yield "alpha-per", rows(boyle, "id period g bp_rp_0", "flag_quality_period and in_cg")
 

@@ -8,7 +8,23 @@ import pandas as pd
 from rotinfer.errors import InputError
 
 #: Text that means "no value", in any letter case.
-BLANKS = ("", "-", "--", "---", "...", "…", "–", "—", "?", "nan", "na", "n/a", "#n/a", "null", "none")
+BLANKS = (
+    "",
+    "-",
+    "--",
+    "---",
+    "...",
+    "…",
+    "–",
+    "—",
+    "?",
+    "nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+)
 #: Numbers that mean "no value", as does anything beyond 1e19.
 _SENTINELS = (-99999.0, -9999.0, -999.0, -99.0, -99.9, -99.99, 999.0, 9999.0, 99999.0, 999999.0)
 NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")

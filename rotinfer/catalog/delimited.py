@@ -162,7 +162,12 @@ def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.
     frame = frame[frame.notna().any(axis=1)].reset_index(drop=True)
     last_line = body[body.rfind("\n") + 1 :]
     last = _split([last_line], separator)
-    if last and len(last[0].cells) < len(names) and last[0].is_data and not names[-1].startswith("column"):
+    if (
+        last
+        and len(last[0].cells) < len(names)
+        and last[0].is_data
+        and not names[-1].startswith("column")
+    ):
         raise InputError(f"It is truncated: its last line, {last_line[:60]!r}, stops mid-row.")
     wrong = frame.pop(spare).notna()
     if by_spaces and frame[names[-1]].dtype.kind not in "fiub":

@@ -36,7 +36,9 @@ ROLES = {
         r"p|p_?\d|p_?rot\w+|per_?\d|period\w+|(?!orb)\w+_(p_?rot|period)|p_(gp|ls|g?acf)",
         r"(?!.*(flag|note|power|alarm|source of))(.*\brotation(al)? )?period\b",
     ),
-    "mass": Role("solMass", r"(st(ellar|ar)?_?)?mass|m_?star", r"m|mass\w+|(?!2_)\w+_mass", r"mass$"),
+    "mass": Role(
+        "solMass", r"(st(ellar|ar)?_?)?mass|m_?star", r"m|mass\w+|(?!2_)\w+_mass", r"mass$"
+    ),
     "teff": Role(
         "K",
         r"(st_)?t_?eff|(effective_)?temp(erature)?",
@@ -112,7 +114,9 @@ class Heading:
 
 def _takes_suffix(name: str, suffix: str) -> bool:
     """Whether `name_suffix` states a unit. `V_K`, `K_s` and `G_mag` do not."""
-    return suffix.casefold() not in ("k", "s", "mag") or bool(re.search("eff|temp|per|rot", name, re.I))
+    return suffix.casefold() not in ("k", "s", "mag") or bool(
+        re.search("eff|temp|per|rot", name, re.I)
+    )
 
 
 def is_known(name: str) -> bool:

@@ -97,7 +97,9 @@ def errors_of(columns: Columns, role: str) -> np.ndarray:
 def _coverage(columns: Columns, roles: tuple[str, ...]) -> int:
     def filled(role: str) -> int:
         try:
-            return max(np.isfinite(columns.values(role, n)[0]).sum() for n in columns.candidates(role))
+            return max(
+                np.isfinite(columns.values(role, n)[0]).sum() for n in columns.candidates(role)
+            )
         except InputError:  # an unknown unit matters only if this route is taken
             return len(columns.table.frame)
 

@@ -78,7 +78,9 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     for reason, failing in {
         "period is not a number": unreadable,
         "no period": ~(period > 0),
-        f"no {route.name}" + (" or parallax" * ("parallax" in columns.used)): np.isnan(route.values),
+        f"no {route.name}" + (" or parallax" * ("parallax" in columns.used)): np.isnan(
+            route.values
+        ),
         "not a member": membership == 0,
         **off_scale,
         f"period below {low:g} d": period < low,
@@ -95,7 +97,9 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     id_column = columns.take("id")
     ids = cells.text(table.frame[id_column]) if id_column else pd.Series("", table.frame.index)
     unnamed = ids == ""
-    ids = ids.astype(object).mask(unnamed, (ids.index[unnamed] + 1).to_series(ids.index[unnamed]).astype(str))
+    ids = ids.astype(object).mask(
+        unnamed, (ids.index[unnamed] + 1).to_series(ids.index[unnamed]).astype(str)
+    )
     stars = pd.DataFrame(
         {
             "id": ids,
@@ -105,7 +109,11 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
             "mass_err": mass_err,
             "membership": membership,
         }
-        | ({} if route.name == "mass" else {route.name: route.values, f"{route.name}_err": route.errors})
+        | (
+            {}
+            if route.name == "mass"
+            else {route.name: route.values, f"{route.name}_err": route.errors}
+        )
     )[keep]
     if pooled:
         _warn_if_pooled(columns, keep)
@@ -126,10 +134,14 @@ def _masses(route: Route, age: float) -> tuple[np.ndarray, np.ndarray, dict[str,
         mass, errors = masses.masses_from(route.name, route.values, route.errors, age)
         least = masses.MIN_PHOTOMETRIC_MASS
         beyond = masses.beyond_isochrone(route.name, route.values, age)  # type: ignore[assignment]
-    return mass, errors, {
-        f"mass below {least:g} Msun": mass < least,
-        f"mass above {masses.MAX_MASS:g} Msun, or evolved": (mass > masses.MAX_MASS) | beyond,
-    }
+    return (
+        mass,
+        errors,
+        {
+            f"mass below {least:g} Msun": mass < least,
+            f"mass above {masses.MAX_MASS:g} Msun, or evolved": (mass > masses.MAX_MASS) | beyond,
+        },
+    )
 
 
 def _membership(columns: Columns) -> np.ndarray:
@@ -152,7 +164,9 @@ def _membership(columns: Columns) -> np.ndarray:
 def _warn_if_pooled(columns: Columns, keep: np.ndarray) -> None:
     for name, heading in columns.headings.items():
         if _CLUSTER_COLUMN.fullmatch(heading.stem):
-            found = [label for label in cells.text(columns.table.frame[name][keep]).unique() if label]
+            found = [
+                label for label in cells.text(columns.table.frame[name][keep]).unique() if label
+            ]
             if len(found) > 1:
                 warn(
                     f"Column {name} names {len(found)} clusters ({', '.join(found[:6])}"

@@ -32,7 +32,9 @@ def matching_rows(table: Table, expression: str) -> np.ndarray:
             return token[0]
         if name in ("AND", "OR", "NOT"):
             return name.lower()
-        quoted_next = re.match(r"\s*([!=]?=|(not\s+)?in\s*[\[(])\s*['\"]", expression[token.end() :])
+        quoted_next = re.match(
+            r"\s*([!=]?=|(not\s+)?in\s*[\[(])\s*['\"]", expression[token.end() :]
+        )
         alias = f"column{len(columns)}"
         columns[alias] = _comparable(table.frame[table.find(name)], as_text=bool(quoted_next))
         return alias
@@ -59,7 +61,13 @@ def _comparable(column: pd.Series, *, as_text: bool) -> pd.Series:
     values, unreadable = cells.numbers(column)
     if column.dtype.kind == "b" or unreadable.sum() > np.isfinite(values).sum():
         text = cells.text(column)
-        return text.str.lower() == "true" if text.str.lower().isin(["true", "false", ""]).all() else text
-    if (np.abs(values) > 2**53).any() and (text := cells.text(column)).str.fullmatch(r"\d{0,19}").all():
+        return (
+            text.str.lower() == "true"
+            if text.str.lower().isin(["true", "false", ""]).all()
+            else text
+        )
+    if (np.abs(values) > 2**53).any() and (text := cells.text(column)).str.fullmatch(
+        r"\d{0,19}"
+    ).all():
         return pd.Series([int(cell) if cell else None for cell in text], column.index, "UInt64")
     return pd.Series(values, column.index)

@@ -20,6 +20,7 @@ from rotinfer.physics.structure import MAX_AGE
 #: A single star's posterior is wide, so it needs fewer ages and fewer draws than a cluster's.
 CLUSTER_GRID: dict[str, Any] = {"step": 0.0125, "n_draws": 48}
 STAR_GRID: dict[str, Any] = {"step": 0.03, "n_draws": 16}
+_INTERVALS = ["ci68_low", "ci68_high", "ci95_low", "ci95_high"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,13 +55,23 @@ class GyroAge:
         if self.limit:
             return f"{'older' if self.limit == 'lower' else 'younger'} than {myr(self.limit_myr)} Myr (95%)"
         spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
-        return "{} Myr (68%: {}; 95%: {})".format(myr(self.median), *spans)
+        return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as `rotinfer age --json` prints it."""
-        plain = {k: v for k, v in vars(self).items() if k not in ("posterior", "_context", "prior")}
-        interval = {key: plain.pop(key) for key in ("median", "ci68", "ci95")}
-        return {"name": plain.pop("name"), "n_stars": plain.pop("n_stars"), "age_myr": interval} | plain
+    def to_row(self) -> dict[str, Any]:
+        """The result as a row of a table, with the columns of `star_ages`."""
+        ends = zip(_INTERVALS, (*self.ci68, *self.ci95), strict=True)
+        return {
+            "name": self.name,
+            "n_stars": self.n_stars,
+            "age_myr": self.median,
+            **dict(ends),
+            "statistical_dex": self.statistical_dex,
+            "systematic_dex": self.systematic_dex,
+            "limit": self.limit or "",
+            "limit_myr": self.limit_myr or np.nan,
+            "warnings": tuple(self.warnings),
+            "independent": self.independent,
+        }
 
 
 def myr(age: Any) -> str:
@@ -75,7 +86,9 @@ def age_prior(calibration: Calibration, given: Any) -> Prior:
     allowed = Parameter(np.nan, unit="Myr", low=youngest, high=MAX_AGE)
     prior = parse("age", default if given is None else given, allowed)
     if not isinstance(prior, Prior):
-        raise InputError("The age is what is measured, so it needs a prior, such as uniform(50,5000).")
+        raise InputError(
+            "The age is what is measured, so it needs a prior, such as uniform(50,5000)."
+        )
     return prior
 
 
@@ -101,9 +114,16 @@ def date_cluster(clock: Clock, cluster: Cluster) -> GyroAge:
         warnings=[*row.warnings, *seen],
         prior=str(clock.prior),
         posterior=pd.DataFrame(
-            {"age_myr": 10**centres, "density_per_dex": reading.probability[0] / np.diff(reading.edges)}
+            {
+                "age_myr": 10**centres,
+                "density_per_dex": reading.probability[0] / np.diff(reading.edges),
+            }
         ),
-        _context={"cluster": cluster, "calibration": clock.calibration, "values": clock.values(*best)},
+        _context={
+            "cluster": cluster,
+            "calibration": clock.calibration,
+            "values": clock.values(*best),
+        },
     )
 
 
@@ -118,7 +138,7 @@ def date_stars(clock: Clock, cluster: Cluster) -> pd.DataFrame:
 
 def _table(reading: Reading, warnings: list[tuple[str, ...]]) -> pd.DataFrame:
     names = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
-    table = pd.DataFrame(reading.quantiles, columns=names)[[names[i] for i in (2, 1, 3, 0, 4)]]
+    table = pd.DataFrame(reading.quantiles, columns=names)[["age_myr", *_INTERVALS]]
     limit, limit_myr = caveats.limits(reading)
     return table.assign(
         statistical_dex=reading.statistical,

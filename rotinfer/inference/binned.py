@@ -56,7 +56,11 @@ class BinnedPlane(Plane):
         return out
 
     def _draw_from_model(
-        self, tracks: np.ndarray, population: np.ndarray, stars: np.ndarray, rng: np.random.Generator
+        self,
+        tracks: np.ndarray,
+        population: np.ndarray,
+        stars: np.ndarray,
+        rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         rows = _mass_bin.py_func(self._masses_at(population[AGE])[0, stars]).astype(int)
         segment = draw_segments(np.cumsum(self._shares, axis=1)[rows], rng)
@@ -76,7 +80,9 @@ def _mass_bin(mass: f32) -> float:
 
 
 @simd.inline
-def _fill_cells(ln_p: np.ndarray, shares: np.ndarray, ln_edges: np.ndarray, cells: np.ndarray) -> None:
+def _fill_cells(
+    ln_p: np.ndarray, shares: np.ndarray, ln_edges: np.ndarray, cells: np.ndarray
+) -> None:
     """Spread each share evenly in ln P between two tracks. With a share a track, count them."""
     cells[:] = 0
     step, cell = ln_p.size - shares.size, 0

@@ -29,8 +29,14 @@ class Calibrator:
 
     def is_among(self, cluster: Cluster) -> bool:
         """Whether `cluster` has this one's name, its data, or several of its stars."""
-        names = {name.removesuffix("-douglas") for name in (cluster.name, bundled_name(cluster.name)) if name}
-        if self.name.removesuffix("-douglas") in names or fingerprint(cluster).startswith(self.fingerprint):
+        names = {
+            name.removesuffix("-douglas")
+            for name in (cluster.name, bundled_name(cluster.name))
+            if name
+        }
+        if self.name.removesuffix("-douglas") in names or fingerprint(cluster).startswith(
+            self.fingerprint
+        ):
             return True
         return bool(self.ids) and 4 * cluster.stars.id.isin(self.ids).sum() >= len(self.ids)
 

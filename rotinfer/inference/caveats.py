@@ -24,7 +24,9 @@ def limits(reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     young, old = _at_edges(reading)
     bounds = 10 ** quantiles(reading.probability, reading.edges, np.array([0.05, 0.95]))
     kinds = [old & ~young, young & ~old]
-    return np.select(kinds, ["lower", "upper"], "").astype(object), np.select(kinds, list(bounds.T), np.nan)
+    return np.select(kinds, ["lower", "upper"], "").astype(object), np.select(
+        kinds, list(bounds.T), np.nan
+    )
 
 
 def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple[str, ...]]:
@@ -42,7 +44,11 @@ def of_stars(
     floor = (1 - clock.calibration.draws.fraction.mean()) / (MASS_SPAN * np.ptp(plane.limits))
     unexplained = reading.peak < np.log(5 * floor + 1e-6)
     return _messages(
-        clock.calibration, reading, masses < CONVECTIVE_MASS, masses > KRAFT_MASS, misfit=unexplained
+        clock.calibration,
+        reading,
+        masses < CONVECTIVE_MASS,
+        masses > KRAFT_MASS,
+        misfit=unexplained,
     )
 
 
@@ -67,7 +73,12 @@ def _several_modes(probability: np.ndarray) -> np.ndarray:
 
 
 def _messages(
-    calibration: Calibration, reading: Reading, convective: np.ndarray, hot: np.ndarray, *, misfit: np.ndarray
+    calibration: Calibration,
+    reading: Reading,
+    convective: np.ndarray,
+    hot: np.ndarray,
+    *,
+    misfit: np.ndarray,
 ) -> list[tuple[str, ...]]:
     (young, old), median = _at_edges(reading), reading.quantiles[:, 2]
     ages = [seen.age for seen in calibration.calibrators]
@@ -75,7 +86,8 @@ def _messages(
     raised = {
         edge.format("young", "an upper"): young & ~old,
         edge.format("old", "a lower"): old & ~young,
-        "The posterior runs into both edges of the age prior, so it is mostly that prior.": young & old,
+        "The posterior runs into both edges of the age prior, so it is mostly that prior.": young
+        & old,
         "The posterior has several modes, which one interval does not describe.": _several_modes(
             reading.probability
         ),
@@ -92,14 +104,19 @@ def _messages(
     }
     codes = sum(rows.astype(int) << bit for bit, rows in enumerate(raised.values()))
     texts = {
-        code: tuple(text for bit, text in enumerate(raised) if code >> bit & 1) for code in np.unique(codes)
+        code: tuple(text for bit, text in enumerate(raised) if code >> bit & 1)
+        for code in np.unique(codes)
     }
     return [texts[code] for code in np.asarray(codes)]
 
 
 def _falls_short(clock: Clock, plane: SmoothPlane, best: int) -> bool:
     """Whether the stars are far less likely, at their best age, than stars drawn from the model."""
-    rng, tracks, population = np.random.default_rng(0), clock.tracks[0, best], clock.population[0, best]
+    rng, tracks, population = (
+        np.random.default_rng(0),
+        clock.tracks[0, best],
+        clock.population[0, best],
+    )
     members = plane.cluster.stars.membership.to_numpy() > 0.5
     if not members.any():
         return False
@@ -110,6 +127,8 @@ def _falls_short(clock: Clock, plane: SmoothPlane, best: int) -> bool:
         return (ln_density + np.log(of.periods))[members]
 
     count = _REPLICAS if len(plane.cluster) < _MAX_REPLICATED else 1
-    replicas = np.array([scores(plane.with_periods(plane.draw(tracks, population, rng)[0])) for _ in range(count)])
+    replicas = np.array(
+        [scores(plane.with_periods(plane.draw(tracks, population, rng)[0])) for _ in range(count)]
+    )
     shortfall, spread = replicas.mean() - scores(plane).mean(), max(replicas.std(), 1.0)
     return bool(shortfall > max(_SHORTFALL, _SIGNIFICANCE * spread / np.sqrt(members.sum())))

@@ -45,7 +45,9 @@ class Reading:
 class Clock:
     """A calibration's tracks at every rotation age, `step` dex apart, for `n_draws` draws."""
 
-    def __init__(self, calibration: Calibration, prior: Prior, *, step: float, n_draws: int) -> None:
+    def __init__(
+        self, calibration: Calibration, prior: Prior, *, step: float, n_draws: int
+    ) -> None:
         self.calibration, self.prior = calibration, prior
         model, draws = calibration.model, calibration.typical_draws(n_draws)
         self._draws = draws
@@ -96,7 +98,9 @@ class Clock:
             probability,
             10 ** quantiles(probability, self._edges, SHARES),
             statistical=np.median(high - low, axis=0) / 2,
-            systematic=np.sqrt(term + (np.ptp(np.quantile(median, SHARES[[1, 3]], axis=0), axis=0) / 2) ** 2),
+            systematic=np.sqrt(
+                term + (np.ptp(np.quantile(median, SHARES[[1, 3]], axis=0), axis=0) / 2) ** 2
+            ),
             best=np.quantile(peaks[:, 1], 0.5, axis=0, method="lower").astype(int),
             peak=peaks[:, 0].mean(axis=0),
         )

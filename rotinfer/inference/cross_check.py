@@ -30,7 +30,9 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
     axes = (directions * np.sqrt(np.maximum(variances, 0))).T * points.std(axis=0)
     cells = _coarse_grid(target)
     starts = [(cell, _WIDEST) for cell in cells[np.argsort(-target(cells))[:_STARTS]]]
-    summits = [_climb(target, *start, axes) for start in [*starts, (np.median(points, axis=0), 1.0)]]
+    summits = [
+        _climb(target, *start, axes) for start in [*starts, (np.median(points, axis=0), 1.0)]
+    ]
     optimum, height = max(summits, key=lambda summit: summit[1])
 
     # A Gaussian's median draw lies chi^2/2 below its mode, so a chain need not touch the optimum.
@@ -72,7 +74,9 @@ def _coarse_grid(target: Target) -> np.ndarray:
     return target.prior.quantiles(np.array(list(product(*shares))))  # type: ignore[arg-type]
 
 
-def _climb(target: Target, point: np.ndarray, step: float, axes: np.ndarray) -> tuple[np.ndarray, float]:
+def _climb(
+    target: Target, point: np.ndarray, step: float, axes: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Move a small grid to its best cell, and halve it whenever its centre is that cell."""
     height, rng = -np.inf, np.random.default_rng(0)
     for _ in range(_MAX_ROUNDS):

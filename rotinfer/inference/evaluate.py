@@ -79,7 +79,9 @@ def track(
     if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
         raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
     if not start >= structure.MIN_AGE:
-        raise InputError(f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {start:g}.")
+        raise InputError(
+            f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {start:g}."
+        )
     if not (ages.size and ages.min() >= start):
         raise InputError(f"Give one or more ages, none before the initial age of {start:g} Myr.")
     if ages.max() > star.last_age:
@@ -93,7 +95,9 @@ def track(
     )
     periods = np.where(ages == start, initial_period, np.exp(ln_period.ravel().astype(float)))
     rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
-    wind = [spin.torque(row, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)]
+    wind = [
+        spin.torque(row, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)
+    ]
     return pd.DataFrame(
         {
             "age_myr": ages,

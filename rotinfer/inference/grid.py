@@ -46,14 +46,20 @@ class Grid:
     def best(self) -> dict[str, float]:
         """Every parameter in the best cell, and its `tau2`."""
         cell = np.unravel_index(self.tau2.argmin(), self.tau2.shape)
-        scanned = {name: float(axis[i]) for (name, axis), i in zip(self.axes.items(), cell, strict=True)}
+        scanned = {
+            name: float(axis[i]) for (name, axis), i in zip(self.axes.items(), cell, strict=True)
+        }
         return scanned | self.fixed | {"tau2": float(self.tau2[cell])}
 
     def to_xarray(self) -> "xarray.DataArray":
         """The cube with labelled axes."""
         import xarray
 
-        about = {"rotinfer_grid_format": _FORMAT, "n_stars": self.n_stars, "clusters": ", ".join(self.clusters)}
+        about = {
+            "rotinfer_grid_format": _FORMAT,
+            "n_stars": self.n_stars,
+            "clusters": ", ".join(self.clusters),
+        }
         about |= {option: str(value) for option, value in self.model.items()}
         coordinates: dict[str, Any] = self.axes | self.fixed  # type: ignore[operator]
         return xarray.DataArray(self.tau2, coordinates, list(self.axes), "tau2", about)
@@ -79,7 +85,9 @@ def grid_search(
     parameters = likelihood.parameters
     given = read_settings(ranges, parameters, likelihood.clusters)
     if not any(np.ndim(setting) for setting in given.values()):  # type: ignore[arg-type]
-        unset = {name: text for name, text in PAPER_GRID.items() if name in parameters.keys() - given}
+        unset = {
+            name: text for name, text in PAPER_GRID.items() if name in parameters.keys() - given
+        }
         given |= read_settings(unset, parameters)
     values = with_defaults(given, parameters, ranges=True)
     axes = {name: value for name, value in values.items() if np.ndim(value)}

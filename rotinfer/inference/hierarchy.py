@@ -32,7 +32,6 @@ CLUSTER_TERM = {
 }
 #: What a calibration samples that a plain fit holds fixed.
 _FREED = {
-    "coupling_spin": "uniform(-1, 3)",
     "fraction": "uniform(0.5, 1)",
     "scatter": "loguniform(0.02, 0.5)",
     "mass_scatter": "uniform(0, 0.2)",
@@ -98,7 +97,9 @@ class CalibrationTarget(Target):
         return super().log_prior(points, values) + actual - stand_in
 
     def description(self) -> dict[str, Any]:
-        true = {name: f"lognormal({age:g}, {width:g})" for name, (age, width) in self.true_ages.items()}
+        true = {
+            name: f"lognormal({age:g}, {width:g})" for name, (age, width) in self.true_ages.items()
+        }
         return super().description() | true
 
 

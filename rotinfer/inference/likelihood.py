@@ -63,7 +63,9 @@ class Likelihood:
         """The rows that a `Plane` takes."""
         rows = np.zeros((len(values), 1 + len(POPULATION)))
         rows[:, AGE] = values[:, self.first_age + cluster]
-        rows[:, AGE + 1 : 1 + self.first_age - self.n_spin] = values[:, self.n_spin : self.first_age]
+        rows[:, AGE + 1 : 1 + self.first_age - self.n_spin] = values[
+            :, self.n_spin : self.first_age
+        ]
         return rows
 
     def tau2(self, values: np.ndarray, source: TrackSource | None = None) -> np.ndarray:
@@ -95,7 +97,11 @@ class Likelihood:
                 rows = slice(share.start + part.start, share.start + part.stop)
                 tracks = (source or self.integrate)(values[rows])
                 for index, plane in enumerate(self.planes):
-                    take(rows, index, plane.ln_density(tracks[index], self.population(values[rows], index)))
+                    take(
+                        rows,
+                        index,
+                        plane.ln_density(tracks[index], self.population(values[rows], index)),
+                    )
 
         over_rows(work, len(values), grain=4 if source else 1)
 

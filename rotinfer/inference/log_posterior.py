@@ -46,7 +46,9 @@ class LogPosterior:
         """A float for shape (ndim,), or an array for shape (walkers, ndim)."""
         rows = np.atleast_2d(np.asarray(values, dtype=float))
         if rows.ndim != 2 or rows.shape[1] != self.ndim:
-            raise InputError(f"Expected the values of {self.names}, but got shape {np.shape(values)}.")
+            raise InputError(
+                f"Expected the values of {self.names}, but got shape {np.shape(values)}."
+            )
         prior = self._target.prior
         points = prior.points(rows)
         density = self._surrogate.log_density if self._library else self._target

@@ -67,7 +67,15 @@ class Model:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
-        reserved = {*POPULATION, "systematic", "drift", "coupling_time", "coupling_slope", "coupling_spin", "rossby_crit"}
+        reserved = {
+            *POPULATION,
+            "systematic",
+            "drift",
+            "tau2",
+            "coupling_time",
+            "coupling_slope",
+            "rossby_crit",
+        }
         for name in self._spin.law.parameters:
             if name in reserved or name.partition("_")[0] == "age":
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
@@ -107,7 +115,9 @@ class Model:
 
 def cluster_weight(weighting: str, n_stars: int) -> float:
     """What multiplies a cluster's tau^2."""
-    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[weighting]
+    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[
+        weighting
+    ]
 
 
 def model_settings(model: Model) -> dict[str, object]:
@@ -116,7 +126,7 @@ def model_settings(model: Model) -> dict[str, object]:
     settings: dict[str, object] = {"torque": law.name, "initial": start.name}
     if not isinstance(model.torque, str):
         settings["torque_checksum"] = law._fingerprint()[:16]
-    if start is not tophat() and start is not upper_sco():
+    if not isinstance(model.initial, str):
         settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
     options = ["interior", "likelihood", "weighting"]
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []

@@ -57,7 +57,9 @@ def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         priors = target.log_prior(probes, target.prior.values(probes))
         up, down = np.split(priors[:-1] - priors[-1], 2)
         bend = np.where(np.isclose(span, 2 * nudge), -(up + down) / nudge**2, 0)
-        curvature = (scores * weights) @ scores.T + np.diag(np.maximum(bend, target.prior_width**-2))
+        curvature = (scores * weights) @ scores.T + np.diag(
+            np.maximum(bend, target.prior_width**-2)
+        )
         slope = scores @ weights + (up - down) / span
         nudge = 0.5 / np.sqrt(np.diag(curvature))
         free = ~(((point <= low) & (slope < 0)) | ((point >= high) & (slope > 0)))

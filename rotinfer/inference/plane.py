@@ -52,7 +52,11 @@ class Plane(ABC):
 
     @abstractmethod
     def _draw_from_model(
-        self, tracks: np.ndarray, population: np.ndarray, stars: np.ndarray, rng: np.random.Generator
+        self,
+        tracks: np.ndarray,
+        population: np.ndarray,
+        stars: np.ndarray,
+        rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         """For one model, a period for each of the numbered `stars`, and each one's F."""
 
@@ -69,18 +73,27 @@ class Plane(ABC):
 
     def outlier_probability(self, ln_density: np.ndarray, population: np.ndarray) -> np.ndarray:
         """The floor's share of each star's density, shape (models, stars)."""
-        floor = (1 - population[:, FRACTION, None] * self.membership) / (MASS_SPAN * np.ptp(self.limits))
+        floor = (1 - population[:, FRACTION, None] * self.membership) / (
+            MASS_SPAN * np.ptp(self.limits)
+        )
         return np.minimum(floor * np.exp(-ln_density.astype(float)), 1)
 
     def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
         """Each star's mass at its own age in Myr."""
         table, stars = self._star_masses[:, 0], np.arange(len(ages))
         position = np.interp(np.log(ages), _LN_AGES, np.arange(_LN_AGES.size))
-        younger, older = (table[np.minimum(position.astype(int) + i, len(table) - 1), stars] for i in (0, 1))
+        younger, older = (
+            table[np.minimum(position.astype(int) + i, len(table) - 1), stars] for i in (0, 1)
+        )
         return younger + position % 1 * (older - younger)
 
     def draw(
-        self, tracks: np.ndarray, population: np.ndarray, rng: np.random.Generator, *, floor: bool = True
+        self,
+        tracks: np.ndarray,
+        population: np.ndarray,
+        rng: np.random.Generator,
+        *,
+        floor: bool = True,
     ) -> tuple[np.ndarray, np.ndarray]:
         """For one model, a new period for every star, and which of them come from the floor."""
         low, high = self.limits
@@ -89,7 +102,9 @@ class Plane(ABC):
         for _ in range(1000):  # a star that falls off the plane is drawn again
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
             from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
-            periods[waiting] = np.where(from_floor[waiting], rng.uniform(low, high, drawn.size), drawn)
+            periods[waiting] = np.where(
+                from_floor[waiting], rng.uniform(low, high, drawn.size), drawn
+            )
             waiting = np.flatnonzero((periods <= low) | (periods > high))
             if not waiting.size:
                 break

@@ -77,7 +77,9 @@ def probability(real: np.ndarray, replicas: np.ndarray) -> float:
 
 def _count(masses: np.ndarray, periods: np.ndarray) -> np.ndarray:
     inside = np.clip(periods, PERIOD_EDGES[0], PERIOD_EDGES[-1])
-    return np.histogram2d(np.clip(masses, *MASS_EDGES[[0, -1]]), inside, [MASS_EDGES, PERIOD_EDGES])[0]
+    return np.histogram2d(
+        np.clip(masses, *MASS_EDGES[[0, -1]]), inside, [MASS_EDGES, PERIOD_EDGES]
+    )[0]
 
 
 def _chi2(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -117,7 +117,9 @@ def _from_text(text: str) -> Setting:
     if ":" in text:
         start, stop, step = _numbers(text.split(":"), 3, "A range is start:stop:step.")
         if not (step > 0 and 0 <= (stop - start) / step < _MAX_RANGE):
-            raise InputError(f"A range needs start <= stop, step > 0 and under {_MAX_RANGE} values.")
+            raise InputError(
+                f"A range needs start <= stop, step > 0 and under {_MAX_RANGE} values."
+            )
         steps = np.arange(math.floor((stop - start) / step + 1e-9) + 1)
         return np.round(start + step * steps, 12) + 0.0
     cure = "Give a number, a prior such as uniform(1,3), or start:stop:step for a grid."
@@ -137,7 +139,9 @@ def _from_object(given: Any) -> Setting:
     except (TypeError, ValueError):
         values = np.array([])
     if values.ndim > 1 or not values.size or np.isnan(values).any():
-        raise InputError("Give a number, (low, high), a text, a frozen scipy distribution or a list.")
+        raise InputError(
+            "Give a number, (low, high), a text, a frozen scipy distribution or a list."
+        )
     return values if values.ndim else float(values)
 
 
@@ -167,8 +171,12 @@ class JointPrior:
         self.priors = priors
         each = list(priors.values())
         self.in_logs = np.array([prior.in_logs for prior in each], bool)
-        self._low, self._high = (np.array([getattr(p, end) for p in each]) for end in ("low", "high"))
-        self._scipy = [(i, prior.frozen) for i, prior in enumerate(each) if prior.frozen is not None]
+        self._low, self._high = (
+            np.array([getattr(p, end) for p in each]) for end in ("low", "high")
+        )
+        self._scipy = [
+            (i, prior.frozen) for i, prior in enumerate(each) if prior.frozen is not None
+        ]
         self._log_family = np.array(["log" in prior.family for prior in each], bool)
         self._jacobian = (self.in_logs & ~self._log_family).astype(float)
         self._centre, scale = np.array(

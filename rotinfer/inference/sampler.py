@@ -37,7 +37,9 @@ class Walkers:
 
         # A few whole-length jumps let a walker cross between modes.
         moves = [(emcee.moves.DEMove(), 0.95), (emcee.moves.DEMove(gamma0=1.0), 0.05)]
-        sampler = emcee.EnsembleSampler(*self.points.shape, log_density, moves=moves, vectorize=True)
+        sampler = emcee.EnsembleSampler(
+            *self.points.shape, log_density, moves=moves, vectorize=True
+        )
         key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
         state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
         with np.errstate(invalid="ignore"):
@@ -82,7 +84,9 @@ class Chain:
 
     def progress(self, ess: float) -> float:
         """The share of the needed length reached: 1 or more is converged, and NaN is not."""
-        return float(np.min([self.ess.min() / ess, len(self.points) / (MIN_LENGTHS * self.tau.max())]))
+        return float(
+            np.min([self.ess.min() / ess, len(self.points) / (MIN_LENGTHS * self.tau.max())])
+        )
 
 
 def sample(

@@ -43,7 +43,9 @@ _NARROWEST = f32(0.02)
 _FAR = f32(4.5)
 #: Abramowitz & Stegun 26.2.19: beyond z, a normal holds half of this polynomial to the power -16,
 #: within 1.5e-7. It needs no exponential.
-_TAIL = tuple(map(f32, (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 0.0211410061, 0.049867347, 1)))
+_TAIL = tuple(
+    map(f32, (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 0.0211410061, 0.049867347, 1))
+)
 _TAIL_END = f32(11)
 _INVERSE_ROOT_TWO_PI = f32(1 / math.sqrt(2 * math.pi))
 _THREE = f32(3)
@@ -52,7 +54,9 @@ _THREE = f32(3)
 @simd.kernel
 def tabulate(tracks: np.ndarray, shares: np.ndarray, table: np.ndarray) -> None:
     """Fill `table`, of TABLE_SHAPE, for one model's tracks."""
-    nodes = np.zeros((2, _N_STEPS + 3, LANES), f32)  # a segment fewer than tracks: one lane is empty
+    nodes = np.zeros(
+        (2, _N_STEPS + 3, LANES), f32
+    )  # a segment fewer than tracks: one lane is empty
     for mass in range(_N_STEPS + 1):
         for i in range(LANES - 1):
             nodes[0, mass + 1, i] = HALF * (tracks[mass, i + 1] + tracks[mass, i])
@@ -95,7 +99,9 @@ def _place(mass: f32) -> tuple[int, f32]:
 
 
 @simd.inline
-def _variances(stars: np.ndarray, masses: np.ndarray, star: int, population: np.ndarray) -> tuple[f32, f32]:
+def _variances(
+    stars: np.ndarray, masses: np.ndarray, star: int, population: np.ndarray
+) -> tuple[f32, f32]:
     """A star's variance in ln P, and that in its mass, counted in steps of the table."""
     scatter, spread = f32(population[SCATTER]), f32(population[MASS_SCATTER]) * masses[0, star]
     in_mass = (masses[1, star] * masses[1, star] + spread * spread) * f32(_MASS_STEP**-2)
@@ -103,7 +109,9 @@ def _variances(stars: np.ndarray, masses: np.ndarray, star: int, population: np.
 
 
 @simd.inline
-def _segment(row: np.ndarray, i: int, t: f32, variance: f32, in_mass: f32) -> tuple[f32, f32, f32, f32]:
+def _segment(
+    row: np.ndarray, i: int, t: f32, variance: f32, in_mass: f32
+) -> tuple[f32, f32, f32, f32]:
     """A star's segment `i`: its share, midpoint, half-width in sigmas, and 1/sigma."""
     m, w = _MIDDLE + i, _HALF_WIDTH + i
     a, b, c = row[m + LANES], row[m + 2 * LANES], row[m + 3 * LANES]
@@ -141,7 +149,9 @@ def _tail_integral(z: f32) -> f32:
 
 
 @simd.inline
-def _share_beyond(row: np.ndarray, t: f32, variance: f32, in_mass: f32, limit: f32, side: f32) -> f32:
+def _share_beyond(
+    row: np.ndarray, t: f32, variance: f32, in_mass: f32, limit: f32, side: f32
+) -> f32:
     """How much of a star's density lies above (`side` 1) or below (-1) a limit in ln P."""
     total = ZERO
     for i in range(LANES):
@@ -154,7 +164,13 @@ def _share_beyond(row: np.ndarray, t: f32, variance: f32, in_mass: f32, limit: f
 
 @simd.inline
 def _fraction(
-    stars: np.ndarray, star: int, step: int, t: f32, ln_last_age: np.ndarray, ln_age: f32, fraction: f32
+    stars: np.ndarray,
+    star: int,
+    step: int,
+    t: f32,
+    ln_last_age: np.ndarray,
+    ln_age: f32,
+    fraction: f32,
 ) -> f32:
     ln_last = ln_last_age[step] + t * (ln_last_age[step + 1] - ln_last_age[step])
     return fraction * stars[MEMBERSHIP, star] * survival(ln_age, ln_last)
@@ -189,21 +205,33 @@ def ln_density(
         for star in range(n_stars):
             variances[star], in_masses[star] = _variances(stars, masses, star, values)
         for star in range(n_stars):
-            row, t, variance, in_mass = table[steps[star]], ts[star], variances[star], in_masses[star]
+            row, t, variance, in_mass = (
+                table[steps[star]],
+                ts[star],
+                variances[star],
+                in_masses[star],
+            )
             ln_period, total = stars[LN_PERIOD, star], ZERO
             for i in range(LANES):
                 share, middle, half, sharpness = _segment(row, i, t, variance, in_mass)
                 total += share * sharpness * _density(abs(ln_period - middle) * sharpness, half)
             result[star] = total
         for star in range(n_stars):
-            row, t, variance, in_mass = table[steps[star]], ts[star], variances[star], in_masses[star]
+            row, t, variance, in_mass = (
+                table[steps[star]],
+                ts[star],
+                variances[star],
+                in_masses[star],
+            )
             reach = _FAR * np.sqrt(variance + row[_STEEPEST] * in_mass)
             seen[star] = ONE
             if row[_SLOWEST] + reach > ln_high:
                 seen[star] -= _share_beyond(row, t, variance, in_mass, ln_high, ONE)
             if row[_FASTEST] - reach < ln_low:
                 seen[star] -= _share_beyond(row, t, variance, in_mass, ln_low, -ONE)
-            fractions[star] = _fraction(stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction)
+            fractions[star] = _fraction(
+                stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction
+            )
         for star in range(n_stars):
             rho = result[star] * simd.exp(-stars[LN_PERIOD, star]) * f32(1 / MASS_SPAN)
             f = fractions[star]

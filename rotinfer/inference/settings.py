@@ -1,6 +1,5 @@
 """The parameters of a model of some clusters, and what the user set them to."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +12,7 @@ from rotinfer.inference.model import Model
 from rotinfer.inference.priors import Prior, Setting, parse
 from rotinfer.physics.parameters import Parameter
 from rotinfer.physics.structure import MAX_AGE
+from rotinfer.system.text import identifier
 
 #: What stands for a cluster wherever one is expected: itself, or anything `Cluster.load` takes.
 Clusters = Any
@@ -20,7 +20,6 @@ Clusters = Any
 _HINTS = {
     "coupling_time": "--interior two-zone",
     "coupling_slope": "--interior two-zone",
-    "coupling_spin": "--interior two-zone",
     "scatter": "--likelihood smooth",
     "mass_scatter": "--likelihood smooth",
 }
@@ -42,7 +41,7 @@ def age_names(clusters: Sequence[Cluster]) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for cluster in clusters:
-        name = f"age_{_identifier(cluster.name) or 'cluster'}"
+        name = f"age_{identifier(cluster.name) or 'cluster'}"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
     return names
@@ -69,10 +68,10 @@ def read_settings(
     """The settings that were given, parsed, under the names that `parameters` has for them."""
     aliases = {name: name for name in parameters}
     if len(clusters) == 1:
-        aliases[f"age_{_identifier(clusters[0].name)}"] = "age"
+        aliases[f"age_{identifier(clusters[0].name)}"] = "age"
     settings = {}
     for spelt, value in (given or {}).items():
-        name = aliases.get(spelt) or aliases.get(_identifier(spelt))
+        name = aliases.get(spelt) or aliases.get(identifier(spelt))
         if name is None and spelt in _HINTS:
             raise InputError(f"{spelt} has no part in this model. It needs {_HINTS[spelt]}.")
         if name is None and spelt == "age" and clusters:
@@ -103,6 +102,23 @@ def with_defaults(
     return values
 
 
+def one_row(
+    model: Model, values: Mapping[str, Any] | None, cluster: Cluster | None = None
+) -> np.ndarray:
+    """The model's parameters and one age, shape (1, parameters), from values of a wider fit.
+
+    The ages of other clusters and what is no parameter of the likelihood are passed over.
+    """
+    parameters = model.parameters | {"age": age_parameter(model, cluster)}
+    own = f"age_{identifier(cluster.name)}" if cluster is not None else None
+    given = {
+        "age" if name == own else name: value
+        for name, value in (values or {}).items()
+        if name == own or not (name.startswith("age_") or name in ("tau2", "systematic", "drift"))
+    }
+    return np.array([list(with_defaults(read_settings(given, parameters), parameters).values())])
+
+
 def with_default_priors(
     settings: Mapping[str, Setting], parameters: Mapping[str, Parameter]
 ) -> dict[str, float | Prior]:
@@ -123,7 +139,3 @@ def with_default_priors(
             )
         resolved[name] = setting
     return resolved
-
-
-def _identifier(name: str) -> str:
-    return "_".join(re.findall(r"[a-z0-9]+", name.lower()))[:60]

@@ -44,7 +44,11 @@ class SmoothPlane(Plane):
         return out
 
     def _draw_from_model(
-        self, tracks: np.ndarray, population: np.ndarray, stars: np.ndarray, rng: np.random.Generator
+        self,
+        tracks: np.ndarray,
+        population: np.ndarray,
+        stars: np.ndarray,
+        rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         table = np.empty(segments.TABLE_SHAPE, f32)
         segments.tabulate(tracks, self._shares, table)

@@ -34,7 +34,9 @@ class Surrogate:
     libraries: list[TrackLibrary]  #: none if no library was accurate enough
 
     @classmethod
-    def of(cls, target: Target, *, executor: Executor | None = None, progress: bool = False) -> "Surrogate":
+    def of(
+        cls, target: Target, *, executor: Executor | None = None, progress: bool = False
+    ) -> "Surrogate":
         """Load it from the cache, or build it there."""
         # The tracks at one point stand for the structure tables, the constants and the integrator.
         probe = target.likelihood.integrate(target.rows_at(target.prior_median[None]))
@@ -75,14 +77,18 @@ class Surrogate:
         """Distinct points on the posterior."""
         chosen = rng.choice(len(self.draws), n_walkers, replace=n_walkers > len(self.draws))
         others = rng.choice(self.draws, n_walkers)
-        return self.draws[chosen] + 1e-3 * rng.random((n_walkers, 1)) * (others - self.draws[chosen])
+        return self.draws[chosen] + 1e-3 * rng.random((n_walkers, 1)) * (
+            others - self.draws[chosen]
+        )
 
 
 def _axes(target: Target) -> list[np.ndarray]:
     """For each cluster, which free parameters its tracks depend on."""
     likelihood = target.likelihood
     return [
-        np.flatnonzero((target.columns < likelihood.n_spin) | (target.columns == likelihood.first_age + i))
+        np.flatnonzero(
+            (target.columns < likelihood.n_spin) | (target.columns == likelihood.first_age + i)
+        )
         for i in range(len(likelihood.planes))
     ]
 
@@ -100,7 +106,9 @@ def _build(target: Target, executor: Executor | None, progress: bool) -> dict[st
     }
 
 
-def _best_libraries(target: Target, draws: np.ndarray, executor: Executor | None) -> list[TrackLibrary]:
+def _best_libraries(
+    target: Target, draws: np.ndarray, executor: Executor | None
+) -> list[TrackLibrary]:
     """The libraries of the lowest degree that is accurate at the draws, if there is one."""
     axes = _axes(target)
     most = max(map(len, axes))

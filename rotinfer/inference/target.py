@@ -33,7 +33,9 @@ class Target:
         self.bounds = self.prior.quantiles(np.array([[1e-9], [1 - 1e-9]]))
 
     @classmethod
-    def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> "Target":
+    def of(
+        cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
+    ) -> "Target":
         """The target for what a user gave, with default priors for the rest."""
         likelihood = Likelihood(as_clusters(clusters), model or Model())
         given = read_settings(priors, likelihood.parameters, likelihood.clusters)

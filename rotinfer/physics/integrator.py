@@ -35,21 +35,19 @@ from rotinfer.physics.torque import (
     LANES,
     LN_OMEGA,
     LN_TURNOVER,
-    LN_MASS,
+    MASS,
     N_STAR_COLUMNS,
     star_columns,
 )
 
 _LN_INERTIA, _DRIVE, _INVERSE_SHARE, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
 #: The last entries of a parameter row, after the torque law's own.
-COUPLING_TIME, COUPLING_SLOPE, COUPLING_SPIN, ROSSBY_CRIT = -4, -3, -2, -1
-#: t_c = coupling_time M^-coupling_slope (P / 10 d)^coupling_spin, with P the period of J/I.
-_LN_COUPLING_OMEGA = LN_PERIOD_SUN - np.log(10.0)
+COUPLING_TIME, COUPLING_SLOPE, ROSSBY_CRIT = -3, -2, -1
 
 _LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
 _SHORT_STEP = 1e-4  # a shorter one is too noisy to tell a rate of change
-_LN_STIFFEST = f32(np.log(1e6))
+_STIFFEST = 1e6
 _NO_CORE = 1.0001
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
 # A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
@@ -131,10 +129,13 @@ def _try_step(
     ahead: np.ndarray,
     dx: float,
     last_dx: float,
-    ln_coupling: float,
+    coupling: float,
     zones: bool,
 ) -> f32:
-    """Fill the trial state, `dx` on from `star` to `ahead`; return its error in ln P."""
+    """Fill the trial state, `dx` on from `star` to `ahead`; return its error in ln P.
+
+    `coupling` is 1/t_c, per Myr.
+    """
     h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
     ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
     for i in range(LANES):
@@ -149,9 +150,8 @@ def _try_step(
 
     ln_critical = simd.log(f32(values[ROSSBY_CRIT])) + f32(ahead[LN_TURNOVER])
     growth, returned = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
-    spin_power = f32(values[COUPLING_SPIN])
-    ln_old_pull = _ln_pull(star, ln_coupling, spin_power)
-    ln_pull = _ln_pull(ahead, ln_coupling, spin_power)
+    old_pull = f32(min(star[AGE] * coupling, _STIFFEST))
+    pull = f32(min(ahead[AGE] * coupling, _STIFFEST))
     old_thin, thin = f32(star[_INVERSE_SHARE]), f32(ahead[_INVERSE_SHARE])
     cubic_share = f32(dx / (3 * (dx + last_dx)))
     memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
@@ -166,8 +166,6 @@ def _try_step(
         old_rate, old_ratio = lanes[_RATE + i], lanes[_RATIO + i]
         ratio, error = lanes[_TRIAL + _RATIO + i], ZERO
         if zones:
-            old_pull = simd.exp(min(ln_old_pull + spin_power * lanes[_LN_J + i], _LN_STIFFEST))
-            pull = simd.exp(min(ln_pull + spin_power * lanes[_TRIAL + _LN_J + i], _LN_STIFFEST))
             before = _drift(old_ratio, old_rate, old_pull, growth, returned, old_thin)
             after = _drift(ratio, rate, pull, growth, returned, thin)
             stiffness = pull + growth + returned + (rate + slope) * (thin - ratio) - rate * ratio
@@ -193,12 +191,6 @@ def _try_step(
         trend = (ratio - old_ratio) * per_h
         lanes[_TRIAL + _RATIO_TREND + i] = trend * (ONE - memory) + memory * lanes[_RATIO_TREND + i]
     return np.sqrt(np.sqrt(fourth_powers / f32(LANES)))
-
-
-@simd.inline
-def _ln_pull(star: np.ndarray, ln_coupling: float, spin_power: f32) -> f32:
-    """ln(age / t_c), but for the term in ln J."""
-    return simd.log(f32(star[AGE])) + f32(ln_coupling - spin_power * (star[_LN_INERTIA] + _LN_COUPLING_OMEGA))
 
 
 @simd.inline
@@ -235,7 +227,7 @@ def integrate(
     steps = 0
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
         values, table, first = parameters[model], tables[mass], block * LANES
-        ln_coupling = table[0, LN_MASS] * values[COUPLING_SLOPE] - np.log(max(values[COUPLING_TIME], 1e-30))
+        coupling = table[0, MASS] ** values[COUPLING_SLOPE] / max(values[COUPLING_TIME], 1e-30)
         _look_up(table, ln_start, star)
         lanes[:] = ZERO
         for i in range(LANES):
@@ -248,7 +240,7 @@ def integrate(
                 dx = min(wanted, ln_ages[model, age] - x)
                 _look_up(table, x + dx, ahead)
                 if two_zone and ahead[_INVERSE_SHARE] > _NO_CORE:
-                    error = _try_step(law, values, lanes, star, ahead, dx, last_dx, ln_coupling, True)
+                    error = _try_step(law, values, lanes, star, ahead, dx, last_dx, coupling, True)
                 else:
                     error = _try_step(law, values, lanes, star, ahead, dx, last_dx, 0.0, False)
                 room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))

@@ -18,7 +18,6 @@ TOLERANCE = 1.5e-4
 _COUPLING = {
     "coupling_time": Parameter(20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9),
     "coupling_slope": Parameter(6.0, "uniform(0, 12)", low=-30.0, high=30.0),
-    "coupling_spin": Parameter(0.0, low=-5.0, high=5.0),
 }
 #: Above this Rossby number, in units of the Sun's, the wind stops braking.
 _WEAKENING = {"rossby_crit": Parameter(math.inf, low=1e-3)}
@@ -81,11 +80,15 @@ class Spin:
         over_rows(work, len(rows))
         return np.ascontiguousarray(out[..., :n_periods])
 
-    def torque(self, values: np.ndarray, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
+    def torque(
+        self, values: np.ndarray, mass: float, age: float, periods: np.ndarray
+    ) -> np.ndarray:
         """dJ/dt in erg, negative for braking, shape (models, periods)."""
         rossby = periods / solar_rossby_period(history(mass).at("teff", age))
         critical = np.minimum(values[:, len(self.parameters) - 1, None], _NEVER)
-        return torque(self.law, values, mass, age, periods) * braking_share.py_func(np.log(rossby / critical))
+        return torque(self.law, values, mass, age, periods) * braking_share.py_func(
+            np.log(rossby / critical)
+        )
 
 
 @lru_cache(maxsize=8)

@@ -41,7 +41,7 @@ _SIGNATURE = types.void(_SINGLES, _DOUBLES, _DOUBLES)
 #: Stars are advanced this many at a time: a fixed count and fixed offsets vectorise best.
 LANES = 32
 LN_OMEGA, BRAKING, BRAKING_SLOPE = 0, LANES, 2 * LANES
-AGE, LN_TURNOVER, MASS, RADIUS, TEFF, LN_SIZE, KEPLER, LN_MASS, N_STAR_COLUMNS = range(9)
+AGE, LN_TURNOVER, MASS, RADIUS, TEFF, LN_SIZE, KEPLER, N_STAR_COLUMNS = range(8)
 _CENTRIFUGAL_ONSET = 0.0716  # Matt et al. (2012)
 _BETA_POWER = f32(-0.44 / 2)
 _NUDGE = 1e-5
@@ -69,7 +69,6 @@ def star_columns(star: History) -> np.ndarray:
     columns[:, TEFF] = star.teff
     columns[:, LN_SIZE] = np.log(star.radius**3.1 * star.mass**0.5)
     columns[:, KEPLER] = (KEPLER_SHARE_SUN / _CENTRIFUGAL_ONSET) ** 2 * star.radius**3 / star.mass
-    columns[:, LN_MASS] = np.log(star.mass)
     return columns
 
 
@@ -125,8 +124,6 @@ class _BuiltInLaw(TorqueLaw):
             "p_s": Parameter(0.0, "uniform(-1, 1)", low=-5.0, high=5.0),
             "p": Parameter(2.0, "uniform(1, 4)", low=0.1, high=20.0),
             "wind_scale": Parameter(1.0, low=0.0, high=1e3),
-            "wind_slope": Parameter(0.0, low=-10.0, high=10.0),
-            "x1": Parameter(0.0), "x2": Parameter(0.0),
         }
 
     def _compiled(self) -> Any:
@@ -166,13 +163,11 @@ def torque(
 def _broken_power_law(lanes: Any, star: Any, parameters: Any, centrifugal: bool) -> None:
     k_s, p_s, p = f32(parameters[0]), f32(parameters[1]), f32(parameters[2])
     scale = f32(np.sign(k_s) * parameters[3]) * TWO / p
-    ln_size = f32(star[LN_SIZE] + parameters[4] * star[LN_MASS])
+    ln_size = f32(star[LN_SIZE])
     ln_k = simd.log(max(abs(k_s), f32(1e-30)))
     # A negative k_s is always the smaller branch, so the other one is moved out of reach.
     unsaturated = f32(0.0 if k_s > 0 else 1e3)
     ln_turnover, kepler = f32(star[LN_TURNOVER]), f32(star[KEPLER])
-    ln_turnover += f32(parameters[5] * star[LN_MASS])
-    ln_k += f32(parameters[6] * star[LN_MASS])
     for i in range(LANES):
         ln_omega = lanes[LN_OMEGA + i]
         ln_rossby = -ln_omega - ln_turnover

@@ -3,25 +3,20 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
-from rotinfer.catalog.cluster import Cluster
 from rotinfer.inference import predictive
-from rotinfer.inference.likelihood import Likelihood
-from rotinfer.inference.model import Model
-from rotinfer.inference.plane import MASS_SPAN
+from rotinfer.inference.clock import SHARES
+from rotinfer.inference.curves import (
+    MAP_MASSES,
+    MAP_PERIODS,
+    ROSSBY,
+    TORQUE_MASSES,
+    density_map,
+    torque_curves,
+)
 from rotinfer.inference.priors import Prior
 from rotinfer.inference.target import Target
-from rotinfer.physics import structure
-from rotinfer.physics.constants import TORQUE_SUN
-
-#: The grid of a stored model density: solar masses, and days.
-MAP_MASSES = np.linspace(0.05, 1.35, 66)[:-1] + 0.01
-MAP_PERIODS = np.geomspace(0.05, 200, 180)
-#: The stars whose torque is drawn, their age in Myr, and the Rossby numbers over the Sun's.
-TORQUE_MASSES, TORQUE_AGE, ROSSBY = (1.0, 0.5), 1000.0, np.geomspace(0.005, 2, 96)
-BAND_SHARES = (0.025, 0.16, 0.5, 0.84, 0.975)
 
 _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 16, 100, 120
 #: A posterior is against an edge if the twentieth of its range next to it holds this share.
@@ -30,30 +25,9 @@ _AT_EDGE = 0.035
 _TENSION = 0.02275
 
 
-def density_map(model: Model, rows: np.ndarray, masses: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """The model's density per ln P at each mass, without the floor; shape (masses, periods).
-
-    It is averaged over `rows`, which hold the model's parameters and then an age.
-    """
-    mass, period = (axis.ravel() for axis in np.meshgrid(masses, periods, indexing="ij"))
-    stars = pd.DataFrame({"mass": mass, "period": period, "mass_err": 0, "period_err": 0, "membership": 1.0})
-    likelihood = Likelihood([Cluster(name="map", stars=stars.assign(period=1.0))], model)
-    plane, rows = likelihood.planes[0].with_periods(period), rows.copy()
-    rows[:, list(model.parameters).index("fraction")] = 0.999
-    ln_density = plane.ln_density(likelihood.integrate(rows)[0], likelihood.population(rows, 0))
-    floor = 0.001 / np.ptp(plane.limits)
-    density = np.maximum(np.exp(ln_density).mean(axis=0) * MASS_SPAN - floor, 0) * period
-    return np.where(period <= plane.limits[1], density, 0).reshape(masses.size, periods.size)
-
-
-def torque_curves(model: Model, rows: np.ndarray, mass: float) -> np.ndarray:
-    """|dJ/dt| over the Sun's at each of ROSSBY, for rows that begin with the spin parameters."""
-    spin = model._spin
-    periods = ROSSBY * structure.solar_rossby_period(structure.history(mass).at("teff", TORQUE_AGE))
-    return abs(spin.torque(rows, mass, TORQUE_AGE, periods)) / TORQUE_SUN
-
-
-def diagnose(target: Target, points: np.ndarray, n_clusters: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def diagnose(
+    target: Target, points: np.ndarray, n_clusters: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Findings for summary.json, and arrays for figures, from posterior `points` (draws, names)."""
     likelihood, values = target.likelihood, target.prior.values(points)
     rows = target.rows(np.random.default_rng(0).permutation(values)[:500])
@@ -63,18 +37,23 @@ def diagnose(target: Target, points: np.ndarray, n_clusters: int) -> tuple[dict[
     for index, (check, plane) in enumerate(zip(checks, likelihood.planes, strict=False)):
         own = rows[:, [*range(likelihood.first_age), likelihood.first_age + index]]
         arrays |= {
-            f"{index}/density": density_map(model, own[:_MAP_DRAWS], MAP_MASSES, MAP_PERIODS).astype("f2"),
+            f"{index}/density": density_map(model, own[:_MAP_DRAWS], MAP_PERIODS).astype("f2"),
             f"{index}/mass": plane.cluster.masses_at(np.median(own[:, -1]))[0],
         } | {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
     for mass in TORQUE_MASSES:
         curves = torque_curves(model, rows[:_TORQUE_DRAWS], mass)
-        arrays[f"torque/{mass:g}"] = np.quantile(curves, BAND_SHARES, axis=0)
+        arrays[f"torque/{mass:g}"] = np.quantile(curves, SHARES, axis=0)
     flags = {}
     for (name, prior), column in zip(target.prior.priors.items(), values.T, strict=True):
         edges = np.linspace(column.min(), column.max(), _CURVE_POINTS + 1)
-        arrays[f"prior/{name}"] = np.array([edges[1:], np.diff(prior.cdf(edges)) / np.diff(edges)])
+        arrays[f"prior/{name}"] = np.array(
+            [(edges[1:] + edges[:-1]) / 2, np.diff(prior.cdf(edges)) / np.diff(edges)]
+        )
         flags[name] = _prior_flags(prior, column)
-    each = [_goodness([check]) | {"name": c.name} for check, c in zip(checks, likelihood.clusters, strict=False)]
+    each = [
+        _goodness([check]) | {"name": c.name}
+        for check, c in zip(checks, likelihood.clusters, strict=False)
+    ]
     return {"goodness_of_fit": _goodness(checks) | {"clusters": each}, "priors": flags}, arrays
 
 

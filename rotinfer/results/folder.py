@@ -3,7 +3,6 @@
 Every file is written atomically and summary.json comes last, so a folder with one is complete.
 """
 
-
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,7 +20,9 @@ _REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex")
 _KIND = "rotinfer-run"
 
 
-def claim(folder: Path, settings: Mapping[str, Any], *, overwrite: bool) -> Literal["open", "finished"]:
+def claim(
+    folder: Path, settings: Mapping[str, Any], *, overwrite: bool
+) -> Literal["open", "finished"]:
     """Make `folder` the home of the run with these settings, unless it belongs to another."""
     if (folder / SETTINGS).exists() and not overwrite:
         stored = records.read_record(folder / SETTINGS, _KIND).get("settings", {})
@@ -32,7 +33,9 @@ def claim(folder: Path, settings: Mapping[str, Any], *, overwrite: bool) -> Lite
             )
         return "finished" if (folder / SUMMARY).exists() else "open"
     ours = (SUMMARY, POSTERIOR, ARRAYS, CALIBRATION, *_REPORT)
-    if not overwrite and (taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]):
+    if not overwrite and (
+        taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]
+    ):
         raise InputError(
             f"{folder} is not a run folder, but has a {taken[0]}. "
             "Choose another --out, or replace it with --overwrite."
@@ -102,7 +105,11 @@ def read(folder: Path) -> Run:
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     found = []
-    for key in stored.keys() & wanted.keys() if stored.get("clusters") != wanted["clusters"] else {**stored, **wanted}:
+    for key in (
+        stored.keys() & wanted.keys()
+        if stored.get("clusters") != wanted["clusters"]
+        else {**stored, **wanted}
+    ):
         if stored.get(key) != wanted.get(key):
             change = f"was {stored.get(key, 'unset')} and is now {wanted.get(key, 'unset')}"
             found.append(f"the {key} have changed" if key.startswith("data") else f"{key} {change}")

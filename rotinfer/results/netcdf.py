@@ -22,7 +22,9 @@ def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dic
     coordinates = dict(zip(_DIMS, map(np.arange, ln_posterior.shape), strict=True))
     about = {"inference_library": "emcee", "note": "Each chain is one walker of one ensemble."}
     return {
-        "posterior": xarray.Dataset({k: (_DIMS, v) for k, v in posterior.items()}, coordinates, about),
+        "posterior": xarray.Dataset(
+            {k: (_DIMS, v) for k, v in posterior.items()}, coordinates, about
+        ),
         "sample_stats": xarray.Dataset({"lp": (_DIMS, ln_posterior)}, coordinates),
     }
 
@@ -42,7 +44,9 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarra
     import h5netcdf
 
     with h5netcdf.File(path, "r") as stored:
-        return {name: stored["posterior"][name][...] for name in names}, stored["sample_stats"]["lp"][...]
+        return {name: stored["posterior"][name][...] for name in names}, stored["sample_stats"][
+            "lp"
+        ][...]
 
 
 def to_arviz(datasets: Mapping[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.inference.calibration import Calibration, Calibrator
 from rotinfer.inference.model import Model
-from rotinfer.physics.initial import InitialPeriods, tophat, upper_sco
+from rotinfer.physics.initial import InitialPeriods
 from rotinfer.physics.torque import TorqueLaw
 
 #: The version of each stored format.
@@ -56,9 +56,11 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
 
 def model_record(model: Model) -> dict[str, Any]:
     start, law = model._start, model._spin.law
-    initial = start.name if start is tophat() or start is upper_sco() else asdict(start)
+    initial = start.name if isinstance(model.initial, str) else asdict(start)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
-    return {"torque": torque, "initial": initial} | {name: getattr(model, name) for name in _OPTIONS}
+    return {"torque": torque, "initial": initial} | {
+        name: getattr(model, name) for name in _OPTIONS
+    }
 
 
 def model_from(record: Mapping[str, Any], torque: TorqueLaw | None = None) -> Model:
@@ -96,7 +98,9 @@ def calibration_record(calibration: Calibration) -> dict[str, Any]:
         "model": model_record(calibration.model),
         "calibrators": [asdict(seen) for seen in calibration.calibrators],
         "fixed": {name: str(draws[name].iloc[0]) for name in constant},
-        "draws": {name: [float(f"{x:.6g}") for x in draws[name]] for name in draws.columns.drop(constant)},
+        "draws": {
+            name: [float(f"{x:.6g}") for x in draws[name]] for name in draws.columns.drop(constant)
+        },
     }
 
 
@@ -107,4 +111,6 @@ def read_calibration(path: Path, name: str) -> Calibration:
         defaults = {key: parameter.default for key, parameter in model.parameters.items()}
         fixed = {key: float(text) for key, text in record["fixed"].items()}
         draws = pd.DataFrame(defaults | fixed | record["draws"])
-        return Calibration(name, model, draws, [Calibrator(**seen) for seen in record["calibrators"]])
+        return Calibration(
+            name, model, draws, [Calibrator(**seen) for seen in record["calibrators"]]
+        )

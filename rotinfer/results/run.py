@@ -11,7 +11,17 @@ import pandas as pd
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
 
-_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "pandas", "astropy", "arviz", "matplotlib", "corner")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "emcee",
+    "pandas",
+    "astropy",
+    "arviz",
+    "matplotlib",
+    "corner",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +42,41 @@ class Run:
     @property
     def fixed(self) -> dict[str, float]:
         """The fixed parameters. JSON has no infinity, and stores it as null."""
-        return {name: np.inf if value is None else value for name, value in self.summary["fixed"].items()}
+        return {
+            name: np.inf if value is None else value
+            for name, value in self.summary["fixed"].items()
+        }
+
+    @property
+    def medians(self) -> dict[str, float]:
+        """Every parameter's median or fixed value."""
+        return self.fixed | {name: p["median"] for name, p in self.summary["parameters"].items()}
 
     def rows(self, count: int) -> pd.DataFrame:
         """Every parameter in `count` draws, spread evenly over walkers and steps."""
         chosen = np.random.default_rng(0).permutation(self.ln_posterior.size)[:count]
-        return pd.DataFrame({name: draws.ravel()[chosen] for name, draws in self.draws.items()} | self.fixed)
+        return pd.DataFrame(
+            {name: draws.ravel()[chosen] for name, draws in self.draws.items()} | self.fixed
+        )
 
     def table(self) -> pd.DataFrame:
-        columns = ["median", "ci68_low", "ci68_high", "ci95_low", "ci95_high", "ess", "unit", "prior"]
+        columns = [
+            "median",
+            "ci68_low",
+            "ci68_high",
+            "ci95_low",
+            "ci95_high",
+            "ess",
+            "unit",
+            "prior",
+        ]
         rows = {
             name: [p["median"], *p["ci68"], *p["ci95"], p["ess"] or np.nan, p["unit"], p["prior"]]
             for name, p in self.summary["parameters"].items()
         }
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
+            "parameter"
+        )
 
 
 def versions() -> dict[str, str]:

@@ -13,11 +13,19 @@ def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
     median, (low, high) = entry["median"], entry["ci68"]
     error = min(median - low, high - median)
     digits = 1 - math.floor(math.log10(error)) if error > 0 else 3
-    numbers = {"median": median, "minus": median - low, "plus": high - median, "low68": low, "high68": high}
+    numbers = {
+        "median": median,
+        "minus": median - low,
+        "plus": high - median,
+        "low68": low,
+        "high68": high,
+    }
     numbers |= dict(zip(("low95", "high95"), entry["ci95"], strict=True))
     if not -6 < digits < 8:
         return {key: f"{value:.3g}" for key, value in numbers.items()}
-    return {key: f"{round(value, digits) + 0.0:.{max(digits, 0)}f}" for key, value in numbers.items()}
+    return {
+        key: f"{round(value, digits) + 0.0:.{max(digits, 0)}f}" for key, value in numbers.items()
+    }
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -25,10 +33,14 @@ def headline(summary: Mapping[str, Any]) -> str:
     names = [cluster["name"] for cluster in summary["clusters"]]
     source = " and ".join(names) if len(names) <= 3 else f"{len(names)} clusters"
     values = [
-        "{name} = {median} (+{plus}, −{minus}) {unit}".format(name=name, unit=entry["unit"], **rounded(entry)).strip()
+        "{name} = {median} (+{plus}, −{minus}) {unit}".format(
+            name=name, unit=entry["unit"], **rounded(entry)
+        ).strip()
         for name, entry in list(summary["parameters"].items())[:5]
     ]
-    return f"The {summary['n_stars']} stars of {source} give {', '.join(values)}, with 68% intervals."
+    return (
+        f"The {summary['n_stars']} stars of {source} give {', '.join(values)}, with 68% intervals."
+    )
 
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,10 +85,17 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     if faults:
         level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."
     elif doubts:
-        cause = "the model does not fit, and the intervals are formal" if misfit else "a prior shapes the result"
+        cause = (
+            "the model does not fit, and the intervals are formal"
+            if misfit
+            else "a prior shapes the result"
+        )
         level, text = "caution", f"Use with care: the sampling is sound, but {cause}."
     else:
-        level, text = "good", "Sound: the chain converged, the cross-check agrees and the model fits."
+        level, text = (
+            "good",
+            "Sound: the chain converged, the cross-check agrees and the model fits.",
+        )
     return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}
 
 

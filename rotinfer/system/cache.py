@@ -63,7 +63,9 @@ def _cap_bytes() -> float:
     try:
         return float(text) * 1e6
     except ValueError:
-        raise InputError(f"ROTINFER_CACHE_MB must be a number of megabytes, not {text!r}.") from None
+        raise InputError(
+            f"ROTINFER_CACHE_MB must be a number of megabytes, not {text!r}."
+        ) from None
 
 
 def _trim(folder: Path, cap: float) -> None:

@@ -64,7 +64,9 @@ def exclusive(folder: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise InputError(f"Another process is writing to {folder}. Wait, or choose another --out.") from None
+        raise InputError(
+            f"Another process is writing to {folder}. Wait, or choose another --out."
+        ) from None
     try:
         yield
     finally:

@@ -9,17 +9,18 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_TASKS_IN_FLIGHT = 256
+_TASKS_IN_FLIGHT, _CONNECT_SECONDS = 256, 10
 _NESTED = ContextVar("nested", default=False)
 
 
@@ -58,7 +59,9 @@ def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> 
             _NESTED.reset(token)
 
     parts = min(threads, n_rows // grain)
-    first, *rest = (slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1)))
+    first, *rest = (
+        slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1))
+    )
     futures = [_pool(os.getpid(), threads - 1).submit(share, rows) for rows in rest]
     share(first)
     for future in futures:
@@ -83,6 +86,28 @@ def map_tasks(
     finally:
         for future in pending:
             future.cancel()
+
+
+@contextmanager
+def dask_executor(address: str | None) -> Iterator[Executor | None]:
+    """The executor of the Dask scheduler at `address`, or None without an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install rotinfer with its `dask` extra."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        if not client.nthreads():
+            warn(f"The scheduler at {address} has no workers yet. Waiting for one.")
+        yield client.get_executor(pure=False)
 
 
 def chunks(n_rows: int, size: int) -> list[slice]:

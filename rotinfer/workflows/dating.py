@@ -43,7 +43,9 @@ def gyro_age(
             an optional `_err`.
     """
     if (cluster is None) == (not star):
-        raise InputError("Give either a cluster, or one star's period with its mass, teff or colour.")
+        raise InputError(
+            "Give either a cluster, or one star's period with its mass, teff or colour."
+        )
     if star:
         cluster = one_star(star)
     elif not isinstance(cluster, Cluster):
@@ -65,7 +67,8 @@ def star_ages(
 
     Returns:
         A row for each star: `id`, `period`, `mass` (at its median age), `age_myr`, `ci68_low` and
-        so on, `statistical_dex`, `systematic_dex`, `limit`, `limit_myr`, and a tuple of `warnings`.
+        so on, `statistical_dex`, `systematic_dex`, `limit`, `limit_myr`, a tuple of
+        `warnings`, and whether it is `independent` of the calibration.
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
     resolved = resolve(calibration)
@@ -79,8 +82,7 @@ def star_ages(
             report(len(frames) / len(parts))
     table = pd.concat(frames, ignore_index=True)
     seen = tuple(caveats.not_independent(resolved, cluster))
-    table.attrs["independent"] = not seen
-    return table.assign(warnings=[own + seen for own in table.warnings]) if seen else table
+    return table.assign(warnings=[own + seen for own in table.warnings], independent=not seen)
 
 
 def resolve(calibration: CalibrationSource) -> Calibration:
@@ -101,7 +103,8 @@ def one_star(values: dict[str, float], **options: Any) -> Cluster:
             raise InputError(f"{role} must be 0 or more, not {value:g}.")
     if "period" not in values or not {role.removesuffix("_err") for role in values} - {"period"}:
         raise InputError("One star needs its period, and its mass, teff, magnitude or colour.")
-    return Cluster.load(table, name="star", columns={role: role for role in values}, **options)
+    roles = {"name": "star", "columns": {role: role for role in values}}
+    return Cluster.load(table, **options | roles)
 
 
 @lru_cache(maxsize=2)

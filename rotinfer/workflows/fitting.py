@@ -54,11 +54,17 @@ class Job:
         if not self.ess >= 1:
             raise InputError(f"The effective sample size must be at least 1, not {self.ess}.")
         if not self.max_steps >= _MIN_STEPS:
-            raise InputError(f"The budget must be at least {_MIN_STEPS} steps, not {self.max_steps}.")
+            raise InputError(
+                f"The budget must be at least {_MIN_STEPS} steps, not {self.max_steps}."
+            )
 
     def settings(self, target: Target) -> dict[str, Any]:
         """What makes a run the run it is. The budget does not: a larger one goes on with it."""
-        return target.description() | {"seed": int(self.seed), "ess": int(self.ess), "library": self.library}
+        return target.description() | {
+            "seed": int(self.seed),
+            "ess": int(self.ess),
+            "library": self.library,
+        }
 
 
 def fit(
@@ -88,7 +94,14 @@ def fit(
         library: With False, every track is integrated.
         executor: Spreads the building of the track library over its workers.
     """
-    job = Job(seed=seed, ess=ess, max_steps=max_steps, library=library, executor=executor, progress=progress)
+    job = Job(
+        seed=seed,
+        ess=ess,
+        max_steps=max_steps,
+        library=library,
+        executor=executor,
+        progress=progress,
+    )
     return _warned(run_job(Target.of(clusters, model, priors), job, out, overwrite=overwrite))
 
 
@@ -111,11 +124,15 @@ def calibrate(
     must be a number or a log-normal prior. The arguments are those of `fit`.
     """
     job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
-    target = CalibrationTarget.of(calibration_clusters() if clusters is None else clusters, model, priors)
+    target = CalibrationTarget.of(
+        calibration_clusters() if clusters is None else clusters, model, priors
+    )
     return _warned(run_job(target, job, out, overwrite=overwrite))
 
 
-def run_job(target: Target, job: Job, out: str | os.PathLike[str] | None, *, overwrite: bool) -> Posterior:
+def run_job(
+    target: Target, job: Job, out: str | os.PathLike[str] | None, *, overwrite: bool
+) -> Posterior:
     """Run, resume or, if it is finished, just open the job."""
     law = target.likelihood.model._spin.law
     if out is None:
@@ -164,7 +181,9 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     with progress_bar("Cross-checking", show=job.progress):
         check = cross_check(surrogate, chain)
         findings, arrays = diagnose(target, points.reshape(-1, len(target.names)), len(clusters))
-    units = {name: parameter.unit for name, parameter in (likelihood.parameters | CLUSTER_TERM).items()}
+    units = {
+        name: parameter.unit for name, parameter in (likelihood.parameters | CLUSTER_TERM).items()
+    }
     parameters = {}
     for column, name in enumerate(target.names):
         low95, low68, median, high68, high95 = np.quantile(values[..., column], SHARES)
@@ -178,7 +197,11 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
             "prior": str(target.settings[name]),
         } | findings["priors"][name]
         if true_ages and name in true_ages:  # the prior of a rotation age is the cluster-level term
-            parameters[name] |= {"prior": target.description()[name], "edge": None, "tension_sigma": None}
+            parameters[name] |= {
+                "prior": target.description()[name],
+                "edge": None,
+                "tension_sigma": None,
+            }
             del arrays[f"prior/{name}"]
     summary = records.stamped("rotinfer-run") | {
         "kind": "calibration" if true_ages else "fit",
@@ -188,7 +211,12 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
         "fixed": {name: s for name, s in target.settings.items() if not isinstance(s, Prior)},
         "cross_check": check,
         "goodness_of_fit": findings["goodness_of_fit"],
-        "sampling": {"n_walkers": points.shape[1], "n_steps": chain.n_steps, "n_kept": len(chain.points), "thin": thin},
+        "sampling": {
+            "n_walkers": points.shape[1],
+            "n_steps": chain.n_steps,
+            "n_kept": len(chain.points),
+            "thin": thin,
+        },
         "model": records.model_record(likelihood.model),
         "clusters": [
             records.cluster_record(cluster) | {"age_parameter": name}
@@ -201,13 +229,17 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     }
     summary = json.loads(to_json(summary))
     draws = {name: np.ascontiguousarray(values[..., i].T) for i, name in enumerate(target.names)}
-    return Run(summary | {"verdict": verdict(summary)}, draws, chain.heights[::thin].T, clusters, arrays)
+    return Run(
+        summary | {"verdict": verdict(summary)}, draws, chain.heights[::thin].T, clusters, arrays
+    )
 
 
 def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool) -> Posterior:
     """Write what follows from a stored run. An interruption may have left some of it undone."""
     run = posterior._run
-    if run.summary["kind"] == "calibration" and (redraw or not (folder / run_folder.CALIBRATION).exists()):
+    if run.summary["kind"] == "calibration" and (
+        redraw or not (folder / run_folder.CALIBRATION).exists()
+    ):
         record = records.calibration_record(calibration_of(run, posterior.model, str(folder)))
         write_atomic(folder / run_folder.CALIBRATION, to_json(record, compact=True))
     if redraw or not (folder / "report.html").exists():

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
@@ -29,7 +28,9 @@ class Posterior:
         self._run, self._torque = run, torque
 
     @classmethod
-    def load(cls, folder: str | os.PathLike[str], *, torque: TorqueLaw | None = None) -> "Posterior":
+    def load(
+        cls, folder: str | os.PathLike[str], *, torque: TorqueLaw | None = None
+    ) -> "Posterior":
         """Open a run folder. `torque` is the user's own law, if the run had one and `model` is needed."""
         return cls(run_folder.read(Path(folder)), torque)
 
@@ -65,7 +66,7 @@ class Posterior:
     @property
     def median(self) -> dict[str, float]:
         """Every parameter's median or fixed value, as `tau2` and the plots take them."""
-        return self._run.fixed | {name: float(np.median(draws)) for name, draws in self._run.draws.items()}
+        return self._run.medians
 
     @property
     def converged(self) -> bool:
@@ -98,6 +99,8 @@ class Posterior:
 
     def corner(self) -> "Figure":
         """The corner plot, with the priors and the grid's optimum marked."""
+        from matplotlib import pyplot
+
         from rotinfer.plots.chains import corner
 
-        return corner(self._run)
+        return corner(self._run, pyplot.figure())

@@ -44,7 +44,9 @@ def leave_one_out(
     """
     clusters = as_clusters(calibration_clusters() if clusters is None else clusters)
     whole = CalibrationTarget.of(clusters, model, priors)
-    fold = partial(_fold, clusters, model, dict(priors or {}), whole.true_ages, Job(seed=seed, max_steps=steps))
+    fold = partial(
+        _fold, clusters, model, dict(priors or {}), whole.true_ages, Job(seed=seed, max_steps=steps)
+    )
     rows, stars = [], []
     with progress_bar("Leaving out each cluster", show=progress) as report:
         for row, table in map_tasks(fold, range(len(clusters)), executor):
@@ -65,7 +67,9 @@ def _fold(
     cluster, others = clusters[index], clusters[:index] + clusters[index + 1 :]
     known = list(true_ages.values())
     adopted = known.pop(index)[0]
-    others = [replace(c, age=age, age_width=width) for c, (age, width) in zip(others, known, strict=True)]
+    others = [
+        replace(c, age=age, age_width=width) for c, (age, width) in zip(others, known, strict=True)
+    ]
     shared = {name: prior for name, prior in priors.items() if not name.startswith("age_")}
     target = CalibrationTarget.of(others, model, shared)
     chain = draw_chain(target, job)[1]
@@ -74,10 +78,9 @@ def _fold(
     draws = draws.drop(columns=target.likelihood.age_names)
     seen = [Calibrator.of(other, age) for other, (age, _) in zip(others, known, strict=True)]
     calibration = Calibration(f"without {cluster.name}", target.likelihood.model, draws, seen)
-    age = gyro_age(cluster, calibration=calibration)
-    row = {"cluster": cluster.name, "n_stars": len(cluster), "adopted_myr": adopted, "age_myr": age.median}
-    row |= dict(zip(("ci68_low", "ci68_high", "ci95_low", "ci95_high"), (*age.ci68, *age.ci95), strict=True))
-    row |= {"statistical_dex": age.statistical_dex, "systematic_dex": age.systematic_dex}
-    row |= {"ess": chain.ess.min(), "systematic": draws.systematic.median(), "warnings": tuple(age.warnings)}
+    row = gyro_age(cluster, calibration=calibration).to_row()
+    row |= {"adopted_myr": adopted, "ess": chain.ess.min(), "systematic": draws.systematic.median()}
     stars = star_ages(cluster, calibration=calibration)
-    return row, stars.assign(cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy())
+    return row, stars.assign(
+        cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy()
+    )

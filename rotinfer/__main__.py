@@ -1,0 +1,5 @@
+"""`python -m rotinfer`."""
+
+from rotinfer.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,83 @@
+"""The command line: parse, call, print. Heavy modules load only once a command runs."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from rotinfer._version import __version__
+from rotinfer.cli import catalogues, dating, evaluating, fitting
+from rotinfer.cli.options import with_groups
+from rotinfer.cli.output import complain
+from rotinfer.errors import InputError, RotinferWarning
+
+BAD_INPUT, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: bool = typer.Option(False, "--version", help="Print the version."),
+) -> None:
+    """Bayesian inference on stellar spin-down. Units are Myr, days and solar masses."""
+    if version or context.invoked_subcommand is None:
+        print(f"rotinfer {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+for _command in (
+    fitting.fit,
+    dating.age,
+    evaluating.grid,
+    evaluating.tau2,
+    evaluating.track,
+    evaluating.simulate,
+    catalogues.inspect,
+    catalogues.clusters,
+    fitting.report,
+    fitting.compare,
+    fitting.calibrate,
+):
+    app.command()(with_groups(_command))
+
+
+def main() -> int:
+    """Run the command in `sys.argv`, and return the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RotinferWarning)
+        warnings.showwarning = _show_warning
+        try:
+            status = app(prog_name="rotinfer", standalone_mode=False) or 0
+        except InputError as error:
+            return complain("Error", error, BAD_INPUT)
+        except OSError as error:
+            return complain("Error", _explained(error), SYSTEM_FAILURE)
+        except Exception as error:
+            if not hasattr(error, "format_message"):  # typer keeps the class of these private
+                raise
+            return complain("Error", f"{error.format_message()} See --help.", BAD_INPUT)
+    if status == INTERRUPTED:
+        complain("Interrupted", "the same command resumes a fit.")
+    return status
+
+
+def _show_warning(message: Any, *details: Any) -> None:
+    complain("Warning", message)
+
+
+def _explained(error: OSError) -> str:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    where = f" {error.filename}" if error.filename else ""
+    return f"Cannot write{where}: {cause}. What was saved is intact; mend this and run again."

@@ -1,0 +1,83 @@
+"""`inspect` and `clusters`."""
+
+from typing import Annotated
+
+import typer
+
+from rotinfer.cli.options import AsJson, CatalogueOptions, Settings, pairs
+from rotinfer.cli.output import print_json, print_table, say
+
+
+def inspect(
+    source: Annotated[str, typer.Argument(metavar="CLUSTER", help="A bundled name or a file.")],
+    *,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Show how a catalogue is read. With --set age=MYR, masses are for that age."""
+    import numpy as np
+
+    from rotinfer.catalog.cluster import Cluster
+    from rotinfer.catalog.stars import REFERENCE_AGE
+    from rotinfer.inference.settings import read_settings, with_defaults
+    from rotinfer.physics.parameters import Parameter
+    from rotinfer.physics.structure import MAX_AGE, MIN_AGE
+
+    cluster = Cluster.load(source, **catalogue.keywords())
+    allowed = {
+        "age": Parameter(cluster.age or REFERENCE_AGE, unit="Myr", low=MIN_AGE, high=MAX_AGE)
+    }
+    age = with_defaults(read_settings(pairs("--set", settings), allowed), allowed)["age"]
+    periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
+    found = {
+        "name": cluster.name,
+        "n_rows": cluster.n_rows,
+        "n_stars": len(cluster),
+        "columns": cluster.columns,
+        "dropped": cluster.dropped,
+        "median_period_days": periods.median(),
+        "median_mass": np.median(masses),
+        "mass_route": cluster.route,
+        "notes": cluster.notes,
+    }
+    if as_json:
+        return print_json(found)
+    origin = "as given" if cluster.route == "mass" else f"from {cluster.route} at {age:g} Myr"
+    say(
+        f"{cluster.name}: {len(cluster)} stars from {cluster.n_rows} rows",
+        f"Periods: {periods.min():.3g} to {periods.max():.3g} d, median {periods.median():.4g}",
+        f"Masses: {masses.min():.2f} to {masses.max():.2f} Msun, "
+        f"median {np.median(masses):.2f}, {origin}",
+        "",
+    )
+    print_table(["role", "column"], cluster.columns.items())
+    if cluster.dropped:
+        say("")
+        print_table(["dropped because", "rows"], cluster.dropped.items())
+    if cluster.notes:
+        say("", *cluster.notes)
+    return None
+
+
+def clusters(*, as_json: AsJson = False) -> None:
+    """List the bundled clusters with their sources."""
+    from rotinfer.catalog.bundled import bundled_clusters
+    from rotinfer.catalog.cluster import Cluster
+
+    rows = [
+        {
+            "name": cluster.name,
+            "n_stars": len(cluster),
+            "age_myr": cluster.age,
+            "age_width_dex": cluster.age_width,
+            "mass_route": cluster.route,
+            "credit": cluster.credit,
+        }
+        for cluster in map(Cluster.load, bundled_clusters())
+    ]
+    if as_json:
+        print_json({"clusters": rows})
+    else:
+        header = ["name", "stars", "age/Myr", "+-dex", "masses from", "source"]
+        print_table(header, (list(row.values()) for row in rows))

@@ -1,0 +1,146 @@
+"""`age`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import rotinfer as ri
+from rotinfer.cli.options import (
+    AsJson,
+    CatalogueOptions,
+    OptionalSources,
+    Scheduler,
+    check_output,
+    option,
+    pairs,
+)
+from rotinfer.cli.output import command_line, complain, print_json, print_table, say
+from rotinfer.errors import InputError
+from rotinfer.system.parallel import dask_executor
+from rotinfer.system.progress import note
+from rotinfer.system.text import csv
+
+if TYPE_CHECKING:
+    from rotinfer.results.dates import Dates
+
+_PRINTED_ROWS = 50
+
+
+@dataclass(frozen=True)
+class StarOptions:
+    period: Annotated[float | None, option("DAYS", "One star's period, in place of CLUSTER.")] = (
+        None
+    )
+    period_err: Annotated[float | None, option("DAYS", "Its error.")] = None
+    teff: Annotated[float | None, option("K", "The star's temperature,")] = None
+    teff_err: Annotated[float | None, option("K", "with its error;")] = None
+    mass: Annotated[float | None, option("MSUN", "or its mass,")] = None
+    mass_err: Annotated[float | None, option("MSUN", "with its error;")] = None
+    bp_rp: Annotated[float | None, option("MAG", "or its Gaia BP-RP;")] = None
+    b_v: Annotated[float | None, option("MAG", "or its B-V;")] = None
+    v_ks: Annotated[float | None, option("MAG", "or its V-Ks;")] = None
+    ks: Annotated[float | None, option("MAG", "or, with --distance-modulus, its Ks")] = None
+    g: Annotated[float | None, option("MAG", "or its Gaia G.")] = None
+
+
+def age(
+    sources: OptionalSources = None,
+    *,
+    by: Annotated[str | None, option("COLUMN", "Date each cluster that this column names.")] = None,
+    each_star: Annotated[bool, option(None, "Date each star alone.", "--each-star")] = False,
+    settings: Annotated[
+        list[str] | None,
+        option("age=PRIOR", "The age prior. The default is loguniform(30,10000).", "--set"),
+    ] = None,
+    calibration: Annotated[
+        Path | None, option("DIR", "Your own run, in place of the bundled calibration.")
+    ] = None,
+    out: Annotated[
+        list[Path] | None,
+        option(
+            "FILE",
+            "Repeatable. By its suffix a table (.csv, .json, .tex), a plot (.png, .pdf, .svg) "
+            "or a report (.html).",
+        ),
+    ] = None,
+    posterior: Annotated[Path | None, option("FILE", "Write the whole posterior as CSV.")] = None,
+    report: Annotated[
+        Path | None, option("DIR", "Write a report here, with its figures and tables.")
+    ] = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    star: StarOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Give calibrated gyro-ages of clusters or of single stars."""
+    from rotinfer.inference.ages import age_prior
+    from rotinfer.results.dates import Dates
+    from rotinfer.workflows.dating import one_star, resolve
+
+    given, values = (
+        pairs("--set", settings),
+        {k: v for k, v in asdict(star).items() if v is not None},
+    )
+    if bool(sources) == bool(values):
+        raise InputError("Give either clusters, or one star: --period 11 --teff 4500.")
+    if given.keys() - {"age"}:
+        raise InputError("Only the age prior can be set here. The rest comes from --calibration.")
+    if each_star and posterior:
+        raise InputError("--each-star keeps intervals only. For a --posterior, date one star.")
+    if report and (report.is_file() or (report / "run.json").exists()):
+        raise InputError(
+            f"{report} is a file or a fit's folder. Give --report a folder of its own."
+        )
+    for path in [*(out or []), posterior]:
+        check_output(path, sources or [])
+    used = resolve(calibration)
+    prior = age_prior(used, given.get("age"))
+    if sources:
+        clusters = catalogue.load(sources, by=by, pooled=not each_star)
+    else:
+        clusters = [one_star(values, **catalogue.keywords())]
+    about: dict[str, Any] = {"calibration": used, "prior": prior}
+    with dask_executor(scheduler) as executor:
+        ages = [] if each_star else [ri.gyro_age(cluster, **about) for cluster in clusters]
+        stars = [
+            ri.star_ages(c, **about, executor=executor, progress=True)
+            for c in clusters
+            if each_star
+        ]
+    dates = Dates(clusters, used, str(prior), command_line(), ages, stars)
+    _write(dates, out or [], posterior, report)
+    if as_json:
+        print_json(dates.record(), compact=each_star)
+    else:
+        _print(dates)
+    for message in dates.warnings():
+        complain("Warning", message)
+
+
+def _write(dates: "Dates", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
+    from rotinfer.system.files import to_json, write_atomic
+
+    for path in out:
+        suffix = path.suffix.lower()
+        if suffix in (".html", ".tex", ".png", ".pdf", ".svg"):
+            from rotinfer.report.age import write_part
+
+            write_part(dates, path)
+        else:
+            write_atomic(path, to_json(dates.record()) if suffix == ".json" else csv(dates.table))
+        note(f"Wrote {path}")
+    if posterior:
+        write_atomic(posterior, csv(dates.posteriors()))
+        note(f"Wrote {posterior}")
+    if folder:
+        from rotinfer.report.age import write_report
+
+        note(f"Wrote {write_report(dates, folder)}")
+
+
+def _print(dates: "Dates") -> None:
+    rows = dates.worded(_PRINTED_ROWS)
+    print_table(["name", "stars", "age/Myr", "68%", "95%", "stat/dex", "sys/dex"], rows)
+    if len(dates.table) > len(rows):
+        say(f"... and {len(dates.table) - len(rows)} more. --out FILE writes them all.")
+    say("", f"Age prior: {dates.prior} Myr. Calibration: {dates.calibration.name}.")

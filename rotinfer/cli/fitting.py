@@ -1,0 +1,188 @@
+"""`fit`, `calibrate`, `report` and `compare`: the commands that make or read run folders."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import rotinfer as ri
+from rotinfer.cli.options import (
+    AsJson,
+    CatalogueOptions,
+    ModelOptions,
+    OptionalSources,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Settings,
+    Sources,
+    check_output,
+    model_and_clusters,
+    option,
+    pairs,
+)
+from rotinfer.cli.output import command_line, complain, print_json, print_table, say
+from rotinfer.errors import InputError, warn
+from rotinfer.system.parallel import dask_executor
+from rotinfer.system.text import identifier
+
+if TYPE_CHECKING:
+    from rotinfer.inference.target import Target
+
+NOT_CONVERGED = 3
+_RUNS = Path("chains")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Annotated[Path | None, option("DIR", "The run folder; by default under chains/.")] = None
+    seed: Seed = 0
+    ess: Annotated[int, option("N", "The effective samples wanted of each parameter.")] = 1000
+    max_steps: Annotated[int, option("N", "The budget. Raise it to go on with a run.")] = 20_000
+    no_library: Annotated[bool, option(None, "Integrate every track.", "--no-library")] = False
+    overwrite: Overwrite = False
+    scheduler: Scheduler = None
+    as_json: AsJson = False
+
+
+def fit(
+    sources: Sources,
+    *,
+    settings: Settings = None,
+    run: RunOptions,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Sample the posterior of the torque and the ages, and write a report.
+
+    The same command resumes an unfinished run. The exit status is 3 if it has not converged.
+    """
+    from rotinfer.inference.target import Target
+
+    built, clusters = model_and_clusters(sources, model, catalogue)
+    name = "-".join(identifier(cluster.name) or "cluster" for cluster in clusters[:3])
+    _sample(Target.of(clusters, built, pairs("--set", settings)), name, run)
+
+
+def calibrate(
+    sources: OptionalSources = None,
+    *,
+    settings: Settings = None,
+    run: RunOptions,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Fit clusters of known age and the Sun, for `age --calibration`.
+
+    With no cluster named, this rebuilds the bundled calibration.
+    """
+    from rotinfer.catalog.bundled import calibration_clusters
+    from rotinfer.inference.hierarchy import CalibrationTarget
+
+    sources = sources or calibration_clusters()
+    built, clusters = model_and_clusters(sources, model, catalogue, "two-zone")
+    _sample(CalibrationTarget.of(clusters, built, pairs("--set", settings)), "calibration", run)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    *,
+    as_json: AsJson = False,
+) -> None:
+    """Redraw a run's report from its folder alone."""
+    path = ri.Posterior.load(folder).report(folder)
+    if as_json:
+        print_json({"report": str(path)})
+    else:
+        say(f"Report: {path}")
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders.")],
+    *,
+    out: Annotated[
+        Path | None, option("FILE", "The overlay, as .png, .pdf or .svg; by default under chains/.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Overlay posteriors, and rank models of the same stars by leave-one-out score."""
+    from rotinfer.plots.chains import overlay
+    from rotinfer.plots.style import save
+    from rotinfer.system.cache import digest
+
+    check_output(out, [])
+    short = len({folder.resolve().name for folder in folders}) == len(folders)
+    fits = {f.resolve().name if short else str(f): ri.Posterior.load(f) for f in folders}
+    if len(fits) < 2:
+        raise InputError("A comparison needs two or more different run folders.")
+    out = out or _RUNS / f"compare-{digest(list(fits))[:8]}.png"
+    try:
+        ranking = ri.compare(fits).reset_index().to_dict("records")
+    except InputError as error:
+        warn(f"{error} The posteriors are only overlaid.")
+        ranking = []
+    runs = {name: fit._run for name, fit in fits.items()}
+    shared = set.intersection(*(set(fit.names) for fit in fits.values()))
+    if shared:
+        save(lambda: overlay(runs), out)
+    elif not ranking:
+        raise InputError("These runs share neither their stars nor a free parameter.")
+    if as_json:
+        print_json({"ranking": ranking, "overlay": str(out) if shared else None})
+        return
+    if ranking:
+        forms = [
+            "{run}",
+            "{elpd:.1f} +- {se:.1f}",
+            "{behind:.1f} +- {behind_se:.1f}",
+            "{unreliable}",
+        ]
+        header = ["run", "leave-one-out score", "behind the best", "unreliable stars"]
+        print_table(header, ([form.format(**row) for form in forms] for row in ranking))
+    say(f"Overlay: {out}" if shared else "No free parameter is shared, so nothing is overlaid.")
+
+
+def _sample(target: "Target", name: str, run: RunOptions) -> None:
+    from rotinfer.system.cache import digest
+    from rotinfer.workflows.fitting import Job, run_job
+
+    with dask_executor(run.scheduler) as executor:
+        job = Job(
+            seed=run.seed,
+            ess=run.ess,
+            max_steps=run.max_steps,
+            library=not run.no_library,
+            executor=executor,
+            progress=True,
+            command=command_line(),
+        )
+        folder = run.out or _RUNS / f"{name}-{digest(job.settings(target))[:8]}"
+        summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
+    if run.as_json:
+        print_json(summary | {"folder": str(folder)})
+    else:
+        _print_result(summary, folder)
+    for message in summary["verdict"]["warnings"]:
+        complain("Warning", message)
+    if not summary["converged"]:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _print_result(summary: dict[str, Any], folder: Path) -> None:
+    from rotinfer.results.verdict import rounded
+
+    forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
+    rows = [
+        [name, *(form.format(**rounded(entry)) for form in forms), f"{entry['ess'] or 0:.0f}"]
+        for name, entry in summary["parameters"].items()
+    ]
+    print_table(["parameter", "median", "68%", "95%", "ESS"], rows)
+    state = "Converged" if summary["converged"] else "NOT CONVERGED"
+    check = "agrees" if summary["cross_check"]["agrees"] else "DISAGREES"
+    say(
+        "",
+        f"{state} after {summary['sampling']['n_steps']} steps. The cross-check {check}.",
+        summary["verdict"]["text"],
+        f"Report: {folder / 'report.html'}",
+    )

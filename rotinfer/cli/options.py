@@ -1,0 +1,192 @@
+"""The options that several commands share, and what they turn into."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rotinfer.errors import InputError
+
+if TYPE_CHECKING:
+    from rotinfer.catalog.cluster import Cluster
+    from rotinfer.inference.model import Model
+
+
+def option(metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+_CLUSTER_HELP = "A bundled name (see `rotinfer clusters`) or a catalogue file."
+Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER...", help=_CLUSTER_HELP)]
+OptionalSources = Annotated[
+    list[str] | None, typer.Argument(metavar="[CLUSTER...]", help=_CLUSTER_HELP)
+]
+AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
+Seed = Annotated[int, option("N", "One seed gives one result.")]
+Overwrite = Annotated[bool, option(None, "Replace what --out holds.", "--overwrite")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Spread the work over this Dask cluster.")]
+MinPeriod = Annotated[float | None, option("DAYS", "The shortest period that could be detected.")]
+MaxPeriod = Annotated[float | None, option("DAYS", "The longest period that could be detected.")]
+Settings = Annotated[
+    list[str] | None,
+    option(
+        "NAME=VALUE",
+        "Repeatable. A number; a prior, one of uniform(a,b), loguniform(a,b), normal(mean,sd) "
+        "and lognormal(median,dex); or a grid range, start:stop:step.",
+        "--set",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class CatalogueOptions:
+    column: Annotated[
+        list[str] | None,
+        option(
+            "ROLE=NAME",
+            "Repeatable. The column for period, mass, teff, ks, g, bp_rp, b_v, v_ks, parallax, "
+            "membership or id, or for an error such as period_err.",
+        ),
+    ] = None
+    where: Annotated[str | None, option("EXPR", 'Keep the rows that satisfy this: "Q == 0".')] = (
+        None
+    )
+    distance_modulus: Annotated[float | None, option("MAG", "For masses from Ks or G.")] = None
+    av: Annotated[float | None, option("MAG", "The extinction A_V.")] = None
+    min_period: MinPeriod = None
+    max_period: MaxPeriod = None
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as `Cluster.load` takes them."""
+        given = asdict(self)
+        return given | {"columns": pairs("--column", given.pop("column")) or None}
+
+    def load(self, sources: Sequence[str], initial: str = "tophat", **more: Any) -> list["Cluster"]:
+        """The options describe the files that are named. If none is, the bundled clusters."""
+        from rotinfer.catalog.cluster import load_groups
+        from rotinfer.cli.output import tell_how_read
+
+        any_file = any(map(is_file, sources)) or initial not in BUILT_IN_STARTS
+        clusters = []
+        for source in sources:
+            own = self.keywords() if is_file(source) or not any_file else {}
+            for cluster in load_groups(source, **own, **more):
+                tell_how_read(cluster)
+                clusters.append(cluster)
+        return clusters
+
+
+BUILT_IN_STARTS = ("upper-sco", "tophat")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    torque: Annotated[str, option("breimann|matt", "The wind torque.")] = "breimann"
+    interior: Annotated[
+        str | None, option("solid|two-zone", "The default is solid, but two-zone for calibrate.")
+    ] = None
+    initial: Annotated[str, option("upper-sco|tophat|FILE", "The periods at the start.")] = (
+        "upper-sco"
+    )
+    initial_age: Annotated[float | None, option("MYR", "The age of the start.")] = None
+    initial_column: Annotated[
+        list[str] | None, option("ROLE=NAME", "--column, for --initial FILE alone.")
+    ] = None
+    bandwidth: Annotated[float, option("DEX", "The kernel that smooths --initial FILE.")] = 0.3
+    likelihood: Annotated[str, option("smooth|binned", "The paper's is binned.")] = "smooth"
+    space: Annotated[str, option("linear|log", "The spacing of the period bins.")] = "linear"
+    bins: Annotated[int, option("N", "The number of period bins.")] = 200
+    counting: Annotated[
+        bool, option(None, "Fill the bins by counting model stars.", "--counting")
+    ] = False
+    weighting: Annotated[
+        str, option("stars|clusters|capped", "With clusters, each tau^2 is divided by its N.")
+    ] = "stars"
+
+    def build(self, catalogue: CatalogueOptions | None = None, interior: str = "solid") -> "Model":
+        """The model. `catalogue` describes --initial FILE."""
+        from rotinfer.catalog.cluster import Cluster
+        from rotinfer.cli.output import tell_how_read
+        from rotinfer.errors import unknown, warn
+        from rotinfer.inference.model import Model
+
+        given = asdict(self) | {"interior": self.interior or interior}
+        age, columns = given.pop("initial_age"), given.pop("initial_column")
+        if self.initial not in BUILT_IN_STARTS:
+            if is_file(self.initial) and not os.path.exists(self.initial):  # noqa: PTH110
+                raise unknown("initial condition", self.initial, [*BUILT_IN_STARTS, "a file"])
+            keywords = catalogue.keywords() if catalogue else {}
+            keywords |= {"columns": pairs("--initial-column", columns)} if columns else {}
+            given["initial"] = Cluster.load(self.initial, age=age, **keywords)
+            tell_how_read(given["initial"])
+        elif age is not None or columns:
+            raise InputError(f"{self.initial} has its own age and columns. Give --initial FILE.")
+        if self.likelihood == "smooth" and (self.space, self.bins) != ("linear", 200):
+            warn("--space and --bins have no effect without --likelihood binned.")
+        return Model(**given)
+
+
+def model_and_clusters(
+    sources: Sequence[str],
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+    interior: str = "solid",
+) -> tuple["Model", list["Cluster"]]:
+    """With no file among the clusters, the catalogue options describe --initial FILE."""
+    built = model.build(None if any(map(is_file, sources)) else catalogue, interior)
+    return built, catalogue.load(sources, model.initial)
+
+
+def is_file(source: str) -> bool:
+    from rotinfer.catalog.bundled import bundled_name
+
+    return bundled_name(source) is None
+
+
+def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
+    """Repeats of `flag NAME=VALUE`."""
+    found: dict[str, str] = {}
+    for item in given or ():
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+        if name in found:
+            raise InputError(f"{flag} has {name} twice.")
+        found[name] = value
+    return found
+
+
+def check_output(path: Path | None, inputs: Sequence[str]) -> None:
+    """Refuse, before any work, to write a file over a folder or over an input."""
+    if path is not None and path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if path is not None and any(os.path.realpath(path) == os.path.realpath(i) for i in inputs):
+        raise InputError(f"{path} is an input, and would be lost. Name another file to write.")
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each dataclass among a command's arguments as the options that it holds."""
+    groups, flat = {}, []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+        else:
+            flat.append(parameter)
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
+    flat += [parameter for own in fields.values() for parameter in own.values()]
+
+    @functools.wraps(command)
+    def flattened(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})  # type: ignore[operator]
+        command(**given)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    flattened.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    flattened.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return flattened

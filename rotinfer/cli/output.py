@@ -1,0 +1,51 @@
+"""What the commands print. Results go to standard output, and all else to standard error."""
+
+import shlex
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rotinfer.system.progress import note
+from rotinfer.system.text import printable
+
+if TYPE_CHECKING:
+    from rotinfer.catalog.cluster import Cluster
+
+
+def complain(kind: str, message: object, status: int = 0) -> int:
+    note(f"{kind}: {printable(str(message))}")
+    return status
+
+
+def say(*lines: str) -> None:
+    print(*map(printable, lines), sep="\n")
+
+
+def print_json(result: Mapping[str, Any], *, compact: bool = False) -> None:
+    from rotinfer.system.files import to_json
+
+    sys.stdout.write(to_json(result, compact=compact))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    say(*("  ".join(map(str.ljust, row, widths)).rstrip() for row in table))
+
+
+def listed(values: Mapping[str, Any]) -> str:
+    """`name = value` for each number that is finite."""
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items() if abs(value) < 1e300)
+
+
+def tell_how_read(cluster: "Cluster") -> None:
+    """The columns that were used, the rows that were dropped, and any choice that was made."""
+    columns = ", ".join(f"{role}={name}" for role, name in cluster.columns.items())
+    dropped = "; ".join(f"{reason}: {count}" for reason, count in cluster.dropped.items())
+    lines = [f"{cluster.name}: {len(cluster)} of {cluster.n_rows} rows, read as {columns}"]
+    lines += [f"  dropped, {dropped}"] * bool(dropped) + [f"  {text}" for text in cluster.notes]
+    note("\n".join(map(printable, lines)))
+
+
+def command_line() -> str:
+    return shlex.join(["rotinfer", *sys.argv[1:]])

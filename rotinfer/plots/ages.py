@@ -1,0 +1,56 @@
+"""Figures of gyro-ages."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rotinfer.inference.ages import GyroAge
+from rotinfer.plots import plane, style
+
+_MAX_ERROR_BARS = 300
+
+
+def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
+    """The posterior of each result of `gyro_age`, with its 68% and 95% intervals shaded."""
+    ax, ends = style.axes_or_new(ax), []
+    for age, colour in zip(ages, cycle(style.COLOURS)):
+        x, y = age.posterior.age_myr.to_numpy(), age.posterior.density_per_dex.to_numpy()
+        ax.plot(x, y, color=colour, label=style.literal(age.name))
+        for interval in (age.ci68, age.ci95):
+            inside = np.geomspace(*interval, 200)
+            ax.fill_between(inside, np.interp(inside, x, y), color=colour, alpha=0.2, linewidth=0)
+        ends += [max(age.ci95[0] / 2, x[0]), min(age.ci95[1] * 2, x[-1])]
+    ax.set(xscale="log", xlim=(min(ends), max(ends)), ylim=(0, None))
+    ax.set(xlabel=style.AGE, ylabel="Posterior density [per dex]")
+    style.plain_log_ticks(ax.xaxis, (1, 2, 5) if max(ends) < 100 * min(ends) else (1, 3))
+    if 1 < len(ages) <= len(style.COLOURS):
+        ax.legend()
+    return ax
+
+
+def overview(ages: Sequence[GyroAge] | pd.DataFrame) -> Figure:
+    """The posteriors of clusters, or the intervals of single stars against their masses."""
+    figure, (ax,) = style.panels(1, 1, 3.0)
+    if not isinstance(ages, pd.DataFrame):
+        age_posterior(*ages, ax=ax)
+        return figure
+    if len(ages) <= _MAX_ERROR_BARS:
+        ax.vlines(ages.mass, ages.ci68_low, ages.ci68_high, color=style.BLUE, linewidth=0.6)
+    plane.draw_stars(ax, ages.mass.to_numpy(), ages.age_myr.to_numpy())
+    ax.set(xlabel=style.MASS, ylabel=style.AGE, yscale="log")
+    style.plain_log_ticks(ax.yaxis)
+    return figure
+
+
+def evidence(age: GyroAge) -> Figure:
+    """The posterior, beside the stars over the model at the rotation age that suits them best."""
+    figure, (left, right) = style.panels(1, 2, 2.7)
+    age_posterior(age, ax=left)
+    context = age._context
+    plane.density(context["cluster"], context["calibration"].model, context["values"], ax=right)
+    right.set_title(f"The model at a rotation age of {context['values']['age']:.0f} Myr")
+    return figure

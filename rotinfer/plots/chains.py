@@ -1,0 +1,121 @@
+"""Corner plots and traces."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rotinfer.plots import style
+from rotinfer.results.run import Run
+from rotinfer.results.verdict import rounded
+
+#: With more parameters than this, a corner plot leaves out the ages.
+MAX_CORNER = 8
+_TRACED_WALKERS, _TRACED_STEPS = 6, 400
+
+
+def corner(run: Run, figure: Figure) -> Figure:
+    """The posterior, with the priors and the grid's optimum."""
+    names = _shown(list(run.draws))
+    axes = _draw_corner(figure, run, names, style.BLUE, _ranges([run], names), fill_contours=True)
+    optimum = [run.summary["cross_check"]["grid"]["optimum"][name] for name in names]
+    for i, name in enumerate(names):
+        ax, entry = axes[i, i], run.summary["parameters"][name]
+        ax.set_title("${median}^{{+{plus}}}_{{-{minus}}}$".format(**rounded(entry)))
+        ax.axvline(optimum[i], color=style.RED, linewidth=1)
+        if f"prior/{name}" in run.arrays:
+            ax.plot(*run.arrays[f"prior/{name}"], "--", color="black", linewidth=1, scalex=False)
+        for j in range(i):
+            axes[i, j].plot(optimum[j], optimum[i], "*", color=style.RED, mec="white", ms=10)
+    keys = [
+        Line2D([], [], color=style.BLUE, label="posterior" + " (68% and 95%)" * (len(names) > 1)),
+        Line2D([], [], color="black", linestyle="--", linewidth=1, label="prior"),
+        Line2D([], [], color=style.RED, marker="*", linewidth=1, label="grid optimum"),
+    ]
+    figure.legend(handles=keys, loc="upper right", frameon=False)
+    return figure
+
+
+def overlay(runs: Mapping[str, Run]) -> Figure:
+    """One corner plot of the parameters that the named runs share."""
+    first, *others = runs.values()
+    names = _shown([name for name in first.draws if all(name in run.draws for run in others)])
+    figure, keys, ranges = Figure(), [], _ranges(list(runs.values()), names)
+    for (label, run), colour in zip(runs.items(), cycle(style.COLOURS)):
+        _draw_corner(figure, run, names, colour, ranges)
+        keys.append(Line2D([], [], color=colour, label=style.literal(label)))
+    figure.legend(handles=keys, loc="upper right")
+    return figure
+
+
+def traces(run: Run) -> Figure:
+    """A few walkers, over the band that holds 68% of all of them."""
+    sampling, size = run.summary["sampling"], len(run.draws)
+    columns = 1 if size < 3 else 2 if size < 11 else 3
+    figure, axes = style.panels(-(-size // columns), columns, 1.1)
+    skip = 1 + run.ln_posterior.shape[1] // _TRACED_STEPS
+    for ax, (name, draws) in zip(axes, run.draws.items(), strict=False):
+        shown = draws[:, ::skip]
+        burn_in = sampling["n_steps"] - sampling["n_kept"]
+        steps = burn_in + skip * sampling["thin"] * np.arange(shown.shape[1])
+        ax.plot(steps, shown[:_TRACED_WALKERS].T, color=style.GREY, linewidth=0.4, alpha=0.7)
+        band = np.quantile(shown, [0.16, 0.84], axis=0)
+        ax.fill_between(steps, *band, color=style.BLUE, alpha=0.4, linewidth=0, zorder=3)
+        ax.set(ylabel=_label(run, name), xmargin=0)
+    for ax in axes[size - columns : size]:
+        ax.set_xlabel("Step")
+    for ax in axes[size:]:
+        ax.remove()
+    return figure
+
+
+def _shown(names: list[str]) -> list[str]:
+    shared = [name for name in names if not name.startswith("age_")]
+    return names if len(names) <= MAX_CORNER else shared or names[:MAX_CORNER]
+
+
+def _label(run: Run, name: str) -> str:
+    return style.parameter_label(name, run.summary["parameters"][name]["unit"])
+
+
+def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
+    ends = np.array([[np.quantile(r.draws[n], [0.001, 0.999]) for n in names] for r in runs])
+    return list(zip(ends.min(axis=(0, 2)), ends.max(axis=(0, 2)) + 1e-12, strict=True))
+
+
+def _draw_corner(
+    figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
+) -> np.ndarray:
+    from corner import corner as draw
+
+    size = len(names)
+    draw(
+        np.column_stack([run.draws[name].ravel() for name in names]),
+        fig=figure,
+        range=ranges,
+        bins=30,
+        smooth=1.0,
+        color=colour,
+        levels=(0.68, 0.95),
+        max_n_ticks=4,
+        plot_datapoints=False,
+        plot_density=False,
+        no_fill_contours=True,
+        quiet=True,
+        hist_kwargs={"density": True},
+        **options,
+    )
+    side = max(3.2, 1.25 * size) + 1.2
+    figure.set_size_inches(side + 1.2 * (size == 1), side)
+    left, top = 0.85 / side, 1 - (0.35 if size > 1 else 0.7) / side
+    figure.subplots_adjust(left, left, 1 - 0.2 / side, top, 0.06, 0.06)
+    axes = np.reshape(figure.axes, (size, size))  # type: ignore[arg-type]
+    for i, name in enumerate(names):
+        axes[-1, i].set_xlabel(_label(run, name))
+        axes[i, 0].set_ylabel(_label(run, name) if i else "")
+        axes[i, i].relim()
+        axes[i, i].set_ylim(0, 1.1 * axes[i, i].dataLim.y1)
+    return axes

@@ -1,0 +1,73 @@
+"""A stored run's figures of the model against the data."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from rotinfer.inference.curves import TORQUE_MASSES
+from rotinfer.physics.initial import MASS_EDGES
+from rotinfer.plots import physics, plane, style
+from rotinfer.results.run import Run
+
+_RESIDUAL_RANGE = 5
+
+
+def cluster_fit(run: Run, index: int) -> Figure:
+    """The stars over the posterior density, and where the model has too few or too many."""
+    cluster, arrays = run.clusters[index], run.arrays
+    age = run.medians[run.summary["clusters"][index]["age_parameter"]]
+    figure, (left, right) = style.panels(1, 2, 2.9, sharey=True)
+    observed, expected = (arrays[f"{index}/{name}"] for name in ("observed", "expected"))
+    mesh = right.pcolormesh(
+        MASS_EDGES,
+        arrays["cells/period_edges"],
+        ((observed - expected) / np.sqrt(expected + 1)).T,
+        cmap="RdBu_r",
+        vmin=-_RESIDUAL_RANGE,
+        vmax=_RESIDUAL_RANGE,
+        rasterized=True,
+    )
+    label = r"Stars seen minus predicted [$\sigma$]"
+    figure.colorbar(mesh, ax=right, location="top", label=label, extend="both")
+    plane.period_axes(right, "log").set_ylabel("")
+    mesh = plane.draw_density(left, arrays["map/period"], arrays[f"{index}/density"], age)
+    figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
+    plane.draw_stars(left, arrays[f"{index}/mass"], cluster.stars.period.to_numpy())
+    left.text(0.03, 0.97, style.literal(cluster.name), transform=left.transAxes, va="top")
+    return figure
+
+
+def torque_band(run: Run) -> Figure:
+    """The torque law with its 68% and 95% bands, and those bands relative to the median."""
+    figure, (left, right) = style.panels(1, 2, 2.7, sharex=True)
+    rossby = run.arrays["torque/rossby"]
+    for mass, colour in zip(TORQUE_MASSES, style.COLOURS, strict=False):
+        band = np.where(run.arrays[f"torque/{mass:g}"] > 0, run.arrays[f"torque/{mass:g}"], np.nan)
+        left.plot(rossby, band[2], color=colour, linewidth=1)
+        physics.name_curve(left, mass, rossby, band[2])
+        for low, high in (band[[0, 4]], band[[1, 3]]):
+            left.fill_between(rossby, low, high, color=colour, alpha=0.25, linewidth=0)
+            if mass == TORQUE_MASSES[0]:
+                ratios = low / band[2], high / band[2]
+                right.fill_between(rossby, *ratios, color=colour, alpha=0.25, linewidth=0)
+    physics.torque_axes(left)
+    right.set(xlabel=left.get_xlabel(), ylabel=r"Torque over its median, 1 $M_\odot$")
+    keys = {"68%": 0.44, "95%": 0.25}
+    right.legend(handles=[Patch(color=style.BLUE, alpha=a, label=k) for k, a in keys.items()])
+    return figure
+
+
+def predictive(run: Run) -> Figure:
+    """The two statistics of the real stars against those of replicas."""
+    figure, axes = style.panels(1, 2, 2.1)
+    labels = {"tau2": r"$\tau^2$", "map_chi2": r"$\chi^2$ of the counts in cells"}
+    for ax, (name, label) in zip(axes, labels.items(), strict=True):
+        real, replicas = (
+            sum(run.arrays[f"{index}/{key}"] for index in range(len(run.clusters)))
+            for key in (name, f"replica_{name}")
+        )
+        ax.hist(replicas, 20, color=style.BLUE, alpha=0.6, label="replicas")
+        ax.axvline(np.mean(real), color=style.RED, label="real stars")
+        ax.set(xlabel=label, ylabel="Number of replicas", ymargin=0.3)
+    axes[0].legend(loc="upper center", ncols=2, frameon=True, edgecolor="none", framealpha=1)
+    return figure

@@ -1,0 +1,77 @@
+"""What goes into a model: its torque, and the periods that it starts from."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.inference import curves
+from rotinfer.inference.model import Model
+from rotinfer.inference.settings import one_row
+from rotinfer.physics.initial import MASS_CENTRES, mass_bin
+from rotinfer.plots import style
+
+#: The height in solar masses at which a density of 1 per ln P is drawn.
+_RIDGE = 0.16
+
+
+def torque(
+    model: Model | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    masses: Sequence[float] = curves.TORQUE_MASSES,
+    ax: Axes | None = None,
+    **line: Any,
+) -> Axes:
+    """The wind torque against Rossby number, at 1 Gyr. `line` goes to matplotlib's `plot`."""
+    ax, model = style.axes_or_new(ax), model or Model()
+    row = one_row(model, {**(values or {}), "age": curves.TORQUE_AGE})
+    first = not ax.lines
+    for mass in masses:
+        curve = curves.torque_curves(model, row, mass)[0]
+        (drawn,) = ax.plot(curves.ROSSBY, curve, **line)
+        line = line | {"color": drawn.get_color(), "label": None}
+        if first:
+            name_curve(ax, mass, curves.ROSSBY, curve)
+    return torque_axes(ax)
+
+
+def torque_axes(ax: Axes) -> Axes:
+    ax.set(xscale="log", xlabel=r"Rossby number, $Ro/Ro_\odot$")
+    ax.set(yscale="log", ylabel=r"Torque, $|\mathrm{d}J/\mathrm{d}t|$ [$6.3\times10^{30}$ erg]")
+    style.plain_log_ticks(ax.xaxis)
+    return ax
+
+
+def name_curve(ax: Axes, mass: float, rossby: np.ndarray, curve: np.ndarray) -> None:
+    at = rossby.size // 4
+    text = rf"{mass:g} $M_\odot$"
+    ax.annotate(text, (rossby[at], curve[at]), (0, 7), textcoords="offset points")
+
+
+def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:
+    """Each model's initial density per ln P in each mass bin, over the stars that it smooths."""
+    ax = style.axes_or_new(ax)
+    for model, colour in zip(models or [Model()], cycle(style.COLOURS)):
+        start = model._start
+        periods = start.periods(start.density.shape[1])
+        outline = np.pad(_RIDGE * start.density, ((0, 0), (1, 1))) + MASS_CENTRES[:, None]
+        lines = ax.plot(np.pad(periods, 1, mode="edge"), outline.T, color=colour, linewidth=1)
+        lines[0].set_label(f"{style.literal(start.name)}, {start.age:g} Myr")
+        if isinstance(model.initial, Cluster):
+            _histograms(ax, model.initial, start.periods(17))
+    ax.set(xscale="log", xlabel="Initial period [d]", ylabel=r"Mass bin [$M_\odot$]")
+    ax.set(yticks=MASS_CENTRES, ylim=(0.07, 1.55))
+    style.plain_log_ticks(ax.xaxis)
+    ax.legend(loc="upper center", ncols=3, frameon=False)
+    return ax
+
+
+def _histograms(ax: Axes, cluster: Cluster, edges: np.ndarray) -> None:
+    for row, periods in cluster.stars.period.groupby(mass_bin(cluster.stars.mass.to_numpy())):
+        heights = np.histogram(periods, edges)[0] / len(periods) / np.diff(np.log(edges))
+        base = MASS_CENTRES[row]
+        ax.stairs(base + _RIDGE * heights, edges, baseline=base, fill=True, color="0.8")

@@ -1,0 +1,1 @@
+"""Reports: one HTML file each, with their figures and tables beside them."""

@@ -1,0 +1,93 @@
+"""The report of a fit, from a stored run alone."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rotinfer.physics.initial import MASS_CENTRES
+from rotinfer.plots import chains, checks
+from rotinfer.report import page
+from rotinfer.results.run import Run
+from rotinfer.results.verdict import headline, rounded
+from rotinfer.system import text
+from rotinfer.system.files import write_atomic
+
+_WORST_STARS, _WORST_CELLS, _NOTABLE_SIGMA = 12, 3, 3.0
+_LATEX_NAMES = {"k_s": r"$k_\mathrm{s}$", "p_s": r"$p_\mathrm{s}$", "p": "$p$"}
+
+
+def write_report(run: Run, folder: Path) -> Path:
+    """Write the tables, the figures and, last, report.html."""
+    summary = run.summary
+    numbers = {name: rounded(entry) for name, entry in summary["parameters"].items()}
+    write_atomic(folder / "intervals.csv", text.csv(run.table().reset_index()))
+    write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers))
+    planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
+    makers = {
+        "corner": lambda: chains.corner(run, Figure()),
+        "traces": partial(chains.traces, run),
+        "torque": partial(checks.torque_band, run),
+        "predictive": partial(checks.predictive, run),
+    } | {name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)}
+    pictures = page.draw(makers, folder)
+    write_atomic(folder / "corner.png", pictures["corner"])
+    report = page.html(
+        "fit.html",
+        pictures,
+        headline=headline(summary),
+        numbers=numbers,
+        planes=planes,
+        failures=[_worst_cells(run, index) for index in range(len(planes))],
+        worst=_worst_stars(run),
+        papers=page.papers(summary["model"], summary["clusters"]),
+        **summary,
+    )
+    write_atomic(folder / "report.html", report)
+    return folder / "report.html"
+
+
+def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> str:
+    rows = [
+        [
+            _LATEX_NAMES.get(name, text.latex(name))
+            + (f" ({text.latex(entry['unit'])})" if entry["unit"] else ""),
+            "${median}^{{+{plus}}}_{{-{minus}}}$".format(**numbers[name]),
+            "$[{low95}, {high95}]$".format(**numbers[name]),
+            text.latex(entry["prior"]),
+        ]
+        for name, entry in parameters.items()
+    ]
+    return page.latex_table(["Parameter", r"Median and 68\%", r"95\%", "Prior"], rows)
+
+
+def _worst_cells(run: Run, index: int) -> list[str]:
+    """In words, the cells of the plane whose counts the model misses most."""
+    observed, expected = (run.arrays[f"{index}/{name}"] for name in ("observed", "expected"))
+    sigma, edges = (
+        abs(observed - expected) / np.sqrt(expected + 1),
+        run.arrays["cells/period_edges"],
+    )
+    cells = zip(
+        *np.unravel_index(np.argsort(-sigma, axis=None)[:_WORST_CELLS], sigma.shape), strict=True
+    )
+    return [
+        f"{observed[m, p]:.0f} stars for {expected[m, p]:.0f} predicted near "
+        f"{MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
+        for m, p in cells
+        if sigma[m, p] > _NOTABLE_SIGMA
+    ]
+
+
+def _worst_stars(run: Run) -> list[dict[str, Any]]:
+    stars = pd.concat(
+        cluster.stars[["id", "period"]].assign(
+            cluster=cluster.name,
+            **{name: run.arrays[f"{index}/{name}"] for name in ("mass", "star_tau2", "outlier")},
+        )
+        for index, cluster in enumerate(run.clusters)
+    )
+    return stars.nlargest(_WORST_STARS, "star_tau2").to_dict("records")

@@ -1,0 +1,27 @@
+"""A grid's folder: the tau^2 cube, and its surfaces."""
+
+from pathlib import Path
+
+from rotinfer.errors import InputError
+from rotinfer.inference.grid import Grid
+from rotinfer.plots.style import journal_style, rendered
+from rotinfer.plots.tau2 import all_surfaces
+from rotinfer.results import netcdf
+from rotinfer.system.files import write_atomic
+
+CUBE = "tau2.nc"
+
+
+def check_free(folder: Path, *, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a grid needs a folder.")
+    if (folder / CUBE).exists() and not overwrite:
+        raise InputError(f"{folder} holds a grid. Choose another --out, or pass --overwrite.")
+
+
+def write_grid(grid: Grid, folder: Path) -> None:
+    write_atomic(folder / CUBE, netcdf.to_bytes({"/": grid.to_xarray().to_dataset()}))
+    with journal_style():
+        figure = all_surfaces(grid)
+        for kind in ("png", "pdf"):
+            write_atomic(folder / f"surfaces.{kind}", rendered(figure, kind))
