@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from rotinfer.physics.parameters import Parameter
     from rotinfer.physics.torque import TorqueLaw
     from rotinfer.workflows.comparing import compare
-    from rotinfer.workflows.posterior import Posterior
     from rotinfer.workflows.dating import gyro_age, star_ages
     from rotinfer.workflows.fitting import calibrate, fit
+    from rotinfer.workflows.posterior import Posterior
     from rotinfer.workflows.validation import leave_one_out
 
 _HOMES = {

@@ -73,7 +73,7 @@ def main() -> int:
     return status
 
 
-def _show_warning(message: Any, *details: Any) -> None:
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     complain("Warning", message)
 
 

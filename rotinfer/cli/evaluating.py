@@ -66,7 +66,7 @@ def grid(
         print_json(about | {"best": {"age": ages} | best, "axes": found.axes})
     else:
         say(
-            f"Best of {found.tau2.size} cells for {found.n_stars} stars: tau^2 = {best['tau2']:.2f}",
+            f"Best of {found.tau2.size} cells, {found.n_stars} stars: tau^2 = {best['tau2']:.2f}",
             f"At {listed({name: best[name] for name in found.axes})}",
             f"With {listed(found.fixed)}",
         )

@@ -99,7 +99,7 @@ def report(
 
 
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="Run folders.")],
     *,
     out: Annotated[
         Path | None, option("FILE", "The overlay, as .png, .pdf or .svg; by default under chains/.")

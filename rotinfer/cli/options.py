@@ -22,10 +22,8 @@ def option(metavar: str | None, text: str, *names: str) -> Any:
 
 
 _CLUSTER_HELP = "A bundled name (see `rotinfer clusters`) or a catalogue file."
-Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER...", help=_CLUSTER_HELP)]
-OptionalSources = Annotated[
-    list[str] | None, typer.Argument(metavar="[CLUSTER...]", help=_CLUSTER_HELP)
-]
+Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
+OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
 Seed = Annotated[int, option("N", "One seed gives one result.")]
 Overwrite = Annotated[bool, option(None, "Replace what --out holds.", "--overwrite")]
@@ -115,7 +113,7 @@ class ModelOptions:
         from rotinfer.errors import unknown, warn
         from rotinfer.inference.model import Model
 
-        given = asdict(self) | {"interior": self.interior or interior}
+        given: dict[str, Any] = asdict(self) | {"interior": self.interior or interior}
         age, columns = given.pop("initial_age"), given.pop("initial_column")
         if self.initial not in BUILT_IN_STARTS:
             if is_file(self.initial) and not os.path.exists(self.initial):  # noqa: PTH110

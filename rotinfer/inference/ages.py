@@ -53,7 +53,8 @@ class GyroAge:
 
     def __str__(self) -> str:
         if self.limit:
-            return f"{'older' if self.limit == 'lower' else 'younger'} than {myr(self.limit_myr)} Myr (95%)"
+            side = "older" if self.limit == "lower" else "younger"
+            return f"{side} than {myr(self.limit_myr)} Myr (95%)"
         spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
         return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans)
 

@@ -52,8 +52,8 @@ class Clock:
         model, draws = calibration.model, calibration.typical_draws(n_draws)
         self._draws = draws
         ends = prior.quantile([1e-7, 1 - 1e-7])
-        span = np.log10([max(min(ends[0], SETTLED_AGE), model._start.age), MAX_AGE])
-        self._rotation_edges = np.linspace(*span, round(np.ptp(span) / step) + 1)
+        first, last = np.log10([max(min(ends[0], SETTLED_AGE), model._start.age), MAX_AGE])
+        self._rotation_edges = np.linspace(first, last, round((last - first) / step) + 1)
         self.log_ages = _centres(self._rotation_edges)
         ages = np.tile(10**self.log_ages, (n_draws, 1))
         #: Shape (draws, ages, masses, initial periods).
@@ -68,7 +68,7 @@ class Clock:
         self.population[..., AGE] = ages
         self.population[..., AGE + 1 :] = draws[list(POPULATION)].to_numpy()[:, None]
         self._drift, self._systematic = draws[["drift", "systematic"]].to_numpy().T
-        self._edges = np.linspace(*np.log10(ends), self._rotation_edges.size)
+        self._edges = np.log10(np.geomspace(ends[0], ends[1], self._rotation_edges.size))
 
     def values(self, draw: int, age: int) -> dict[str, float]:
         """The model's parameters in one draw, with the rotation age of that index."""

@@ -86,7 +86,7 @@ def track(
         raise InputError(f"Give one or more ages, none before the initial age of {start:g} Myr.")
     if ages.max() > star.last_age:
         raise InputError(
-            f"The track of {mass:g} Msun ends at {star.last_age:.0f} Myr, before {ages.max():g} Myr."
+            f"The track of {mass:g} Msun ends at {star.last_age:.0f} Myr, before {ages.max():g}."
         )
     used = with_defaults(read_settings(values, model.parameters), model.parameters)
     row = np.array([[used[name] for name in spin.parameters]])

@@ -47,7 +47,7 @@ def rotation_age_mean(log_age: Any, drift: Any) -> Any:
 
 
 class CalibrationTarget(Target):
-    """Its `age_*` parameters are rotation ages. `true_ages` has each cluster's age and its width."""
+    """Its `age_*` parameters are rotation ages. `true_ages` has each true age and its width."""
 
     def __init__(
         self,

@@ -7,13 +7,15 @@ it is the same for every seed that a user gives.
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from rotinfer.inference.sampler import Walkers, n_walkers
+from rotinfer.inference.sampler import Leap, Walkers, n_walkers
 from rotinfer.inference.target import Target
 
 _SEED = 20210520
 _GENERATIONS = 80
 _NEWTON_STEPS = 40
-_PILOT_STEPS_PER_PARAMETER, _PILOT_STEPS = 8, 120
+#: Each round of sampling shapes the next. It takes this many steps, times (parameters + 2).
+_ROUNDS = (3, 3, 6, 10)
+_MAX_DRAWS = 8000
 _DAMPINGS = np.array([0.0, 0.01, 0.1, 1.0])
 _STRIDES = np.array([0.2, 0.5, 1.0, 2.0])
 #: With more parameters than this, ages with a narrow prior wait at its median in the global search.
@@ -25,17 +27,18 @@ def explore(target: Target) -> np.ndarray:
     rng = np.random.default_rng(_SEED)
     mode, covariance = polish(target, _global_search(target, rng))
     size = len(target.names)
-    start = rng.multivariate_normal(mode, covariance / 2, n_walkers(size), method="eigh")
+    draws = rng.multivariate_normal(mode, covariance, 1000, method="eigh")
     low, high = target.bounds
-    start = high - np.abs((start - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
-    steps = (_PILOT_STEPS + _PILOT_STEPS_PER_PARAMETER * size) // 2
-    for _ in range(2):
-        points, heights = Walkers.seeded(start, _SEED).advance(target, steps)
-        points, heights = points[steps // 2 :].reshape(-1, size), heights[steps // 2 :].ravel()
+    draws = high - np.abs((draws - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
+    for index, length in enumerate(_ROUNDS):
+        start, steps = draws[: n_walkers(size)], length * (size + 2)
+        walkers = Walkers.seeded(start, _SEED + index)
+        points, heights = walkers.advance(target, Leap.like(draws), steps)
+        points, heights = points[steps // 3 :].reshape(-1, size), heights[steps // 3 :].ravel()
         # Leave behind any walker that is stuck far below the rest.
-        draws = np.unique(points[heights > heights.max() - 12 - 1.5 * size], axis=0)
-        draws = rng.permutation(draws if len(draws) >= len(start) else np.unique(points, axis=0))
-        start = draws[: len(start)]
+        kept = points[heights > heights.max() - 12 - 1.5 * size]
+        spread = len(np.unique(kept, axis=0)) >= len(start)
+        draws = rng.permutation(kept if spread else points)[:_MAX_DRAWS]
     return draws
 
 

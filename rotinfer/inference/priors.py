@@ -196,7 +196,7 @@ class JointPrior:
         return np.where(self.in_logs, np.log(np.maximum(values, 1e-300)), values)
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """The points at these shares of each prior; the last axis is the parameter, or has size 1."""
+        """The points at these shares of each prior. The last axis is the parameter, or 1 long."""
         shares = np.broadcast_to(shares, (*np.shape(shares)[:-1], len(self.priors)))
         columns = [p.quantile(shares[..., i]) for i, p in enumerate(self.priors.values())]
         return self.points(np.stack(columns, axis=-1))

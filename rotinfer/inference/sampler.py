@@ -19,6 +19,36 @@ def n_walkers(n_parameters: int) -> int:
     return max(64, 16 * -(-n_parameters // 4))
 
 
+@dataclass(frozen=True)
+class Leap:
+    """Proposes points that owe nothing to a walker's own, from a Student t shaped like some draws.
+
+    Steps between neighbours need a time in proportion to the number of parameters to cross a
+    posterior. A leap that is accepted crosses it at once.
+    """
+
+    centre: np.ndarray
+    root: np.ndarray  #: the Cholesky factor of the scale matrix
+
+    @classmethod
+    def like(cls, draws: np.ndarray) -> "Leap":
+        covariance = np.atleast_2d(np.cov(draws.T))
+        ridge = np.diag(1e-9 * np.diag(covariance) + 1e-30)
+        return cls(draws.mean(axis=0), np.linalg.cholesky(covariance + ridge))
+
+    def __call__(
+        self, points: np.ndarray, random: np.random.RandomState
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The proposals and their ln Hastings factors, as emcee's MHMove wants them."""
+        count, size = points.shape
+        freedom = 4 + 2 * size
+        new = random.standard_normal((count, size))
+        new /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
+        old = np.linalg.solve(self.root, (points - self.centre).T).T
+        before, after = (np.log(freedom + (z**2).sum(axis=1)) for z in (old, new))
+        return self.centre + new @ self.root.T, (freedom + size) / 2 * (after - before)
+
+
 @dataclass
 class Walkers:
     """Where an ensemble stands, and the state of its random numbers."""
@@ -31,12 +61,18 @@ class Walkers:
         state = np.random.MT19937(seed).state["state"]
         return cls(points, np.append(state["key"], state["pos"]))
 
-    def advance(self, log_density: LogDensity, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    def advance(
+        self, log_density: LogDensity, leap: Leap, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
         import emcee
 
         # A few whole-length jumps let a walker cross between modes.
-        moves = [(emcee.moves.DEMove(), 0.95), (emcee.moves.DEMove(gamma0=1.0), 0.05)]
+        moves = [
+            (emcee.moves.MHMove(leap), 0.5),
+            (emcee.moves.DEMove(), 0.47),
+            (emcee.moves.DEMove(gamma0=1.0), 0.03),
+        ]
         sampler = emcee.EnsembleSampler(
             *self.points.shape, log_density, moves=moves, vectorize=True
         )
@@ -92,6 +128,7 @@ class Chain:
 def sample(
     log_density: LogDensity,
     walkers: Walkers,
+    leap: Leap,
     *,
     ess: float,
     max_steps: int,
@@ -113,7 +150,7 @@ def sample(
             walkers = Walkers(block.points[-1], block.random_words)
         else:
             earlier = ()
-            block = Block(*walkers.advance(log_density, steps), walkers.random_words)
+            block = Block(*walkers.advance(log_density, leap, steps), walkers.random_words)
             if save:
                 save(len(blocks), block)
         blocks.append(block)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rotinfer.inference.likelihood import Likelihood
 from rotinfer.inference.pilot import explore
 from rotinfer.inference.target import Target
 from rotinfer.physics.library import MAX_DEGREE, MAX_TERMS, TrackLibrary

@@ -21,8 +21,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 from numba import types
+from numba.extending import intrinsic
 
 from rotinfer.physics import simd
 from rotinfer.physics.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN

@@ -123,7 +123,6 @@ class _BuiltInLaw(TorqueLaw):
             "k_s": Parameter(100.0, "loguniform(5, 5000)", low=-1e5, high=1e6),
             "p_s": Parameter(0.0, "uniform(-1, 1)", low=-5.0, high=5.0),
             "p": Parameter(2.0, "uniform(1, 4)", low=0.1, high=20.0),
-            "wind_scale": Parameter(1.0, low=0.0, high=1e3),
         }
 
     def _compiled(self) -> Any:
@@ -162,7 +161,7 @@ def torque(
 @simd.inline
 def _broken_power_law(lanes: Any, star: Any, parameters: Any, centrifugal: bool) -> None:
     k_s, p_s, p = f32(parameters[0]), f32(parameters[1]), f32(parameters[2])
-    scale = f32(np.sign(k_s) * parameters[3]) * TWO / p
+    scale = f32(np.sign(k_s)) * TWO / p
     ln_size = f32(star[LN_SIZE])
     ln_k = simd.log(max(abs(k_s), f32(1e-30)))
     # A negative k_s is always the smaller branch, so the other one is moved out of reach.

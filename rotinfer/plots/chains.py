@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rotinfer.plots import style
+from rotinfer.results.netcdf import import_arviz
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import rounded
 
@@ -89,6 +90,7 @@ def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
 def _draw_corner(
     figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
 ) -> np.ndarray:
+    import_arviz()  # as corner would, but without its announcements
     from corner import corner as draw
 
     size = len(names)
@@ -112,7 +114,7 @@ def _draw_corner(
     figure.set_size_inches(side + 1.2 * (size == 1), side)
     left, top = 0.85 / side, 1 - (0.35 if size > 1 else 0.7) / side
     figure.subplots_adjust(left, left, 1 - 0.2 / side, top, 0.06, 0.06)
-    axes = np.reshape(figure.axes, (size, size))  # type: ignore[arg-type]
+    axes = np.array(figure.axes, dtype=object).reshape(size, size)
     for i, name in enumerate(names):
         axes[-1, i].set_xlabel(_label(run, name))
         axes[i, 0].set_ylabel(_label(run, name) if i else "")

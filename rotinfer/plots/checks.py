@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import StrMethodFormatter
 
 from rotinfer.inference.curves import TORQUE_MASSES
 from rotinfer.physics.initial import MASS_EDGES
@@ -31,7 +32,9 @@ def cluster_fit(run: Run, index: int) -> Figure:
     figure.colorbar(mesh, ax=right, location="top", label=label, extend="both")
     plane.period_axes(right, "log").set_ylabel("")
     mesh = plane.draw_density(left, arrays["map/period"], arrays[f"{index}/density"], age)
-    figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
+    bar = figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
+    bar.set_ticks([tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16) if tick <= mesh.get_clim()[1]])
+    bar.formatter = StrMethodFormatter("{x:g}")
     plane.draw_stars(left, arrays[f"{index}/mass"], cluster.stars.period.to_numpy())
     left.text(0.03, 0.97, style.literal(cluster.name), transform=left.transAxes, va="top")
     return figure
@@ -67,7 +70,7 @@ def predictive(run: Run) -> Figure:
             for key in (name, f"replica_{name}")
         )
         ax.hist(replicas, 20, color=style.BLUE, alpha=0.6, label="replicas")
-        ax.axvline(np.mean(real), color=style.RED, label="real stars")
+        ax.axvline(float(np.mean(real)), color=style.RED, label="real stars")
         ax.set(xlabel=label, ylabel="Number of replicas", ymargin=0.3)
     axes[0].legend(loc="upper center", ncols=2, frameon=True, edgecolor="none", framealpha=1)
     return figure

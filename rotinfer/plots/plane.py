@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import PowerNorm
 
-from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, unknown
 from rotinfer.inference import curves
 from rotinfer.inference.model import Model
@@ -108,7 +107,7 @@ def draw_density(
     masses, shown = curves.MAP_MASSES, shown.astype(float)
     norm = PowerNorm(0.5, 0, 1.5 * max(np.quantile(shown, 0.998), 1e-9))
     mesh = ax.pcolormesh(masses, periods, shown.T, cmap="Blues", norm=norm, rasterized=True)
-    nodes = np.linspace(*MASS_EDGES[[0, -1]], 27).round(2)
+    nodes = np.linspace(MASS_EDGES[0], MASS_EDGES[-1], 27).round(2)
     limit = [breakup_period(float(mass), age) for mass in nodes]
     ax.fill_between(nodes, 1e-3, limit, color=style.GREEN, alpha=0.5, linewidth=0)
     period_axes(ax, scale).set_ylim(periods[0] if scale == "log" else 0, periods[-1])

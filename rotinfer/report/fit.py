@@ -27,7 +27,7 @@ def write_report(run: Run, folder: Path) -> Path:
     write_atomic(folder / "intervals.csv", text.csv(run.table().reset_index()))
     write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers))
     planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
-    makers = {
+    makers: dict[str, Any] = {
         "corner": lambda: chains.corner(run, Figure()),
         "traces": partial(chains.traces, run),
         "torque": partial(checks.torque_band, run),

@@ -52,7 +52,7 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarra
 def to_arviz(datasets: Mapping[str, Any]) -> Any:
     import xarray
 
-    arviz = _arviz()
+    arviz = import_arviz()
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**datasets)
     return xarray.DataTree.from_dict(dict(datasets))
@@ -68,12 +68,12 @@ def pointwise_loo(ln_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller counts the unreliable stars
-        result = _arviz().loo(to_arviz(datasets), pointwise=True, reff=1.0)
+        result = import_arviz().loo(to_arviz(datasets), pointwise=True, reff=1.0)
     scores = result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
     return np.asarray(scores), np.asarray(result.pareto_k)
 
 
-def _arviz() -> Any:
+def import_arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
         import arviz

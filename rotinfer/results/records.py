@@ -67,8 +67,8 @@ def model_from(record: Mapping[str, Any], torque: TorqueLaw | None = None) -> Mo
     """The model of a record. A user's law is code, which is never stored, so it must be given."""
     options = dict(record)
     if isinstance(options["initial"], dict):
-        density = np.array(options["initial"]["density"])
-        options["initial"] = InitialPeriods(**options["initial"] | {"density": density})
+        start = dict(options["initial"])
+        options["initial"] = InitialPeriods(density=np.array(start.pop("density")), **start)
     if isinstance(options["torque"], dict):
         if torque is None:
             raise InputError(
@@ -88,7 +88,7 @@ def cluster_record(cluster: Cluster) -> dict[str, Any]:
 def cluster_from(record: Mapping[str, Any], stars: Mapping[str, np.ndarray]) -> Cluster:
     about = {key: value for key, value in record.items() if key not in ("n_stars", "age_parameter")}
     frame = pd.DataFrame(dict(stars)).astype({"id": object})
-    return Cluster(**about | {"stars": frame, "notes": tuple(about["notes"])})
+    return Cluster(stars=frame, notes=tuple(about.pop("notes")), **about)
 
 
 def calibration_record(calibration: Calibration) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def headline(summary: Mapping[str, Any]) -> str:
     names = [cluster["name"] for cluster in summary["clusters"]]
     source = " and ".join(names) if len(names) <= 3 else f"{len(names)} clusters"
     values = [
-        "{name} = {median} (+{plus}, −{minus}) {unit}".format(
+        "{name} = {median} (+{plus},\N{NO-BREAK SPACE}−{minus}) {unit}".format(
             name=name, unit=entry["unit"], **rounded(entry)
         ).strip()
         for name, entry in list(summary["parameters"].items())[:5]
@@ -44,7 +44,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A `level` (`good`, `caution` or `bad`), one `text` for it, and the `warnings`, faults first."""
+    """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
     faults, fit, check = [], summary["goodness_of_fit"], summary["cross_check"]
     if not summary["converged"]:
         faults.append(
@@ -55,20 +55,20 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         gap = check["grid"]["ln_posterior"] - check["grid"]["chain_ln_posterior"]
         faults.append(
             f"CROSS-CHECK FAILED: grid search puts the optimum {check['grid']['offset_sigma']:.1f} "
-            f"sigma from the chain, and {gap:+.1f} in ln posterior. The chain may have missed a mode."
+            f"sigma from the chain, and {gap:+.1f} in ln posterior. A mode may have been missed."
         )
     if not check["library"]["agrees"]:
         faults.append(
-            f"CROSS-CHECK FAILED: the library's rms error in tau^2 is {check['library']['rms_tau2']:.2f}, "
-            f"above {check['library']['allowed']}. Fit again with --no-library."
+            "CROSS-CHECK FAILED: the library's rms error in tau^2 is {rms_tau2:.2f}, above "
+            "{allowed}. Fit again with --no-library.".format(**check["library"])
         )
     poor = [c["name"] for c in fit["clusters"] if _fails(c, len(fit["clusters"]))]
     misfit = bool(poor) or _fails(fit, 1)
     doubts = []
     if misfit:
         doubts.append(
-            f"The model does not fit {', '.join(poor) or 'these stars'}, so the intervals are formal: "
-            "they hold the noise, but not the model's own error."
+            f"The model does not fit {', '.join(poor) or 'these stars'}, so the intervals are "
+            "formal: they hold the noise, but not the model's own error."
         )
     for name, entry in summary["parameters"].items():
         if entry["edge"]:
@@ -79,8 +79,8 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         if entry["tension_sigma"]:
             side = "above" if entry["tension_sigma"] > 0 else "below"
             doubts.append(
-                f"The prior on {name}, {entry['prior']}, is in tension with the data: the posterior "
-                f"lies {abs(entry['tension_sigma']):.1f} sigma {side} it."
+                f"The prior on {name}, {entry['prior']}, is in tension with the data: the "
+                f"posterior lies {abs(entry['tension_sigma']):.1f} sigma {side} it."
             )
     if faults:
         level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."

@@ -103,7 +103,7 @@ def one_star(values: dict[str, float], **options: Any) -> Cluster:
             raise InputError(f"{role} must be 0 or more, not {value:g}.")
     if "period" not in values or not {role.removesuffix("_err") for role in values} - {"period"}:
         raise InputError("One star needs its period, and its mass, teff, magnitude or colour.")
-    roles = {"name": "star", "columns": {role: role for role in values}}
+    roles: dict[str, Any] = {"name": "star", "columns": {role: role for role in values}}
     return Cluster.load(table, **options | roles)
 
 

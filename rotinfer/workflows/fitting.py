@@ -18,7 +18,7 @@ from rotinfer.inference.cross_check import cross_check
 from rotinfer.inference.hierarchy import CLUSTER_TERM, CalibrationTarget
 from rotinfer.inference.model import Model
 from rotinfer.inference.priors import Prior
-from rotinfer.inference.sampler import Chain, Walkers, n_walkers, sample
+from rotinfer.inference.sampler import Chain, Leap, Walkers, n_walkers, sample
 from rotinfer.inference.settings import Clusters
 from rotinfer.inference.simulate import random_generator
 from rotinfer.inference.surrogate import Surrogate
@@ -162,6 +162,7 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
         chain = sample(
             surrogate.log_density,
             Walkers.seeded(start, job.seed),
+            Leap.like(surrogate.draws),
             ess=job.ess,
             max_steps=job.max_steps,
             earlier=earlier,

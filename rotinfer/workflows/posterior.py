@@ -31,7 +31,7 @@ class Posterior:
     def load(
         cls, folder: str | os.PathLike[str], *, torque: TorqueLaw | None = None
     ) -> "Posterior":
-        """Open a run folder. `torque` is the user's own law, if the run had one and `model` is needed."""
+        """Open a run folder. If the run had your own `torque` law, `model` needs it again."""
         return cls(run_folder.read(Path(folder)), torque)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -60,7 +60,7 @@ class Posterior:
 
     @cached_property
     def samples(self) -> pd.DataFrame:
-        """One row a draw. Neighbouring rows are correlated; `summary` gives the effective number."""
+        """One row a draw. Rows are correlated; `summary` gives the effective number."""
         return pd.DataFrame({name: draws.T.ravel() for name, draws in self._run.draws.items()})
 
     @property
