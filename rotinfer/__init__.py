@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rotinfer.workflows.dating import gyro_age, star_ages
     from rotinfer.workflows.fitting import calibrate, fit
     from rotinfer.workflows.posterior import Posterior
+    from rotinfer.workflows.simulation import simulation_ranks
     from rotinfer.workflows.validation import leave_one_out
 
 _HOMES = {
@@ -42,6 +43,7 @@ _HOMES = {
     "gyro_age": "workflows.dating",
     "leave_one_out": "workflows.validation",
     "simulate": "inference.simulate",
+    "simulation_ranks": "workflows.simulation",
     "star_ages": "workflows.dating",
     "tau2": "inference.evaluate",
     "tau2_per_star": "inference.evaluate",
@@ -68,6 +70,7 @@ __all__ = [
     "leave_one_out",
     "plots",
     "simulate",
+    "simulation_ranks",
     "star_ages",
     "tau2",
     "tau2_per_star",

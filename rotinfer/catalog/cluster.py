@@ -79,7 +79,7 @@ class Cluster:
             distance_modulus, av: For masses from magnitudes and colours.
             min_period, max_period: The survey's detection limits in days.
         """
-        given = {
+        given: dict[str, Any] = {
             "name": name,
             "age": age,
             "age_width": age_width,

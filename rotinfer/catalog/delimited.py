@@ -141,7 +141,9 @@ def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.
     spare = "\0"  # catches cells beyond the header
     by_spaces = separator == " "
     # With no separator to mark a gap, a short row shows only as an empty last cell.
-    missing = dict.fromkeys([*names, spare], _SPELLINGS) | ({names[-1]: set()} if by_spaces else {})
+    missing = dict.fromkeys([*names, spare], _SPELLINGS)
+    if by_spaces:
+        missing[names[-1]] = set()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)

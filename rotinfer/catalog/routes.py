@@ -8,7 +8,7 @@ from rotinfer.catalog.roles import Columns
 from rotinfer.errors import InputError
 
 #: Each route in order of preference, with the sets of roles that it can be made from.
-_ROUTES = {
+_ROUTES: dict[str, list[tuple[str, ...]]] = {
     "mass": [("mass",)],
     "ks": [("ks",)],
     "g": [("g",)],

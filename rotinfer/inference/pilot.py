@@ -7,7 +7,7 @@ it is the same for every seed that a user gives.
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from rotinfer.inference.sampler import Leap, Walkers, n_walkers
+from rotinfer.inference.sampler import Leap, Walkers
 from rotinfer.inference.target import Target
 
 _SEED = 20210520
@@ -31,7 +31,7 @@ def explore(target: Target) -> np.ndarray:
     low, high = target.bounds
     draws = high - np.abs((draws - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
     for index, length in enumerate(_ROUNDS):
-        start, steps = draws[: n_walkers(size)], length * (size + 2)
+        start, steps = draws[: 12 + 4 * size], length * (size + 2)
         walkers = Walkers.seeded(start, _SEED + index)
         points, heights = walkers.advance(target, Leap.like(draws), steps)
         points, heights = points[steps // 3 :].reshape(-1, size), heights[steps // 3 :].ravel()

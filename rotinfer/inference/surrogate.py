@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +18,7 @@ from rotinfer.system.progress import progress_bar
 #: The rms error in tau^2, over posterior draws, that a library may have.
 ALLOWED_ERROR = {"smooth": 0.3, "binned": 1.0}
 
-_N_TRACKS, _N_TESTS, _TRACKS_PER_TASK = 2000, 200, 100
+_MAX_TRACKS, _N_TESTS, _TRACKS_PER_TASK = 2000, 200, 100
 #: Most tracks lie among the posterior's draws, spread this much wider; the rest lie further out.
 _WIDENING, _OUTER_SHARE = 1.3, 0.15
 #: The degree stops rising at this share of the allowed error. Above the second, integration wins.
@@ -31,6 +32,10 @@ class Surrogate:
     target: Target
     draws: np.ndarray  #: rough posterior draws, from which walkers can start
     libraries: list[TrackLibrary]  #: none if no library was accurate enough
+
+    @cached_property
+    def _own_axes(self) -> list[np.ndarray]:
+        return _axes(self.target)
 
     @classmethod
     def of(
@@ -48,9 +53,6 @@ class Surrogate:
         ]
         return cls(target, stored["draws"], libraries)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_axes", _axes(self.target))
-
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         likelihood = self.target.likelihood
         if not self.libraries:
@@ -58,7 +60,7 @@ class Surrogate:
         points = self.target.prior.points(rows[:, self.target.columns])
         tracks = np.empty((len(self.libraries), len(rows), *likelihood.track_shape), np.float32)
         covered = np.ones(len(rows), bool)
-        for library, axes, out in zip(self.libraries, self._axes, tracks, strict=True):  # type: ignore[attr-defined]
+        for library, axes, out in zip(self.libraries, self._own_axes, tracks, strict=True):
             covered &= library.look_up(points.take(axes, axis=1), out)
         if not covered.all():
             tracks[:, ~covered] = likelihood.integrate(rows[~covered])
@@ -67,10 +69,11 @@ class Surrogate:
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return self.target(points, self if self.libraries else None)
 
-    def error(self, points: np.ndarray) -> float:
-        """The rms difference in tau^2 from direct integration at these points."""
+    def error(self, points: np.ndarray, direct: np.ndarray | None = None) -> float:
+        """The rms difference at these points from their tau^2 by `direct` integration."""
         rows, tau2 = self.target.rows_at(points), self.target.likelihood.tau2
-        return float(np.sqrt(np.mean((tau2(rows, self) - tau2(rows)) ** 2)))
+        direct = tau2(rows) if direct is None else direct
+        return float(np.sqrt(np.mean((tau2(rows, self) - direct) ** 2)))
 
     def start(self, n_walkers: int, rng: np.random.Generator) -> np.ndarray:
         """Distinct points on the posterior."""
@@ -112,12 +115,15 @@ def _best_libraries(
     axes = _axes(target)
     most = max(map(len, axes))
     reach = 1.5 * (math.sqrt(most) + 3)  # in standard deviations: as far as walkers propose
-    points = _design(target, draws, reach * math.sqrt(len(target.names) / max(most, 1)) * 0.7)
+    n_tracks = min(100 + 100 * most**2, _MAX_TRACKS)  # a few for each term of the highest degree
+    points = _design(target, draws, n_tracks, 0.49 * reach / math.sqrt(max(most, 1)))
     rows = target.rows_at(points)
     parts = [rows[part] for part in chunks(len(rows), _TRACKS_PER_TASK)]
     tracks = np.concatenate(list(map_tasks(target.likelihood.integrate, parts, executor)), axis=1)
     spread = np.mean(points.std(axis=0) / draws.std(axis=0))
     allowed = ALLOWED_ERROR[target.likelihood.model.likelihood]
+    tests = draws[:_N_TESTS]
+    direct = target.likelihood.tau2(target.rows_at(tests))
     best: tuple[float, list[TrackLibrary]] = (_ENOUGH * allowed, [])
     for degree in range(2, MAX_DEGREE + 1):
         if math.comb(most + degree, degree) > MAX_TERMS or best[0] < _AMPLE * allowed:
@@ -126,18 +132,18 @@ def _best_libraries(
             TrackLibrary.through(points[:, own], values, degree, reach / spread)
             for own, values in zip(axes, tracks, strict=True)
         ]
-        error = Surrogate(target, draws, libraries).error(draws[:_N_TESTS])
+        error = Surrogate(target, draws, libraries).error(tests, direct)
         if error < 0.9 * best[0]:
             best = error, libraries
     return best[1]
 
 
-def _design(target: Target, draws: np.ndarray, reach: float) -> np.ndarray:
+def _design(target: Target, draws: np.ndarray, count: int, outer_width: float) -> np.ndarray:
     """Where tracks are integrated: over the posterior and its surroundings, within the priors."""
     rng, centre = np.random.default_rng(0), draws.mean(axis=0)
     covariance = np.atleast_2d(np.cov(draws.T))
-    noise = rng.multivariate_normal(0 * centre, covariance, _N_TRACKS, method="eigh")
-    offsets = _WIDENING * (0.9 * (rng.choice(draws, _N_TRACKS) - centre) + 0.45 * noise)
-    outer = slice(int(_OUTER_SHARE * _N_TRACKS))
-    offsets[outer] = noise[outer] * reach / math.sqrt(centre.size) * 0.7
+    noise = rng.multivariate_normal(0 * centre, covariance, count, method="eigh")
+    offsets = _WIDENING * (0.9 * (rng.choice(draws, count) - centre) + 0.45 * noise)
+    outer = slice(int(_OUTER_SHARE * count))
+    offsets[outer] = noise[outer] * outer_width
     return np.clip(centre + offsets, *target.bounds)

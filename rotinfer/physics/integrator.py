@@ -146,7 +146,7 @@ def _try_step(
         lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _RATIO + i] = ln_j, ratio
         lanes[LN_OMEGA + i] = _ln_omega(ln_j, ratio, ln_inertia, zones)
 
-    _call_law(law, lanes, ahead, values)
+    _call_law(law, lanes, ahead, values)  # type: ignore[call-arg]
 
     ln_critical = simd.log(f32(values[ROSSBY_CRIT])) + f32(ahead[LN_TURNOVER])
     growth, returned = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h

@@ -153,7 +153,8 @@ def torque(
     braking = np.empty((len(values), ln_omega.size))
     for row, part in product(range(len(values)), chunks(ln_omega.size, LANES)):
         lanes = np.resize(ln_omega[part], 3 * LANES).astype(f32)
-        call(*map(np.ctypeslib.as_ctypes, (lanes, star, values[row])))
+        arrays: list[Any] = [lanes, star, values[row]]
+        call(*map(np.ctypeslib.as_ctypes, arrays))
         braking[row, part] = lanes[BRAKING : BRAKING + part.stop - part.start]
     return -TORQUE_SUN * np.exp(ln_omega) * braking
 
@@ -212,7 +213,7 @@ def _compile_user_law(function: Callable[..., float], n_parameters: int) -> Any:
             rossby=1 / (spin * turnover),
             age=star[AGE],
         )
-        values = to_fixed_tuple(carray(parameters, n_parameters), n_parameters)
+        values: Any = to_fixed_tuple(carray(parameters, n_parameters), n_parameters)  # type: ignore[call-arg]
         return law(state, *values) / (TORQUE_SUN * spin)
 
     def braking(lanes: Any, star: Any, parameters: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from rotinfer.plots import style
 from rotinfer.results.netcdf import import_arviz
@@ -102,7 +103,6 @@ def _draw_corner(
         smooth=1.0,
         color=colour,
         levels=(0.68, 0.95),
-        max_n_ticks=4,
         plot_datapoints=False,
         plot_density=False,
         no_fill_contours=True,
@@ -116,6 +116,10 @@ def _draw_corner(
     figure.subplots_adjust(left, left, 1 - 0.2 / side, top, 0.06, 0.06)
     axes = np.array(figure.axes, dtype=object).reshape(size, size)
     for i, name in enumerate(names):
+        for axis in [ax.xaxis for ax in axes[i:, i]] + [ax.yaxis for ax in axes[i, :i]]:
+            ticks, (low, high) = MaxNLocator(4).tick_values(*ranges[i]), ranges[i]
+            clear = abs(ticks - (low + high) / 2) < 0.45 * (high - low)  # of the next panel's
+            axis.set_major_locator(FixedLocator(ticks[clear]))
         axes[-1, i].set_xlabel(_label(run, name))
         axes[i, 0].set_ylabel(_label(run, name) if i else "")
         axes[i, i].relim()

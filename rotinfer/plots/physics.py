@@ -47,9 +47,9 @@ def torque_axes(ax: Axes) -> Axes:
 
 
 def name_curve(ax: Axes, mass: float, rossby: np.ndarray, curve: np.ndarray) -> None:
-    at = rossby.size // 4
+    at = 3 * rossby.size // 4
     text = rf"{mass:g} $M_\odot$"
-    ax.annotate(text, (rossby[at], curve[at]), (0, 7), textcoords="offset points")
+    ax.annotate(text, (rossby[at], curve[at]), (5, 3), textcoords="offset points")
 
 
 def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:

@@ -29,14 +29,14 @@ def leave_one_out(
     priors: Mapping[str, Any] | None = None,
     *,
     seed: int = 0,
-    steps: int = 1500,
+    steps: int = 250,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Date each cluster, and each of its stars, with a calibration that is fitted without it.
 
-    The first three arguments are those of `calibrate`. Each refit takes `steps` steps, since an age
-    needs only some tens of independent draws.
+    The first three arguments are those of `calibrate`. Each refit starts afresh, and samples for
+    `steps` steps after its pilot, since an age needs only some tens of independent draws.
 
     Returns:
         A table of the clusters and one of the stars, each with the `adopted_myr` and the columns of

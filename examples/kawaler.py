@@ -1,0 +1,31 @@
+"""Test a torque law of your own: that of Kawaler (1988), with saturation."""
+
+import rotinfer as ri
+
+OMEGA_SUN = 2.6e-6  # rad/s
+
+
+def kawaler(star, k, omega_sat):
+    """The loss of angular momentum in erg. `k` is in 1e47 g cm^2 s, `omega_sat` in solar units."""
+    omega = min(star.omega, omega_sat * OMEGA_SUN)
+    return k * 1e47 * (star.radius / star.mass) ** 0.5 * star.omega * omega**2
+
+
+law = ri.TorqueLaw(
+    kawaler,
+    k=ri.Parameter(2.7, "loguniform(0.1, 100)", low=0),
+    omega_sat=ri.Parameter(10, "loguniform(1, 50)", low=0),
+)
+model = ri.Model(torque=law)
+
+sun = ri.track(mass=1.0, initial_period=5.0, ages=[135, 665, 4570], model=model)
+print(sun.to_string(index=False))
+
+grid = ri.grid_search("praesepe", model, {"k": "1:12:0.5", "omega_sat": "1:8:0.5"})
+print("\nBest cell: k = {k:g}, omega_sat = {omega_sat:g}, tau2 = {tau2:.0f}\n".format(**grid.best))
+
+posterior = ri.fit("praesepe", model, {"age": 665})
+print(posterior.summary().round(3).to_string())
+
+ranking = ri.compare({"kawaler": posterior, "breimann": ri.fit("praesepe", priors={"age": 665})})
+print(f"\n{ranking.round(1)}")

@@ -1,0 +1,75 @@
+"""Simulation-based calibration (Talts et al. 2018): do a fit's intervals mean what they say?"""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError
+from rotinfer.inference.model import Model
+from rotinfer.inference.priors import Prior
+from rotinfer.inference.settings import age_parameter, read_settings, with_default_priors
+from rotinfer.inference.simulate import random_generator, simulate
+from rotinfer.inference.target import Target
+from rotinfer.system.parallel import map_tasks
+from rotinfer.system.progress import progress_bar
+from rotinfer.workflows.fitting import Job, draw_chain
+
+_MAX_STEPS = 2000
+
+
+def simulation_ranks(
+    n_clusters: int,
+    model: Model | None = None,
+    priors: Mapping[str, Any] | None = None,
+    *,
+    n_stars: int = 100,
+    fitted_model: Model | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Draw parameters from the priors, simulate a cluster from each draw, and sample as `fit` does.
+
+    Args:
+        priors: As for `fit`.
+        fitted_model: Fit with this model in place of the one that made the stars, as a control.
+
+    Returns:
+        A row for each cluster: for each free parameter the share of its posterior below the truth,
+        which is uniform from 0 to 1 if all is well, and whether the chain `converged`.
+    """
+    if n_clusters < 1:
+        raise InputError(f"The number of clusters must be at least 1, not {n_clusters}.")
+    model = model or Model()
+    parameters = model.parameters | {"age": age_parameter(model)}
+    settings = with_default_priors(read_settings(priors, parameters), parameters)
+    trial = partial(_trial, model, fitted_model or model, settings, n_stars)
+    seeds = random_generator(seed).integers(2**31, size=n_clusters).tolist()
+    rows = []
+    with progress_bar(f"Fitting {n_clusters} simulated clusters", show=progress) as report:
+        for row in map_tasks(trial, seeds, executor):
+            rows.append(row)
+            report(len(rows) / n_clusters)
+    return pd.DataFrame(rows)
+
+
+def _trial(
+    model: Model, fitted: Model, settings: dict[str, float | Prior], n_stars: int, seed: int
+) -> dict[str, Any]:
+    rng = np.random.default_rng([seed, 1])  # a stream apart from that of the stars
+    truth = {
+        name: float(setting.quantile(rng.random())) if isinstance(setting, Prior) else setting
+        for name, setting in settings.items()
+    }
+    stars = simulate(n_stars, model, truth, seed=seed)
+    target = Target.of(Cluster.load(stars), fitted, settings)
+    job = Job(seed=seed, max_steps=_MAX_STEPS)
+    chain = draw_chain(target, job)[1]
+    values = target.prior.values(chain.points)
+    ranks = {name: np.mean(values[..., i] < truth[name]) for i, name in enumerate(target.names)}
+    return ranks | {"converged": chain.progress(job.ess) >= 1}

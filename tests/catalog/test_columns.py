@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from astropy.table import MaskedColumn, Table
+
+import rotinfer as ri
+
+
+def load(text, **options):
+    Path("stars.csv").write_text(text)
+    return ri.Cluster.load("stars.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "roles"),
+    [
+        ("Prot,e_Prot,Teff,e_Teff", ["period", "period_err", "teff", "teff_err"]),
+        ("P_rot,P_rot_err,Mass,Pmem", ["period", "period_err", "mass", "membership"]),
+        ("Period (days),source_id,BP-RP,RA", ["period", "id", "bp_rp", None]),
+        (
+            "Per,phot_g_mean_mag,parallax,parallax_error",
+            ["period", "g", "parallax", "parallax_err"],
+        ),
+        ("rotation_period,Porb,(B-V)0,E(B-V)", ["period", None, "b_v", None]),
+    ],
+)
+def test_roles_are_found_from_the_usual_names(header, roles):
+    sample = {"period": 5, "teff": 5000, "mass": 0.8, "bp_rp": 1.1, "g": 11, "parallax": 10}
+    row = ",".join(str(sample.get(role, 0.7)) for role in roles)
+    expected = {role: name for role, name in zip(roles, header.split(","), strict=True) if role}
+    assert load(f"{header}\n{row}\n").columns == expected
+
+
+def test_rival_columns_are_named_and_never_guessed():
+    text = "P,Prot1,ProtK,Mass\nK,1.5,3.0,0.5\nD,2.5,5.0,0.6\n"
+    with pytest.raises(ri.InputError, match=r"Prot1, ProtK.*--column period=NAME"):
+        load(text)
+    assert list(load(text, columns={"period": "protk"}).stars.period) == [3, 5]
+
+
+@pytest.mark.parametrize("blank", ["", "--", "...", "NaN", "-9999", "999", "1e20", "0", "-1"])
+def test_a_missing_period_is_counted(blank):
+    cluster = load(f"period,mass\n3,0.5\n{blank},0.6\n4,0.7\n")
+    assert (len(cluster), cluster.n_rows, cluster.dropped) == (2, 3, {"no period": 1})
+
+
+def test_a_masked_value_is_missing():
+    table = Table({"period": MaskedColumn([3.0, 4.0], mask=[0, 1]), "mass": [0.5, 0.6]})
+    assert ri.Cluster.load(table).dropped == {"no period": 1}
+
+
+def test_each_dropped_row_has_one_reason():
+    rows = ["3,0.5,1,0", "3,0.5,1,1", "x,0.5,1,0", "3,,1,0", "3,2,1,0", "3,0.5,0,0", "31,0.5,1,0"]
+    cluster = load("\n".join(["period,mass,membership,q", *rows]), where="q == 0", max_period=30)
+    assert len(cluster) == 1
+    assert list(cluster.dropped.values()) == [1] * 6
+
+
+@pytest.mark.parametrize(
+    ("where", "periods"),
+    [
+        ("Q == 0", [1, 3]),
+        ("q = 0 and `the kind` == 'b'", [3]),
+        ("period > 1 and not Q == 0", [2]),
+        ("`the kind` in ['a', 'c']", [1, 2]),
+    ],
+)
+def test_where_filters_rows(where, periods):
+    text = "period,mass,Q,the kind\n1,0.5,0,a\n2,0.5,1,a\n3,0.5,0,b\n"
+    assert list(load(text, where=where).stars.period) == periods
+
+
+@pytest.mark.parametrize("where", ["nothing == 1", "period >", "period", "period.to_csv('x')"])
+def test_a_bad_filter_is_refused(where):
+    with pytest.raises(ri.InputError, match="--where"):
+        load("period,mass\n1,0.5\n", where=where)
+    assert not Path("x").exists()
+
+
+def test_several_clusters_are_not_pooled_in_silence():
+    with pytest.warns(ri.RotinferWarning, match="2 clusters"):
+        ri.Cluster.load(pd.DataFrame({"period": 3, "mass": 0.5, "Cluster": ["A", "B"]}))
