@@ -15,7 +15,7 @@ _AT_EDGE = 0.4
 #: Two modes count if each holds this share, and the valley is below half of the lower peak.
 _MODE_SHARE = 0.1
 #: How far in ln density per star a population may fall short of the model's own stars.
-_SHORTFALL, _SIGNIFICANCE = 0.75, 3.0
+_SHORTFALL, _SIGNIFICANCE = 0.35, 3.0
 _REPLICAS, _MAX_REPLICATED = 12, 20_000
 
 
