@@ -22,7 +22,9 @@ def torque(omega, mass, radius, teff, k_s, p_s, p):
     return -2 / p * size * omega / OMEGA_SUN * beta**-0.44 * min(k_s * x**p_s, x**-p)
 
 
-def two_zone_periods(mass, period, start, ages, k_s, p_s, p, coupling_time, coupling_slope):
+def two_zone_periods(
+    mass, period, start, ages, k_s, p_s, p, coupling_time, coupling_slope, coupling_spin
+):
     """MacGregor & Brenner's equations as they stand, in solar units, by scipy's stiff solver."""
     star, t_c = history(mass), coupling_time * mass**-coupling_slope
     growth = np.gradient(star.core_mass, np.exp(LN_AGE))
@@ -36,6 +38,7 @@ def two_zone_periods(mass, period, start, ages, k_s, p_s, p, coupling_time, coup
         i_e, i_c, r_c, dm_dt, radius, teff = at(age)
         omega_e, omega_c = momenta[0] / i_e, momenta[1] / i_c
         exchange = i_e * i_c * (omega_c - omega_e) / (i_e + i_c) / t_c
+        exchange *= (sum(momenta) / (i_e + i_c) / 10) ** coupling_spin
         shell = 2 / 3 * r_c**2 * dm_dt * (omega_e if dm_dt > 0 else omega_c)
         wind = torque(omega_e * OMEGA_SUN, mass, radius, teff, k_s, p_s, p)
         wind *= MYR / (M_SUN * R_SUN**2 * OMEGA_SUN)

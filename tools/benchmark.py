@@ -81,7 +81,9 @@ def kernels(arguments):
     scalar = baseline.prepare(praesepe)
     slow = best(lambda: scalar(100, -0.1, 2.2))
     same = ri.tau2(praesepe, binned, {"p_s": -0.1, "p": 2.2})
-    show("Binned tau² of Praesepe, as a check", f"{same:.1f}", f"scalar {scalar(100, -0.1, 2.2):.1f}")
+    show(
+        "Binned tau² of Praesepe, as a check", f"{same:.1f}", f"scalar {scalar(100, -0.1, 2.2):.1f}"
+    )
 
     log_prob = ri.LogPosterior(praesepe)
     for count in (32, 64, 512):
@@ -109,7 +111,9 @@ def kernels(arguments):
     for kernel in (integrator.integrate, library._interpolate, segments.ln_density):
         fresh = njit(fastmath=True, error_model="numpy")(kernel.py_func)  # a cached one has no text
         fresh.compile(kernel.signatures[0])
-        fused = re.findall(r"vfn?m(?:add|sub)\d+([ps])s\s.*%([xyz])mm", *fresh.inspect_asm().values())
+        fused = re.findall(
+            r"vfn?m(?:add|sub)\d+([ps])s\s.*%([xyz])mm", *fresh.inspect_asm().values()
+        )
         packed = [register for kind, register in fused if kind == "p"]
         width = {"x": 128, "y": 256, "z": 512}.get(max(packed, default=""), 0)
         found = f"{len(packed)} of {len(fused)}, {width} bits wide"
@@ -147,7 +151,10 @@ def scaling(arguments):
 
     studies = {
         "`inspect`, rows": (100_000, lambda n: f"inspect {random_stars(n, 's.csv')}"),
-        "`age --each-star`, stars": (100_000, lambda n: f"age {random_stars(n, 's.csv')} --each-star"),
+        "`age --each-star`, stars": (
+            100_000,
+            lambda n: f"age {random_stars(n, 's.csv')} --each-star",
+        ),
         "`fit`, stars": (1000, lambda n: f"fit {simulated(n)}"),
         "`grid`, clusters": (4, lambda n: f"grid {clusters(n)}"),
         "`grid`, cells": (10_000, lambda n: f"grid pleiades praesepe --set k_s=1:{n}:1"),

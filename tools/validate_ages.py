@@ -77,7 +77,9 @@ def main():
         clusters, stars = map(judged, found)
         studies[interior] = clusters
         summary[interior, "clusters"] = scores(clusters)
-        summary[interior, "stars"] = scores(stars[stars.adopted_mass.between(*MASSES)])
+        stars = stars[stars.adopted_mass.between(*MASSES)]
+        summary[interior, "stars"] = scores(stars)
+        summary[interior, "stars but limits"] = scores(stars[stars.limit == ""])
         shown = clusters.filter(regex="name|_myr|ci|error|in95|ess|systematic$")
         print(f"\n{interior}\n{shown.round(3).to_string(index=False)}", flush=True)
         if arguments.tables:

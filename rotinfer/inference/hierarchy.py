@@ -32,6 +32,7 @@ CLUSTER_TERM = {
 }
 #: What a calibration samples that a plain fit holds fixed.
 _FREED = {
+    "coupling_spin": "uniform(-1, 3)",
     "fraction": "uniform(0.5, 1)",
     "scatter": "loguniform(0.02, 0.5)",
     "mass_scatter": "uniform(0, 0.2)",

@@ -67,17 +67,9 @@ class Model:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
-        reserved = {
-            *POPULATION,
-            "systematic",
-            "drift",
-            "tau2",
-            "coupling_time",
-            "coupling_slope",
-            "rossby_crit",
-        }
+        reserved = {*POPULATION, "systematic", "drift", "tau2", "rossby_crit"}
         for name in self._spin.law.parameters:
-            if name in reserved or name.partition("_")[0] == "age":
+            if name in reserved or name.partition("_")[0] in ("age", "coupling"):
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
         self._start  # noqa: B018 (a bad initial condition should fail here)
 

@@ -20,6 +20,7 @@ Clusters = Any
 _HINTS = {
     "coupling_time": "--interior two-zone",
     "coupling_slope": "--interior two-zone",
+    "coupling_spin": "--interior two-zone",
     "scatter": "--likelihood smooth",
     "mass_scatter": "--likelihood smooth",
 }

@@ -42,12 +42,14 @@ from rotinfer.physics.torque import (
 
 _LN_INERTIA, _DRIVE, _INVERSE_SHARE, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
 #: The last entries of a parameter row, after the torque law's own.
-COUPLING_TIME, COUPLING_SLOPE, ROSSBY_CRIT = -3, -2, -1
+COUPLING_TIME, COUPLING_SLOPE, COUPLING_SPIN, ROSSBY_CRIT = range(-4, 0)
 
 _LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
 _SHORT_STEP = 1e-4  # a shorter one is too noisy to tell a rate of change
-_STIFFEST = 1e6
+_STIFFEST = f32(1e6)
+#: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
+_LN_COUPLING_OMEGA = np.log(10.0)
 _NO_CORE = 1.0001
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
 # A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
@@ -134,7 +136,7 @@ def _try_step(
 ) -> f32:
     """Fill the trial state, `dx` on from `star` to `ahead`; return its error in ln P.
 
-    `coupling` is 1/t_c, per Myr.
+    `coupling` is 1/t_c, per Myr, at the reference spin.
     """
     h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
     ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
@@ -150,8 +152,8 @@ def _try_step(
 
     ln_critical = simd.log(f32(values[ROSSBY_CRIT])) + f32(ahead[LN_TURNOVER])
     growth, returned = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
-    old_pull = f32(min(star[AGE] * coupling, _STIFFEST))
-    pull = f32(min(ahead[AGE] * coupling, _STIFFEST))
+    power = f32(values[COUPLING_SPIN])
+    old_ln_pull, ln_pull = _ln_pull(star, coupling, power), _ln_pull(ahead, coupling, power)
     old_thin, thin = f32(star[_INVERSE_SHARE]), f32(ahead[_INVERSE_SHARE])
     cubic_share = f32(dx / (3 * (dx + last_dx)))
     memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
@@ -166,6 +168,8 @@ def _try_step(
         old_rate, old_ratio = lanes[_RATE + i], lanes[_RATIO + i]
         ratio, error = lanes[_TRIAL + _RATIO + i], ZERO
         if zones:
+            old_pull = min(simd.exp(old_ln_pull + power * lanes[_LN_J + i]), _STIFFEST)
+            pull = min(simd.exp(ln_pull + power * lanes[_TRIAL + _LN_J + i]), _STIFFEST)
             before = _drift(old_ratio, old_rate, old_pull, growth, returned, old_thin)
             after = _drift(ratio, rate, pull, growth, returned, thin)
             stiffness = pull + growth + returned + (rate + slope) * (thin - ratio) - rate * ratio
@@ -191,6 +195,13 @@ def _try_step(
         trend = (ratio - old_ratio) * per_h
         lanes[_TRIAL + _RATIO_TREND + i] = trend * (ONE - memory) + memory * lanes[_RATIO_TREND + i]
     return np.sqrt(np.sqrt(fourth_powers / f32(LANES)))
+
+
+@simd.inline
+def _ln_pull(star: np.ndarray, coupling: float, power: f32) -> f32:
+    """ln(age/t_c) at ln J = 0."""
+    at_reference = simd.log(f32(min(max(star[AGE] * coupling, 1e-30), 1e30)))
+    return at_reference - power * f32(star[_LN_INERTIA] + _LN_COUPLING_OMEGA)
 
 
 @simd.inline

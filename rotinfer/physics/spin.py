@@ -18,6 +18,7 @@ TOLERANCE = 1.5e-4
 _COUPLING = {
     "coupling_time": Parameter(20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9),
     "coupling_slope": Parameter(6.0, "uniform(0, 12)", low=-30.0, high=30.0),
+    "coupling_spin": Parameter(0.0, low=-3.0, high=5.0),
 }
 #: Above this Rossby number, in units of the Sun's, the wind stops braking.
 _WEAKENING = {"rossby_crit": Parameter(math.inf, low=1e-3)}

@@ -34,7 +34,10 @@ _SYMBOLS = {
     "age": AGE,
     "fraction": "$F$",
     "coupling_time": r"$t_\mathrm{c}$ [Myr]",
-    "coupling_slope": r"$t_\mathrm{c}$ slope",
+    "coupling_slope": r"$t_\mathrm{c}$ mass slope",
+    "coupling_spin": r"$t_\mathrm{c}$ spin slope",
+    "scatter": r"Scatter in $\ln P$",
+    "mass_scatter": r"Scatter in $\ln M$",
 }
 _JOURNAL = {
     "font.size": 9,

@@ -27,7 +27,9 @@ def test_a_machine_readable_table(reference_data):
     path = reference_data / "catalogues/Curtis_2020_apjabbf58t5_mrt.txt"
     cluster = ri.Cluster.load(path, where="Cluster == 'NGC 752'")
     assert cluster.n_rows == 923
-    assert [name.split()[-1] for name in cluster.stars.id] == list(ri.Cluster.load("ngc752").stars.id)
+    assert [name.split()[-1] for name in cluster.stars.id] == list(
+        ri.Cluster.load("ngc752").stars.id
+    )
 
 
 def test_a_wide_fits_table_whose_own_ks_masses_agree_with_ours(reference_data):

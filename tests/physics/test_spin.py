@@ -82,9 +82,10 @@ def test_instant_coupling_is_the_solid_body(mass, coupling_time):
     ("mass", "period", "coupling_time"),
     [(0.6, 6.0, 20), (0.85, 0.8, 200), (1, 4.0, 20), (1.2, 2, 5)],
 )
-def test_two_zones_match_a_stiff_solver(mass, period, coupling_time):
+@pytest.mark.parametrize("coupling_spin", [0, 1])
+def test_two_zones_match_a_stiff_solver(mass, period, coupling_time, coupling_spin):
     values = {"k_s": 170, "p_s": -0.1, "p": 2.4, "coupling_time": coupling_time}
-    values["coupling_slope"] = 6
+    values |= {"coupling_slope": 6, "coupling_spin": coupling_spin}
     expected = slow.two_zone_periods(mass, period, 8.0, AGES, **values)
     assert periods(mass, period, AGES, TWO_ZONE, values) == pytest.approx(expected, rel=5e-3)
     row = np.array([[*values.values(), np.inf]])
