@@ -234,6 +234,13 @@ def teff_offsets(data, field):
     )
 
 
+def tutorial_table(data):
+    """A stream that is in no calibration, under its published column names."""
+    frame = read_file(data / "literature/Curtis_2019_PscEri_table2_101rows.fits")[0].frame
+    shown = frame[["Source", "Prot", "Teff", "GBP-GRP", "Gmag"]].assign(Note=cells.text(frame.Note))
+    write("../examples/psc_eri.csv", "Pisces-Eridanus: Curtis et al. 2019, AJ 158, 77.", shown)
+
+
 def upper_sco(path):
     stars = ri.Cluster.load(
         path, age=7.6, columns={"period": "P1", "ks": "Kmag_0"}, distance_modulus=5 * np.log10(14)
@@ -261,6 +268,7 @@ def main():
         unpack(arguments.sources, folder)
         structure(folder / STRUCTURE)
         teff_offsets(folder / TABLES, dwarf_sequence(folder / TABLES / DWARFS))
+        tutorial_table(folder / TABLES)
         for cluster, frame in cluster_tables(folder / TABLES):
             credit = bundled_clusters()[cluster]["credit"]
             write(f"catalog/data/clusters/{cluster}.csv", f"{credit}. Periods are in days.", frame)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotinfer.catalog import cells
 from rotinfer.catalog.roles import Columns
 from rotinfer.errors import InputError
 
@@ -26,6 +27,7 @@ _EXTINCTION = _BANDS | {
 }
 #: A route yields to a later one that covers this many times more stars.
 _BETTER_COVERAGE = 2
+_FAINT_G = 18
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ def find_route(columns: Columns, distance_modulus: float | None, av: float) -> R
             f"Masses come from {name}; {', '.join(others)} could serve too. "
             "Choose with --column ROLE=NAME."
         )
+    if name == "bp_rp":
+        _note_faint_stars(columns)
     values, errors = _measured(columns, roles[0], av)
     if roles[1:]:
         second, second_errors = _measured(columns, roles[1], av)
@@ -92,6 +96,16 @@ def errors_of(columns: Columns, role: str) -> np.ndarray:
         return np.zeros(len(columns.table.frame))
     errors = columns.values(f"{role}_err", name)[0]
     return np.where(errors > 0, errors, 0.0)
+
+
+def _note_faint_stars(columns: Columns) -> None:
+    for name in columns.candidates("g")[:1]:
+        faint = np.mean(cells.numbers(columns.table.frame[name])[0] > _FAINT_G)
+        if faint > 0.1:
+            columns.notes.append(
+                f"{faint:.0%} of the stars are fainter than G = {_FAINT_G}, where BP-RP is often "
+                f"too blue and gives too high a mass. Prefer --column g={name}, with a distance."
+            )
 
 
 def _coverage(columns: Columns, roles: tuple[str, ...]) -> int:

@@ -49,6 +49,11 @@ def test_distance_parallax_and_extinction_are_taken_out():
     assert mass(bp_rp_0=1.0, av=1) == pytest.approx(mass(bp_rp=1.0))
 
 
+def test_the_colours_of_faint_stars_come_with_a_caution():
+    assert "too blue" in " ".join(load(bp_rp=2.0, gmag=19.5).notes)
+    assert "too blue" not in " ".join(load(bp_rp=2.0, gmag=15.0).notes)
+
+
 def test_errors_propagate_as_a_simulation_does():
     star = load(ks=10.0, e_ks=0.05, parallax=10.0, parallax_error=0.3).stars
     rng = np.random.default_rng(0)
