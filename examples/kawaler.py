@@ -21,11 +21,13 @@ model = ri.Model(torque=law)
 sun = ri.track(mass=1.0, initial_period=5.0, ages=[135, 665, 4570], model=model)
 print(sun.to_string(index=False))
 
-grid = ri.grid_search("praesepe", model, {"k": "1:12:0.5", "omega_sat": "1:8:0.5"})
+# One saturation rate for all masses cannot describe M dwarfs, so the test is on heavier stars.
+stars = ri.Cluster.load("praesepe", where="mass > 0.7")
+grid = ri.grid_search(stars, model, {"k": "1:8:0.25", "omega_sat": "2:30:1"})
 print("\nBest cell: k = {k:g}, omega_sat = {omega_sat:g}, tau2 = {tau2:.0f}\n".format(**grid.best))
 
-posterior = ri.fit("praesepe", model, {"age": 665})
+posterior = ri.fit(stars, model, {"age": 665})
 print(posterior.summary().round(3).to_string())
 
-ranking = ri.compare({"kawaler": posterior, "breimann": ri.fit("praesepe", priors={"age": 665})})
+ranking = ri.compare({"kawaler": posterior, "breimann": ri.fit(stars, priors={"age": 665})})
 print(f"\n{ranking.round(1)}")

@@ -235,10 +235,11 @@ def teff_offsets(data, field):
 
 
 def tutorial_table(data):
-    """A stream that is in no calibration, under its published column names."""
-    frame = read_file(data / "literature/Curtis_2019_PscEri_table2_101rows.fits")[0].frame
-    shown = frame[["Source", "Prot", "Teff", "GBP-GRP", "Gmag"]].assign(Note=cells.text(frame.Note))
-    write("../examples/psc_eri.csv", "Pisces-Eridanus: Curtis et al. 2019, AJ 158, 77.", shown)
+    """A group that is in no calibration."""
+    frame = read_file(data / "literature/Messina_2022_AAP_groupx_173_stars.fits")[0].frame
+    shown = frame[["TIC", "Per", "e_Per", "Grade", "Gmag", "__G-K_0"]]
+    shown = shown.rename(columns={"__G-K_0": "(G-K)0"}).assign(Grade=cells.text(frame.Grade))
+    write("../examples/group_x.csv", "Group X: Messina et al. 2022, A&A 657, L3.", shown)
 
 
 def upper_sco(path):

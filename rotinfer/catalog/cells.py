@@ -1,6 +1,7 @@
 """From the cells of one column to numbers in our units."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -98,7 +99,7 @@ def numbers(column: pd.Series, *, thousands: bool = False) -> tuple[np.ndarray, 
     else:
         values = pd.to_numeric(text(column), errors="coerce").to_numpy(dtype=float, copy=True)
         unreadable = np.isnan(values)
-        rest = text(column[unreadable])
+        rest = text(column[unreadable]).map(lambda cell: normalize("NFKC", cell))
         if thousands:
             rest = rest.str.replace(r"(?<=\d)[,\s'](?=\d{3}(\D|$))", "", regex=True)
         tidy = rest.str.translate(str.maketrans(",−dD", ".-ee"))

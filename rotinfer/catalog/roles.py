@@ -224,7 +224,8 @@ class Columns:
 
     def _has_numbers(self, name: str) -> bool:
         """False for a column of words or letter flags."""
-        values, unreadable = cells.numbers(self.table.frame[name].iloc[:_SAMPLE_ROWS])
+        sample = self.table.frame[name].iloc[:_SAMPLE_ROWS]
+        values, unreadable = cells.numbers(sample, thousands=True)
         flags = unreadable.any() and np.unique(values[np.isfinite(values)]).size < 2
         return not (flags and unreadable.sum() > 1) and not unreadable.all()
 

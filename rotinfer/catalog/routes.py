@@ -86,6 +86,11 @@ def find_route(columns: Columns, distance_modulus: float | None, av: float) -> R
         columns.notes.append(f"The distance modulus is not needed for masses from {name}.")
     if name in ("mass", "teff"):
         values[values <= 0] = np.nan
+    if name == "teff" and (values < 100).any() and not (values >= 100).any():
+        raise InputError(
+            f"{columns.used[name]} stays below 100, so it is not in kelvin. Remove any thousands "
+            "separator, or call the column logTeff if it is a logarithm."
+        )
     return Route(name, values, errors)
 
 

@@ -10,6 +10,8 @@ from rotinfer.inference.smooth import SmoothPlane
 
 #: Below the first mass a star has no core; above the second, near 6200 K, it barely brakes.
 CONVECTIVE_MASS, KRAFT_MASS = 0.35, 1.2
+#: Up to this age in Myr the model has more fast rotators among heavier stars than clusters do.
+_YOUNG, _M_DWARF_MASS = 250.0, 0.6
 #: A posterior is against an end of its range if its density there is this share of its peak.
 _AT_EDGE = 0.4
 #: Two modes count if each holds this share, and the valley is below half of the lower peak.
@@ -35,7 +37,14 @@ def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple
     poor = np.mean(convective | hot) >= 0.9
     kinds = [np.array([poor and kind.mean() > 0.2]) for kind in (convective, hot)]
     misfit = np.array([_falls_short(clock, plane, int(reading.best[0]))])
-    return _messages(clock.calibration, reading, *kinds, misfit=misfit)
+    (found,) = _messages(clock.calibration, reading, *kinds, misfit=misfit)
+    young = reading.quantiles[0, 2] < _YOUNG
+    if young and masses.size > 1 and np.mean(masses < _M_DWARF_MASS) < 0.1:
+        found += (
+            f"Below {_YOUNG:g} Myr, a sample with few stars under {_M_DWARF_MASS} Msun can come "
+            "out 0.2 dex too old, which the interval does not cover.",
+        )
+    return [found]
 
 
 def of_stars(

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rotinfer.inference.pilot import explore
+from rotinfer.inference.sampler import Leap, Walkers, n_walkers
 from rotinfer.inference.target import Target
 from rotinfer.physics.library import MAX_DEGREE, MAX_TERMS, TrackLibrary
 from rotinfer.system.cache import cached, digest
@@ -23,6 +24,8 @@ _MAX_TRACKS, _N_TESTS, _TRACKS_PER_TASK = 2000, 200, 100
 _WIDENING, _OUTER_SHARE = 1.3, 0.15
 #: The degree stops rising at this share of the allowed error. Above the second, integration wins.
 _AMPLE, _ENOUGH = 0.4, 0.7
+#: The chosen library must stay within the share `_SAFE` along a trial chain.
+_TRIAL_STEPS, _SAFE = 120, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +78,11 @@ class Surrogate:
         direct = tau2(rows) if direct is None else direct
         return float(np.sqrt(np.mean((tau2(rows, self) - direct) ** 2)))
 
-    def start(self, n_walkers: int, rng: np.random.Generator) -> np.ndarray:
+    def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Distinct points on the posterior."""
-        chosen = rng.choice(len(self.draws), n_walkers, replace=n_walkers > len(self.draws))
-        others = rng.choice(self.draws, n_walkers)
-        return self.draws[chosen] + 1e-3 * rng.random((n_walkers, 1)) * (
-            others - self.draws[chosen]
-        )
+        chosen = rng.choice(len(self.draws), count, replace=count > len(self.draws))
+        others = rng.choice(self.draws, count)
+        return self.draws[chosen] + 1e-3 * rng.random((count, 1)) * (others - self.draws[chosen])
 
 
 def _axes(target: Target) -> list[np.ndarray]:
@@ -114,9 +115,9 @@ def _best_libraries(
     """The libraries of the lowest degree that is accurate at the draws, if there is one."""
     axes = _axes(target)
     most = max(map(len, axes))
-    reach = 1.5 * (math.sqrt(most) + 3)  # in standard deviations: as far as walkers propose
+    reach = math.sqrt(most) + 3.5  # in standard deviations: about as far as walkers propose
     n_tracks = min(100 + 100 * most**2, _MAX_TRACKS)  # a few for each term of the highest degree
-    points = _design(target, draws, n_tracks, 0.49 * reach / math.sqrt(max(most, 1)))
+    points = _design(target, draws, n_tracks, 0.68 * reach / math.sqrt(max(most, 1)))
     rows = target.rows_at(points)
     parts = [rows[part] for part in chunks(len(rows), _TRACKS_PER_TASK)]
     tracks = np.concatenate(list(map_tasks(target.likelihood.integrate, parts, executor)), axis=1)
@@ -135,7 +136,15 @@ def _best_libraries(
         error = Surrogate(target, draws, libraries).error(tests, direct)
         if error < 0.9 * best[0]:
             best = error, libraries
-    return best[1]
+    return best[1] if best[1] and _holds_up(Surrogate(target, draws, best[1]), allowed) else []
+
+
+def _holds_up(surrogate: Surrogate, allowed: float) -> bool:
+    """Whether a library is accurate where walkers go: they would find any false peak at its rim."""
+    start = surrogate.start(n_walkers(len(surrogate.target.names)), np.random.default_rng(0))
+    walkers, leap = Walkers.seeded(start, 0), Leap.like(surrogate.draws)
+    points = walkers.advance(surrogate.log_density, leap, _TRIAL_STEPS)[0]
+    return surrogate.error(np.concatenate(points[:: -_TRIAL_STEPS // 4])) < _SAFE * allowed
 
 
 def _design(target: Target, draws: np.ndarray, count: int, outer_width: float) -> np.ndarray:

@@ -45,6 +45,12 @@ def test_a_missing_period_is_counted(blank):
     assert (len(cluster), cluster.n_rows, cluster.dropped) == (2, 3, {"no period": 1})
 
 
+def test_thousands_in_a_temperature_are_read_or_refused():
+    assert list(load("Prot;Teff\n3,5;5 200\n４;4 800\n").stars.teff) == [5200, 4800]
+    with pytest.raises(ri.InputError, match="thousands separator"):
+        load("Prot;Teff\n3,5;5.200\n")
+
+
 def test_a_masked_value_is_missing():
     table = Table({"period": MaskedColumn([3.0, 4.0], mask=[0, 1]), "mass": [0.5, 0.6]})
     assert ri.Cluster.load(table).dropped == {"no period": 1}

@@ -113,6 +113,10 @@ def test_it_warns_of_a_population_that_it_does_not_describe(kind):
     assert "does not describe" in " ".join(ri.gyro_age(stars).warnings)
 
 
+def test_it_warns_of_a_young_sample_without_m_dwarfs():
+    assert "too old" in " ".join(ri.gyro_age(simulated_at(120).query("mass > 0.65")).warnings)
+
+
 def test_a_calibrator_is_known_by_its_name_or_by_its_stars():
     assert not ri.gyro_age("praesepe-douglas").independent
     copied = ri.Cluster.load("ngc6811").stars[["id", "period", "teff"]]

@@ -1,0 +1,101 @@
+"""The examples, the README and the tutorial run, and print what they should."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rotinfer as ri
+
+
+@pytest.fixture
+def example(repository, monkeypatch):
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name])
+        return runpy.run_path(str(repository / "examples" / name), run_name="__main__")
+
+    return run
+
+
+@pytest.fixture
+def blocks(repository):
+    """A page's code blocks of one language, to be run as from the top of a clone."""
+    Path("examples").symlink_to(repository / "examples")
+    return lambda page, kind: re.findall(
+        rf"```{kind}\n(.*?)```", (repository / page).read_text("utf-8"), re.S
+    )
+
+
+@pytest.fixture(scope="module")
+def reference(repository):
+    return ri.Posterior.load(repository / "chains/reference")
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def test_the_readmes_python_and_the_sampling_example_agree(blocks, example, capsys):
+    (code,) = blocks("README.md", "python")
+    readme = {}
+    exec(code, readme)
+    promised = re.search("# (.*)", code)[1]
+    assert numbers(str(readme["age"])) == pytest.approx(numbers(promised), rel=0.01)
+    found = example("sample_posterior.py")
+    assert found["posterior"].samples.equals(readme["posterior"].samples)
+    assert found["posterior"].median["p"] == pytest.approx(2.1, abs=0.1)  # the paper has 2.0
+
+
+def test_the_readmes_output_is_the_reference_run(blocks, reference):
+    rows = {
+        line.split()[0]: line.split()[1:]
+        for line in blocks("README.md", "text")[0].splitlines()
+        if line
+    }
+    for name in reference.names:
+        assert float(rows[name][0]) == pytest.approx(reference.median[name], rel=0.01)
+
+
+def test_the_tutorial_prints_what_it_shows(blocks, cli):
+    shown = blocks("docs/tutorial.md", "console")
+    assert len(shown) == 4
+    for block in shown:
+        command, expected = block.split("\n", 1)
+        outcome = cli("", *shlex.split(command)[2:])
+        assert numbers(outcome.out) == pytest.approx(numbers(expected), rel=0.01, abs=0.002)
+
+
+def test_the_manuals_torque_law(blocks):
+    found = {}
+    exec(blocks("docs/python.md", "python")[0], found)
+    assert found["best"]["tau2"] < ri.tau2("praesepe", values={"fraction": 0})
+
+
+def test_emcee_by_itself_finds_the_reference_posterior(example, reference):
+    draws, spread = example("own_emcee.py")["draws"], reference.samples.std()
+    assert (abs(np.median(draws, axis=0) - reference.samples.median()) < 0.2 * spread).all()
+    assert draws.std(axis=0) == pytest.approx(spread.to_numpy(), rel=0.1)
+
+
+def test_the_corner_report(example):
+    assert len(example("corner_report.py")["figure"].axes) == 5 * 5
+    assert "1403 stars" in Path("figures/reference/report.html").read_text("utf-8")
+
+
+def test_gyro_ages(example):
+    found = example("gyro_ages.py")
+    assert found["twin"].ci68[0] < 4570 < found["twin"].ci68[1]
+    assert found["cluster"].ci68[0] < 350 < found["cluster"].ci68[1]
+    assert found["ages"].age_myr.is_monotonic_increasing
+
+
+def test_kawalers_law(example):
+    found = example("kawaler.py")
+    assert found["sun"].period_days.iloc[-1] == pytest.approx(25.4, rel=0.1)
+    assert found["posterior"].to_dict()["cross_check"]["agrees"]
+    low, high = found["posterior"].summary().loc["k", ["ci95_low", "ci95_high"]]
+    assert low - 0.25 < found["grid"].best["k"] < high + 0.25
