@@ -6,7 +6,7 @@ import numpy as np
 
 from rotinfer.catalog import cells
 from rotinfer.catalog.roles import Columns
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, warn
 
 #: Each route in order of preference, with the sets of roles that it can be made from.
 _ROUTES: dict[str, list[tuple[str, ...]]] = {
@@ -137,6 +137,11 @@ def _measured(columns: Columns, role: str, av: float) -> tuple[np.ndarray, np.nd
 
 def _distance(columns: Columns, modulus: float | None) -> tuple[np.ndarray | float, ...]:
     if modulus is not None:
+        for name in columns.candidates("parallax")[:1]:
+            given = columns.values("parallax", name)[0]
+            implied = 10 - 5 * np.log10(np.median(given[given > 0])) if any(given > 0) else modulus
+            if abs(implied - modulus) > 0.5:
+                warn(f"The distance modulus {modulus:g} is used, but {name} gives {implied:.1f}.")
         return modulus, 0.0
     parallax, errors = _measured(columns, "parallax", 0.0)
     parallax[parallax <= 0] = np.nan

@@ -20,6 +20,7 @@ MAX_PERIOD = 200.0
 REFERENCE_AGE = 500.0
 
 _CLUSTER_COLUMN = re.compile(r"(cluster|association)(_?(name|id))?")
+_YES_OR_NO = {"y": 1, "yes": 1, "t": 1, "true": 1, "n": 0, "no": 0, "f": 0, "false": 0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +93,10 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     if not keep.any():
         reasons = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
         used = ", ".join(f"{role}={name}" for role, name in columns.used.items())
-        raise InputError(f"No usable star among its {n_rows} rows ({reasons}), read as {used}.")
+        among = (
+            f" among its {n_rows} rows ({reasons})" if n_rows > 1 else f" ({next(iter(dropped))})"
+        )
+        raise InputError(f"No usable star{among}, read as {used}.")
 
     id_column = columns.take("id")
     ids = cells.text(table.frame[id_column]) if id_column else pd.Series("", table.frame.index)
@@ -117,6 +121,11 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     )[keep]
     if pooled:
         _warn_if_pooled(columns, keep)
+        if id_column and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
+            warn(
+                f"{repeats} rows repeat another's {id_column}. Each row counts as a star of its "
+                "own, so keep one row for each star."
+            )
     return {
         "stars": stars.reset_index(drop=True),
         "route": route.name,
@@ -148,8 +157,17 @@ def _membership(columns: Columns) -> np.ndarray:
     """Probabilities, from fractions or percentages. A star without one is a member."""
     name = columns.take("membership", optional=True)
     if name is None:
+        for flag in (n for n, heading in columns.headings.items() if heading.stem == "member"):
+            columns.notes.append(f"{flag} is not used. Try --column membership={flag}, or --where.")
         return np.ones(len(columns.table.frame))
-    values = columns.values("membership", name)[0]
+    values, unreadable = columns.values("membership", name)
+    words = cells.text(columns.table.frame[name][unreadable])
+    values[unreadable] = words.str.lower().map(_YES_OR_NO).to_numpy(dtype=float)
+    if len(odd := words[np.isnan(values[unreadable])]):
+        raise InputError(
+            f"Column {name!r} holds {odd.iloc[0]!r}, which is neither a probability nor yes or "
+            "no. Choose the members with --where."
+        )
     values[values < 0] = np.nan
     if (values > 100).any():
         raise InputError(f"Column {name!r} goes past 100, so it is not a membership probability.")

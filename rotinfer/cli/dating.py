@@ -91,8 +91,9 @@ def age(
         raise InputError(
             f"{report} is a file or a fit's folder. Give --report a folder of its own."
         )
-    for path in [*(out or []), posterior]:
-        check_output(path, sources or [])
+    check_output(posterior, sources or [])
+    for path in out or []:
+        check_output(path, sources or [], ".csv .json .tex .html .png .pdf .svg")
     used = resolve(calibration)
     prior = age_prior(used, given.get("age"))
     if sources:

@@ -111,7 +111,7 @@ def compare(
     from rotinfer.plots.style import save
     from rotinfer.system.cache import digest
 
-    check_output(out, [])
+    check_output(out, [], ".png .pdf .svg")
     short = len({folder.resolve().name for folder in folders}) == len(folders)
     fits = {f.resolve().name if short else str(f): ri.Posterior.load(f) for f in folders}
     if len(fits) < 2:

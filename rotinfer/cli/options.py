@@ -21,6 +21,8 @@ def option(metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
+#: Suffixes that promise something other than CSV.
+_SUFFIXES = ".xlsx .xls .fits .fit .vot .xml .gz .nc .h5 .json .tex .html .jpg .png .pdf .svg"
 _CLUSTER_HELP = "A bundled name (see `rotinfer clusters`) or a catalogue file."
 Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
@@ -149,18 +151,21 @@ def is_file(source: str) -> bool:
 def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
     """Repeats of `flag NAME=VALUE`."""
     found: dict[str, str] = {}
+    form = "NAME=VALUE" if flag == "--set" else "ROLE=NAME"
     for item in given or ():
         name, _, value = (part.strip() for part in item.partition("="))
         if not name or not value:
-            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+            raise InputError(f"{flag} takes {form}, not {item!r}.")
         if name in found:
             raise InputError(f"{flag} has {name} twice.")
         found[name] = value
     return found
 
 
-def check_output(path: Path | None, inputs: Sequence[str]) -> None:
-    """Refuse, before any work, to write a file over a folder or over an input."""
+def check_output(path: Path | None, inputs: Sequence[str], kinds: str = ".csv") -> None:
+    """Refuse, before any work, to write over a folder or an input, or under a misleading suffix."""
+    if path is not None and path.suffix.lower() in set(_SUFFIXES.split()) - set(kinds.split()):
+        raise InputError(f"Cannot write {path}: this output is {' or '.join(kinds.split())}.")
     if path is not None and path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     if path is not None and any(os.path.realpath(path) == os.path.realpath(i) for i in inputs):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.stars import MAX_PERIOD
 from rotinfer.inference.calibration import Calibration
 from rotinfer.inference.clock import Clock, Reading, quantiles
 from rotinfer.inference.plane import MASS_SPAN
@@ -36,10 +37,12 @@ def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple
     convective, hot = masses < CONVECTIVE_MASS, masses > KRAFT_MASS
     poor = np.mean(convective | hot) >= 0.9
     kinds = [np.array([poor and kind.mean() > 0.2]) for kind in (convective, hot)]
+    if masses.size == 1:
+        return of_stars(clock, plane, reading, masses)
     misfit = np.array([_falls_short(clock, plane, int(reading.best[0]))])
     (found,) = _messages(clock.calibration, reading, *kinds, misfit=misfit)
     young = reading.quantiles[0, 2] < _YOUNG
-    if young and masses.size > 1 and np.mean(masses < _M_DWARF_MASS) < 0.1:
+    if young and np.mean(masses < _M_DWARF_MASS) < 0.1:
         found += (
             f"Below {_YOUNG:g} Myr, a sample with few stars under {_M_DWARF_MASS} Msun can come "
             "out 0.2 dex too old, which the interval does not cover.",
@@ -50,8 +53,9 @@ def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple
 def of_stars(
     clock: Clock, plane: SmoothPlane, reading: Reading, masses: np.ndarray
 ) -> list[tuple[str, ...]]:
-    floor = (1 - clock.calibration.draws.fraction.mean()) / (MASS_SPAN * np.ptp(plane.limits))
-    unexplained = reading.peak < np.log(5 * floor + 1e-6)
+    # At its best age, is the star hardly likelier than if periods were spread evenly?
+    uniform = 1 / (MASS_SPAN * max(np.ptp(plane.limits), MAX_PERIOD))
+    unexplained = reading.peak < np.log(2 * uniform * plane.membership + 1e-30)
     return _messages(
         clock.calibration,
         reading,
@@ -105,7 +109,7 @@ def _messages(
         f"Stars near or above the Kraft break (over {KRAFT_MASS} Msun) set this age. They barely "
         "brake, and are poor clocks.": hot,
         f"The age is past the oldest calibrator, {max(ages):.0f} Myr, so it is an extrapolation. "
-        "Weakened braking would make it older still.": median > max(ages),
+        "Past the Sun's age, weakened braking would make it older still.": median > max(ages),
         f"The age is below the youngest calibrator, {min(ages):.0f} Myr, so it is an "
         "extrapolation.": median < min(ages),
         "The model does not describe these periods at any one age. Look for mixed ages, "

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rotinfer.errors import InputError
+from rotinfer.catalog.cells import in_unit
+from rotinfer.errors import InputError, warn
 from rotinfer.inference.likelihood import Likelihood
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.physics import structure
 
@@ -32,7 +33,7 @@ def tau2_per_star(
 
     `attrs["parameters"]` holds the value of every parameter.
     """
-    likelihood = Likelihood(as_clusters(clusters), model or Model())
+    likelihood = Likelihood(as_clusters(clusters), as_model(model))
     parameters = likelihood.parameters
     used = with_defaults(read_settings(values, parameters, likelihood.clusters), parameters)
     densities = likelihood.ln_densities(np.array([list(used.values())]))
@@ -72,7 +73,9 @@ def track(
         initial_period, initial_age: In days and Myr. The age defaults to the model's start.
         ages: In Myr, in any order.
     """
-    model = model or Model()
+    model = as_model(model)
+    mass, initial_period = in_unit(mass, "solMass"), in_unit(initial_period, "d")
+    ages, initial_age = in_unit(ages, "Myr"), in_unit(initial_age, "Myr")
     spin, star = model._spin, structure.history(float(mass))
     start = model._start.age if initial_age is None else initial_age
     ages = np.atleast_1d(np.asarray(ages, dtype=float))
@@ -94,6 +97,8 @@ def track(
         row, np.array([mass]), np.array([initial_period]), start, ages[None], _TRACK_TOLERANCE
     )
     periods = np.where(ages == start, initial_period, np.exp(ln_period.ravel().astype(float)))
+    if any(p < structure.breakup_period(mass, age) for age, p in zip(ages, periods, strict=True)):
+        warn("This star spins faster than break-up, which the model does not prevent.")
     rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
     wind = [
         spin.torque(row, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rotinfer.errors import InputError
 from rotinfer.inference.likelihood import Likelihood
-from rotinfer.inference.model import Model, model_settings
+from rotinfer.inference.model import Model, as_model, model_settings
 from rotinfer.inference.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
@@ -81,7 +81,7 @@ def grid_search(
             not fixed. Any other parameter keeps its default.
         executor: Spreads the cells over its workers.
     """
-    likelihood = Likelihood(as_clusters(clusters), model or Model())
+    likelihood = Likelihood(as_clusters(clusters), as_model(model))
     parameters = likelihood.parameters
     given = read_settings(ranges, parameters, likelihood.clusters)
     if not any(np.ndim(setting) for setting in given.values()):  # type: ignore[arg-type]

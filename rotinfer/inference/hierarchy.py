@@ -17,7 +17,7 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.inference.likelihood import Likelihood
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.priors import Prior, parse
 from rotinfer.inference.settings import Clusters, as_clusters, read_settings, with_default_priors
 from rotinfer.inference.sun import SUN_AGE, SolarAnchor, sun
@@ -67,11 +67,11 @@ class CalibrationTarget(Target):
         cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
     ) -> "CalibrationTarget":
         clusters = as_clusters(clusters)
-        model = replace(model or Model(interior="two-zone"), weighting="capped")
-        if len(clusters) < _MIN_CLUSTERS or model.likelihood != "smooth":
-            raise InputError(
-                f"A calibration needs the smooth likelihood and at least {_MIN_CLUSTERS} clusters."
-            )
+        model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
+        if len(clusters) < _MIN_CLUSTERS:
+            raise InputError(f"A calibration needs at least {_MIN_CLUSTERS} clusters.")
+        if model.likelihood != "smooth":
+            raise InputError("A calibration needs the smooth likelihood.")
         likelihood = Likelihood([*clusters, sun()], model)
         likelihood.planes[-1] = SolarAnchor(likelihood.clusters[-1], model._start)
         parameters = likelihood.parameters | CLUSTER_TERM

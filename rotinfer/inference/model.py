@@ -105,6 +105,16 @@ class Model:
         return _INITIAL[self.initial]()
 
 
+def as_model(given: Model | None) -> Model:
+    """The model that was given, or the default one."""
+    if not isinstance(given, Model | None):
+        raise InputError(
+            f"Expected a rotinfer.Model, not {given!r:.60}. Priors and values come after the "
+            "model, or by keyword."
+        )
+    return given or Model()
+
+
 def cluster_weight(weighting: str, n_stars: int) -> float:
     """What multiplies a cluster's tau^2."""
     return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[

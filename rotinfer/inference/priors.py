@@ -87,6 +87,8 @@ Setting = float | Prior | np.ndarray
 
 def parse(name: str, given: Any, parameter: Parameter, *, quiet: bool = False) -> Setting:
     """A number, a prior or an array of grid values, checked against what `parameter` allows."""
+    if isinstance(given, Prior):  # parsed before
+        return given
     try:
         setting = _from_text(given) if isinstance(given, str) else _from_object(given)
     except InputError as error:
@@ -100,10 +102,11 @@ def parse(name: str, given: Any, parameter: Parameter, *, quiet: bool = False) -
         setting, low=max(setting.low, parameter.low), high=min(setting.high, parameter.high)
     )
     allowed = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".strip()
+    hint = " The width of a lognormal is in dex." if prior.family == "lognormal" else ""
     if not prior.kept > _NOTICEABLE_LOSS:
-        raise InputError(f"The prior {prior} lies outside what {name} can be: {allowed}.")
+        raise InputError(f"The prior {prior} lies outside what {name} can be: {allowed}.{hint}")
     if 1 - prior.kept > _NOTICEABLE_LOSS and not quiet:
-        warn(f"{1 - prior.kept:.0%} of the prior {prior} is cut off, since {name} is {allowed}.")
+        warn(f"{1 - prior.kept:.0%} of the prior {prior} is cut off: {name} is {allowed}.{hint}")
     return prior
 
 
@@ -127,8 +130,6 @@ def _from_text(text: str) -> Setting:
 
 
 def _from_object(given: Any) -> Setting:
-    if isinstance(given, Prior):
-        return given
     if hasattr(given, "logpdf") and hasattr(given, "dist"):
         low, high = given.support()
         return Prior("scipy", low=float(low), high=float(high), frozen=given)

@@ -76,6 +76,7 @@ class Walkers:
         sampler = emcee.EnsembleSampler(
             *self.points.shape, log_density, moves=moves, vectorize=True
         )
+        sampler.log_prob_fn = log_density  # emcee's wrapper prints every walker on Ctrl-C
         key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
         state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
         with np.errstate(invalid="ignore"):

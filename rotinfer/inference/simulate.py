@@ -9,7 +9,7 @@ import pandas as pd
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.inference.likelihood import Likelihood
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.settings import age_parameter, read_settings, with_defaults
 from rotinfer.physics.structure import last_age
 
@@ -38,7 +38,7 @@ def simulate(
     """
     if not 1 <= n_stars <= _MAX_STARS:
         raise InputError(f"The number of stars must be from 1 to {_MAX_STARS}, not {n_stars}.")
-    model, rng = model or Model(), random_generator(seed)
+    model, rng = as_model(model), random_generator(seed)
     period = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
 
     def stand_ins(masses: np.ndarray) -> Likelihood:

@@ -8,7 +8,7 @@ import numpy as np
 from rotinfer.catalog.cluster import fingerprint
 from rotinfer.errors import InputError
 from rotinfer.inference.likelihood import Likelihood, TrackSource
-from rotinfer.inference.model import Model, model_settings
+from rotinfer.inference.model import Model, as_model, model_settings
 from rotinfer.inference.priors import JointPrior, Prior
 from rotinfer.inference.settings import Clusters, as_clusters, read_settings, with_default_priors
 
@@ -37,7 +37,7 @@ class Target:
         cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
     ) -> "Target":
         """The target for what a user gave, with default priors for the rest."""
-        likelihood = Likelihood(as_clusters(clusters), model or Model())
+        likelihood = Likelihood(as_clusters(clusters), as_model(model))
         given = read_settings(priors, likelihood.parameters, likelihood.clusters)
         return cls(likelihood, with_default_priors(given, likelihood.parameters))
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.inference import curves
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.settings import one_row
 from rotinfer.physics.initial import MASS_CENTRES, mass_bin
 from rotinfer.plots import style
@@ -27,7 +27,7 @@ def torque(
     **line: Any,
 ) -> Axes:
     """The wind torque against Rossby number, at 1 Gyr. `line` goes to matplotlib's `plot`."""
-    ax, model = style.axes_or_new(ax), model or Model()
+    ax, model = style.axes_or_new(ax), as_model(model)
     row = one_row(model, {**(values or {}), "age": curves.TORQUE_AGE})
     first = not ax.lines
     for mass in masses:

@@ -11,7 +11,7 @@ from matplotlib.colors import PowerNorm
 
 from rotinfer.errors import InputError, unknown
 from rotinfer.inference import curves
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.settings import as_clusters, one_row
 from rotinfer.physics.initial import MASS_EDGES
 from rotinfer.physics.structure import breakup_period
@@ -36,7 +36,7 @@ def density(
     """
     if scale not in ("log", "linear"):
         raise unknown("scale", scale, ("log", "linear"))
-    ax, model, (cluster,) = style.axes_or_new(ax), model or Model(), as_clusters(cluster)
+    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
     row = one_row(model, values, cluster)
     observed, age = cluster.stars.period.to_numpy(), row[0, -1]
     periods = curves.MAP_PERIODS
@@ -60,7 +60,7 @@ def envelopes(
     ax: Axes | None = None,
 ) -> Axes:
     """A cluster's stars under the model's extremes (solid) and quartiles (dashed) at some ages."""
-    ax, model, (cluster,) = style.axes_or_new(ax), model or Model(), as_clusters(cluster)
+    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
     for age, colour in zip(ages, cycle(style.COLOURS)):
         row = one_row(model, {**(values or {}), "age": age})
         periods = curves.percentile_periods(model, row, np.linspace(0, 1, 5))
@@ -69,7 +69,7 @@ def envelopes(
         ax.plot(masses, periods[:, [0, -1]], color=colour, linewidth=1.2)
         ax.plot(masses, periods[:, 1:-1], color=colour, linewidth=0.7, linestyle="--")
     draw_stars(ax, cluster.stars.mass.to_numpy(), cluster.stars.period.to_numpy())
-    period_axes(ax, "log").legend()
+    period_axes(ax, "log").legend(title="Range; quartiles dashed")
     return ax
 
 

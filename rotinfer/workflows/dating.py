@@ -7,10 +7,14 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from rotinfer.catalog.cells import in_unit
 from rotinfer.catalog.cluster import Cluster, load_groups
-from rotinfer.errors import InputError
+from rotinfer.catalog.masses import OBSERVABLES
+from rotinfer.catalog.roles import ROLE_NAMES, ROLES
+from rotinfer.errors import InputError, unknown
 from rotinfer.inference import ages, caveats
 from rotinfer.inference.ages import GyroAge
 from rotinfer.inference.calibration import Calibration
@@ -44,8 +48,11 @@ def gyro_age(
     """
     if (cluster is None) == (not star):
         raise InputError(
-            "Give either a cluster, or one star's period with its mass, teff or colour."
+            "Give either a cluster, or one star's period with its mass, teff or colour. "
+            "Options for reading a cluster go to Cluster.load."
         )
+    if isinstance(cluster, list | tuple):
+        raise InputError("gyro_age dates one cluster. Call it for each.")
     if star:
         cluster = one_star(star)
     elif not isinstance(cluster, Cluster):
@@ -66,9 +73,10 @@ def star_ages(
     """Each star's own age, with the arguments of `gyro_age`.
 
     Returns:
-        A row for each star: `id`, `period`, `mass` (at its median age), `age_myr`, `ci68_low` and
-        so on, `statistical_dex`, `systematic_dex`, `limit`, `limit_myr`, a tuple of
-        `warnings`, and whether it is `independent` of the calibration.
+        A row for each usable star: `id` (by default its row number, from 1), `period`, `mass` (at
+        its median age), `age_myr`, `ci68_low` and so on, `statistical_dex`, `systematic_dex`,
+        `limit`, `limit_myr`, a tuple of `warnings`, and whether it is `independent` of the
+        calibration.
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
     resolved = resolve(calibration)
@@ -97,14 +105,28 @@ def resolve(calibration: CalibrationSource) -> Calibration:
 
 def one_star(values: dict[str, float], **options: Any) -> Cluster:
     """A cluster of one, from values named by their roles."""
-    table = {role: [value] for role, value in values.items()}
-    for role, value in values.items():
-        if role.endswith("_err") and not value >= 0:
+    table = {}
+    for role, given in values.items():
+        if role not in ROLE_NAMES:
+            raise unknown("property of a star", role, ROLE_NAMES)
+        measured = role.removesuffix("_err")
+        table[role] = [value := in_unit(given, ROLES[measured].unit)]
+        if np.ndim(value):
+            raise InputError(f"{role} must be one number. For many stars, give star_ages a table.")
+        if measured not in values:
+            raise InputError(f"{role} is given without {measured}.")
+        if role != measured and not value >= 0:
             raise InputError(f"{role} must be 0 or more, not {value:g}.")
-    if "period" not in values or not {role.removesuffix("_err") for role in values} - {"period"}:
-        raise InputError("One star needs its period, and its mass, teff, magnitude or colour.")
+    routes = [role for role in values if role in ("mass", *OBSERVABLES)]
+    if "period" not in values or len(routes) != 1:
+        raise InputError(
+            "One star needs its period, and one of its mass, teff, magnitude or colour."
+        )
     roles: dict[str, Any] = {"name": "star", "columns": {role: role for role in values}}
-    return Cluster.load(table, **options | roles)
+    try:
+        return Cluster.load(table, **options | roles)
+    except InputError as error:
+        raise InputError(str(error).replace("the table", "this star", 1)) from None
 
 
 @lru_cache(maxsize=2)

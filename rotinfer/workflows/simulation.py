@@ -10,7 +10,7 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.inference.model import Model
+from rotinfer.inference.model import Model, as_model
 from rotinfer.inference.priors import Prior
 from rotinfer.inference.settings import age_parameter, read_settings, with_default_priors
 from rotinfer.inference.simulate import random_generator, simulate
@@ -45,7 +45,7 @@ def simulation_ranks(
     """
     if n_clusters < 1:
         raise InputError(f"The number of clusters must be at least 1, not {n_clusters}.")
-    model = model or Model()
+    model = as_model(model)
     parameters = model.parameters | {"age": age_parameter(model)}
     settings = with_default_priors(read_settings(priors, parameters), parameters)
     trial = partial(_trial, model, fitted_model or model, settings, n_stars)

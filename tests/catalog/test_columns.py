@@ -84,6 +84,21 @@ def test_a_bad_filter_is_refused(where):
     assert not Path("x").exists()
 
 
+def test_membership_may_be_yes_or_no_but_no_other_word():
+    text, named = "period,mass,member\n1,0.5,Y\n2,0.5,no\n", {"membership": "member"}
+    assert "member is not used" in load(text).notes[0]
+    assert load(text, columns=named).dropped == {"not a member": 1}
+    with pytest.raises(ri.InputError, match="holds 'maybe'"):
+        load(text + "3,0.5,maybe\n", columns=named)
+
+
+def test_repeated_stars_and_a_contradicted_distance_are_warned_of():
+    with pytest.warns(ri.RotinferWarning, match="1 rows repeat another's id"):
+        load("id,period,mass\na,1,0.5\na,1.1,0.5\n")
+    with pytest.warns(ri.RotinferWarning, match="plx gives 5.0"):
+        load("period,Gmag,plx\n1,14,10\n", distance_modulus=8)
+
+
 def test_several_clusters_are_not_pooled_in_silence():
     with pytest.warns(ri.RotinferWarning, match="2 clusters"):
         ri.Cluster.load(pd.DataFrame({"period": 3, "mass": 0.5, "Cluster": ["A", "B"]}))

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import astropy.units as u
 import pandas as pd
 import pytest
 
@@ -42,6 +43,9 @@ import rotinfer as ri
         ("age --period 11", "mass, teff"),
         ("age --period -3 --teff 5000", "no period"),
         ("age --period 3 --teff 9000", "above 1.35"),
+        ("age --period 3 --teff 5000 --mass 1", "one of its"),
+        ("age --period 3 --mass 1 --teff-err 50", "without teff"),
+        ("age ngc752 --out ages.xlsx", "this output is .csv or"),
         ("age ngc752 --set age=500", "needs a prior"),
         ("age ngc752 --calibration nowhere", "not a run folder"),
         ("report nowhere", "not a run folder"),
@@ -69,6 +73,22 @@ def test_track_gives_the_sun_about_30_days(cli):
     result = cli("track --mass 1 --initial-period 5 --initial-age 5 --at 4570,55 --json").json
     assert result["age_myr"] == [4570, 55]
     assert result["period_days"][0] == pytest.approx(30, abs=0.5)
+
+
+def test_track_warns_past_break_up(cli):
+    assert "break-up" in cli("track --mass 1 --initial-period 0.1 --at 135").err
+
+
+def test_python_takes_quantities_and_names_a_misplaced_argument():
+    plain = ri.track(1, 5, [100, 1000])
+    assert ri.track(1 * u.M_sun, 120 * u.h, [0.1, 1] * u.Gyr).to_numpy() == pytest.approx(
+        plain.to_numpy()
+    )
+    assert str(ri.gyro_age(period=264 * u.h, teff=4500 * u.K)) == str(
+        ri.gyro_age(period=11, teff=4500)
+    )
+    with pytest.raises(ri.InputError, match="Priors and values come after the model"):
+        ri.tau2("praesepe", {"k_s": 450})
 
 
 def test_inspect_shows_what_was_understood(cli):

@@ -39,6 +39,15 @@ def test_a_chain_that_never_moves_has_not_converged():
     assert not Chain.of([still]).progress(10) >= 1
 
 
+def test_an_interruption_prints_nothing(capsys):
+    def interrupted(points):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Walkers.seeded(np.eye(8)[:, :2], 0).advance(interrupted, Leap(np.zeros(2), np.eye(2)), 5)
+    assert capsys.readouterr() == ("", "")
+
+
 def test_the_global_random_state_is_left_alone():
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     first, second = (run(Leap(np.full(2, 3.0), np.eye(2)), max_steps=30) for _ in range(2))

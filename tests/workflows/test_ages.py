@@ -93,6 +93,7 @@ def test_the_prior_is_used_and_stated():
     [
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
+        ({"period": 60, "teff": 5800}, "does not describe", "lower"),
         ({"period": 33, "teff": 5700}, "oldest calibrator", None),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
         ({"period": 2, "mass": 0.2}, "several modes", "upper"),
