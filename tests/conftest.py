@@ -52,6 +52,13 @@ def simulated():
     return ri.Cluster.load(ri.simulate(120, seed=3), name="simulated", age=665)
 
 
+@pytest.fixture
+def quick_pilot(monkeypatch):
+    """A shorter search, for tests of easy posteriors that are about something else."""
+    monkeypatch.setattr("rotinfer.inference.pilot._GENERATIONS", 12)
+    monkeypatch.setattr("rotinfer.inference.pilot._ROUNDS", (3, 5))
+
+
 @dataclass
 class Outcome:
     status: int

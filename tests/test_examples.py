@@ -93,7 +93,7 @@ def test_gyro_ages(example):
     assert found["ages"].age_myr.is_monotonic_increasing
 
 
-def test_kawalers_law(example):
+def test_kawalers_law(example, quick_pilot):
     found = example("kawaler.py")
     assert found["sun"].period_days.iloc[-1] == pytest.approx(25.4, rel=0.1)
     assert found["posterior"].to_dict()["cross_check"]["agrees"]

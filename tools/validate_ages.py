@@ -79,7 +79,7 @@ def main():
         summary[interior, "clusters"] = scores(clusters)
         stars = stars[stars.adopted_mass.between(*MASSES)]
         summary[interior, "stars"] = scores(stars)
-        summary[interior, "stars but limits"] = scores(stars[stars.limit == ""])
+        summary[interior, "stars over 300 Myr"] = scores(stars[stars.adopted_myr > 300])
         shown = clusters.filter(regex="name|_myr|ci|error|in95|ess|systematic$")
         print(f"\n{interior}\n{shown.round(3).to_string(index=False)}", flush=True)
         if arguments.tables:

@@ -35,7 +35,7 @@ def test_a_machine_readable_table(reference_data):
 def test_a_wide_fits_table_whose_own_ks_masses_agree_with_ours(reference_data):
     path = reference_data / "catalogues/Pleiades_P_M_updated_02_Dec_2020.fit"
     assert "Mass_Ks_B15_solar_med" in " ".join(ri.Cluster.load(path).notes)
-    columns = {"mass": "Mass_Ks_B15_solar_med", "id": "EPIC"}
+    columns = {"mass": "Mass_Ks_B15_solar_med", "id": "EPIC_R17"}
     both = ri.Cluster.load(path, columns=columns).stars.merge(
         ri.Cluster.load("pleiades").stars, on="id"
     )

@@ -15,7 +15,7 @@ def test_the_density_is_normalised_and_lies_under_the_stars(ax, simulated, scale
     assert ri.plots.density(simulated, scale=scale, ax=ax) is ax
     mesh, *_, stars = ax.collections
     np.testing.assert_allclose(stars.get_offsets(), simulated.stars[["mass", "period"]])
-    edges = mesh.get_coordinates()[:, 0, 1]
+    edges = np.asarray(mesh.get_coordinates())[:, 0, 1]
     widths = np.diff(np.log(edges) if scale == "log" else edges)
     assert np.median(widths @ mesh.get_array().data) == pytest.approx(1, abs=0.02)
 

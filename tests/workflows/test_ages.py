@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import rotinfer as ri
+from rotinfer.inference.caveats import _several_modes
 from rotinfer.inference.hierarchy import rotation_age_mean
 from rotinfer.results.calibrations import bundled_calibration
 
@@ -45,13 +46,14 @@ def test_the_posterior_equals_a_slow_sum_over_ages():
     whole, star = bundled_calibration(), pd.DataFrame({"period": [9.0], "mass": [0.95]})
     draw = whole.draws.iloc[0]
     values = draw.drop(["systematic", "drift"]).to_dict()
-    rotation, true = np.linspace(np.log10(30), 4, 300), np.linspace(np.log10(30), 4, 900)
+    rotation, true = np.linspace(np.log10(30), 4, 300), np.linspace(2, 4, 900)
     tau2 = ri.grid_search(star, whole.model, values | {"age": 10**rotation * 0.999999}).tau2
     offsets = rotation - (true + draw.drift * (true - np.log10(4570)))[:, None]
     kernel = np.exp(-0.5 * (offsets / draw.systematic) ** 2)
     below = np.cumsum(kernel @ np.exp(-tau2 / 2) / kernel.sum(axis=1))
     expected = 10 ** np.interp([0.16, 0.5, 0.84], below / below[-1], true)
-    age = ri.gyro_age(star, calibration=replace(whole, draws=whole.draws.iloc[[0, 0]]))
+    one = replace(whole, draws=whole.draws.iloc[[0, 0]])
+    age = ri.gyro_age(star, calibration=one, prior="loguniform(100, 10000)")
     assert (age.ci68[0], age.median, age.ci68[1]) == pytest.approx(expected, rel=0.015)
 
 
@@ -96,7 +98,6 @@ def test_the_prior_is_used_and_stated():
         ({"period": 60, "teff": 5800}, "does not describe", "lower"),
         ({"period": 33, "teff": 5700}, "oldest calibrator", None),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
-        ({"period": 2, "mass": 0.2}, "several modes", "upper"),
         ({"period": 3, "teff": 6500}, "Kraft break", "upper"),
     ],
 )
@@ -112,6 +113,12 @@ def test_it_warns_of_a_population_that_it_does_not_describe(kind):
     if kind == "noise":
         stars["period"] = np.random.default_rng(0).uniform(0.2, 60, len(stars))
     assert "does not describe" in " ".join(ri.gyro_age(stars).warnings)
+
+
+def test_two_modes_are_told_from_one_with_a_small_bump():
+    x = np.linspace(0, 10, 200)
+    rows = np.array([np.exp(-((x - 3) ** 2)) + h * np.exp(-((x - 7) ** 2)) for h in (0.5, 0.02)])
+    assert list(_several_modes(rows / rows.sum(axis=1, keepdims=True))) == [True, False]
 
 
 def test_it_warns_of_a_young_sample_without_m_dwarfs():
