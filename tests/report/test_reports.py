@@ -7,6 +7,7 @@ import pytest
 
 import rotinfer as ri
 
+pytestmark = pytest.mark.usefixtures("quick_pilot")
 AWKWARD = r"../<script>x</script> $\frac{ & 100%_"
 
 

@@ -18,7 +18,7 @@ FIT = "fit stars.csv --set age=665 --set p_s=0 --set p=2"
 
 
 @pytest.fixture(autouse=True)
-def _stars(simulated):
+def _stars(simulated, quick_pilot):
     simulated.stars[["mass", "period"]].to_csv("stars.csv", index=False)
 
 

@@ -73,7 +73,7 @@ def test_one_parameter_matches_quadrature_and_one_seed_gives_one_chain(simulated
     assert stats.kstest(first.samples.k_s, lambda x: np.interp(x, k_s, below)).statistic < 0.02
 
 
-def test_a_posterior_against_a_priors_edge_is_flagged(simulated):
+def test_a_posterior_against_a_priors_edge_is_flagged(simulated, quick_pilot):
     posterior = ri.fit(simulated, priors=ONLY_K | {"k_s": (20, 80)})
     assert any("k_s presses against the upper edge" in text for text in posterior.warnings)
 
@@ -94,7 +94,7 @@ def test_arviz_reads_the_draws_by_name(real):
     assert float(draws.median()) == pytest.approx(real.median["p"])
 
 
-def test_compare_prefers_the_model_that_made_the_stars(simulated):
+def test_compare_prefers_the_model_that_made_the_stars(simulated, quick_pilot):
     fits = {p: ri.fit(simulated, priors={"p_s": 0, "p": float(p)}) for p in ("3", "2")}
     ranking = ri.compare(fits)
     assert list(ranking.index) == ["2", "3"]
