@@ -34,11 +34,11 @@ def limits(reading: Reading) -> tuple[np.ndarray, np.ndarray]:
 
 def of_cluster(clock: Clock, plane: SmoothPlane, reading: Reading) -> list[tuple[str, ...]]:
     masses = plane.cluster.masses_at(reading.quantiles[0, 2])[0]
+    if masses.size == 1:
+        return of_stars(clock, plane, reading, masses)
     convective, hot = masses < CONVECTIVE_MASS, masses > KRAFT_MASS
     poor = np.mean(convective | hot) >= 0.9
     kinds = [np.array([poor and kind.mean() > 0.2]) for kind in (convective, hot)]
-    if masses.size == 1:
-        return of_stars(clock, plane, reading, masses)
     misfit = np.array([_falls_short(clock, plane, int(reading.best[0]))])
     (found,) = _messages(clock.calibration, reading, *kinds, misfit=misfit)
     young = reading.quantiles[0, 2] < _YOUNG

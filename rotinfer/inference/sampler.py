@@ -67,11 +67,10 @@ class Walkers:
         """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
         import emcee
 
-        # A few whole-length jumps let a walker cross between modes.
         moves = [
             (emcee.moves.MHMove(leap), 0.5),
             (emcee.moves.DEMove(), 0.47),
-            (emcee.moves.DEMove(gamma0=1.0), 0.03),
+            (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
         ]
         sampler = emcee.EnsembleSampler(
             *self.points.shape, log_density, moves=moves, vectorize=True

@@ -116,10 +116,11 @@ def _draw_corner(
     figure.subplots_adjust(left, left, 1 - 0.2 / side, top, 0.06, 0.06)
     axes = np.array(figure.axes, dtype=object).reshape(size, size)
     for i, name in enumerate(names):
+        low, high = ranges[i]
+        ticks = np.asarray(MaxNLocator(4).tick_values(low, high))
+        clear = abs(ticks - (low + high) / 2) < 0.45 * (high - low)  # of the next panel's
         for axis in [ax.xaxis for ax in axes[i:, i]] + [ax.yaxis for ax in axes[i, :i]]:
-            ticks, (low, high) = MaxNLocator(4).tick_values(*ranges[i]), ranges[i]
-            clear = abs(ticks - (low + high) / 2) < 0.45 * (high - low)  # of the next panel's
-            axis.set_major_locator(FixedLocator(ticks[clear]))
+            axis.set_major_locator(FixedLocator(list(ticks[clear])))
         axes[-1, i].set_xlabel(_label(run, name))
         axes[i, 0].set_ylabel(_label(run, name) if i else "")
         axes[i, i].relim()
