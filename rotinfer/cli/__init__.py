@@ -11,7 +11,7 @@ from rotinfer._version import __version__
 from rotinfer.cli import catalogues, dating, evaluating, fitting
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
-from rotinfer.errors import InputError, RotinferWarning
+from rotinfer.errors import InputError, RotinferWarning, command_line
 
 BAD_INPUT, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -55,7 +55,7 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), command_line():
         warnings.simplefilter("default", RotinferWarning)
         warnings.showwarning = _show_warning
         try:
