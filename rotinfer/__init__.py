@@ -11,15 +11,15 @@ from rotinfer.errors import InputError, RotinferWarning
 
 if TYPE_CHECKING:
     from rotinfer import plots
+    from rotinfer.ages.gyro_age import GyroAge
     from rotinfer.catalog.cluster import Cluster
-    from rotinfer.inference.ages import GyroAge
-    from rotinfer.inference.evaluate import tau2, tau2_per_star, track
-    from rotinfer.inference.grid import Grid, grid_search
-    from rotinfer.inference.log_posterior import LogPosterior
-    from rotinfer.inference.model import Model
-    from rotinfer.inference.simulate import simulate
+    from rotinfer.likelihood.evaluate import tau2, tau2_per_star, track
+    from rotinfer.likelihood.model import Model
+    from rotinfer.likelihood.simulate import simulate
     from rotinfer.physics.parameters import Parameter
     from rotinfer.physics.torque import TorqueLaw
+    from rotinfer.sampling.grid import Grid, grid_search
+    from rotinfer.sampling.log_posterior import LogPosterior
     from rotinfer.workflows.comparing import compare
     from rotinfer.workflows.dating import gyro_age, star_ages
     from rotinfer.workflows.fitting import calibrate, fit
@@ -29,25 +29,25 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Cluster": "catalog.cluster",
-    "Grid": "inference.grid",
-    "GyroAge": "inference.ages",
-    "LogPosterior": "inference.log_posterior",
-    "Model": "inference.model",
+    "Grid": "sampling.grid",
+    "GyroAge": "ages.gyro_age",
+    "LogPosterior": "sampling.log_posterior",
+    "Model": "likelihood.model",
     "Parameter": "physics.parameters",
     "Posterior": "workflows.posterior",
     "TorqueLaw": "physics.torque",
     "calibrate": "workflows.fitting",
     "compare": "workflows.comparing",
     "fit": "workflows.fitting",
-    "grid_search": "inference.grid",
+    "grid_search": "sampling.grid",
     "gyro_age": "workflows.dating",
     "leave_one_out": "workflows.validation",
-    "simulate": "inference.simulate",
+    "simulate": "likelihood.simulate",
     "simulation_ranks": "workflows.simulation",
     "star_ages": "workflows.dating",
-    "tau2": "inference.evaluate",
-    "tau2_per_star": "inference.evaluate",
-    "track": "inference.evaluate",
+    "tau2": "likelihood.evaluate",
+    "tau2_per_star": "likelihood.evaluate",
+    "track": "likelihood.evaluate",
 }
 
 __all__ = [

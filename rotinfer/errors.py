@@ -77,4 +77,4 @@ def spelt(keyword: str, value: object = None, *, key: str | None = None) -> str:
         return either(f"{keyword}={value}", flag if value else f"--no-{flag[2:]}")
     word = f"{key}={value}" if key else str(value)
     word = f'"{word}"' if set(word) & set(" ()<>'") else word
-    return either(f"{keyword}={({key: value} if key else value)!r}", f"{flag} {word}")
+    return either(f"{keyword}={ ({key: value} if key else value)!r}", f"{flag} {word}")

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
-from rotinfer.physics.structure import LN_AGE, history
+from rotinfer.physics.grids import BHAC15
+from rotinfer.physics.structure import LN_AGE
+from rotinfer.physics.values import Values
 
 DAY, MYR, G, M_SUN, R_SUN = 86400, 3.15576e13, 6.67428e-8, 1.988416e33, 6.96e10
 OMEGA_SUN, TAU_SUN, TORQUE_SUN = 2.6e-6, 1.115e6, 6.3e30
@@ -26,9 +28,9 @@ def two_zone_periods(
     mass, period, start, ages, k_s, p_s, p, coupling_time, coupling_slope, coupling_spin
 ):
     """MacGregor & Brenner's equations as they stand, in solar units, by scipy's stiff solver."""
-    star, t_c = history(mass), coupling_time * mass**-coupling_slope
+    star, t_c = BHAC15.history(mass), coupling_time * mass**-coupling_slope
     growth = np.gradient(star.core_mass, np.exp(LN_AGE))
-    envelope = star.inertia * star.envelope_share
+    envelope = star.inertia * star.envelope_fraction
     columns = [envelope, star.inertia - envelope, star.core_radius, growth, star.radius, star.teff]
 
     def at(age):
@@ -52,13 +54,13 @@ def two_zone_periods(
 
 def population(model, values, mass, count):
     """ln P of many stars of one mass at `values["age"]`, and the share that each stands for."""
-    start, spin = model._start, model._spin
+    start, spin = model.start, model.spin
     edges = np.linspace(0, 1, count + 1)
     middles = (edges[1:] + edges[:-1]) / 2
     periods = start.shortest * (start.longest / start.shortest) ** middles
     at_mass = [np.interp(mass, np.linspace(0.1, 1.3, 13), column) for column in start.density.T]
     weights = np.interp(middles, np.linspace(0, 1, len(at_mass)), at_mass)
-    row = np.array([[values.get(name, known.default) for name, known in spin.parameters.items()]])
+    row = Values.of({name: known.default for name, known in spin.parameters.items()} | values)
     ln_p = spin.evolve(row, np.array([mass]), periods, start.age, np.array([[values["age"]]]), 1e-6)
     return ln_p.ravel().astype(float), weights / weights.sum()
 

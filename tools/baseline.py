@@ -4,8 +4,9 @@ import numpy as np
 from numba import njit
 
 from rotinfer.physics import constants as c
+from rotinfer.physics.grids import BHAC15
 from rotinfer.physics.initial import MASS_CENTRES, mass_bin
-from rotinfer.physics.structure import history, turnover_time
+from rotinfer.physics.structure import turnover_time
 
 STEPS, STARS, BINS, FRACTION = 200, 306, 200, 0.7
 
@@ -15,12 +16,12 @@ def prepare(cluster):
     ages = np.geomspace(5, cluster.age, 2 * STEPS + 1)  # the ends and the middles of the steps
     table = np.empty((MASS_CENTRES.size, ages.size, 4))
     for row, mass in zip(table, MASS_CENTRES, strict=True):
-        star = history(float(mass))
+        star = BHAC15.history(float(mass))
         radius = star.at("radius", ages)
         row[:, 0] = star.at("inertia", ages) * c.M_SUN * c.R_SUN**2 * c.OMEGA_SUN
         row[:, 1] = c.TORQUE_SUN * radius**3.1 * mass**0.5 * ages * c.MYR
         row[:, 2] = c.TAU_SUN / (turnover_time(star.at("teff", ages)) * c.DAY)
-        row[:, 3] = c.KEPLER_SHARE_SUN * np.sqrt(radius**3 / mass) / 0.0716
+        row[:, 3] = c.KEPLER_RATIO_SUN * np.sqrt(radius**3 / mass) / 0.0716
     rows = mass_bin(cluster.stars.mass.to_numpy())
     columns = (cluster.stars.period.to_numpy() * BINS / 40).astype(int)
 

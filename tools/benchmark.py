@@ -20,7 +20,7 @@ import pandas as pd
 from numba import njit
 
 import rotinfer as ri
-from rotinfer.inference import segments
+from rotinfer.likelihood import segments
 from rotinfer.physics import integrator, library
 
 GYROINTERP = """

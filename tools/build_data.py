@@ -22,7 +22,7 @@ from rotinfer.catalog import cells, masses
 from rotinfer.catalog.bundled import bundled_clusters
 from rotinfer.catalog.formats import read_file
 from rotinfer.physics import initial
-from rotinfer.physics.structure import history
+from rotinfer.physics.grids import BHAC15
 
 PACKAGE = Path(ri.__file__).parent
 SOURCES = {
@@ -215,9 +215,9 @@ def teff_offsets(data, field):
     medians = []
     for age, m_ks, g_ks in single_stars(data, field):
         m_ks, g_ks = np.asarray(m_ks, dtype=float), np.asarray(g_ks, dtype=float)
-        mass = masses.masses_from("ks", m_ks, 0 * m_ks, age)[0]
-        grid = masses.isochrone("ks", age)[1]
-        model = np.interp(mass, grid, [history(float(m)).at("teff", age) for m in grid])
+        mass = masses.masses_from(BHAC15, "ks", m_ks, 0 * m_ks, age)[0]
+        grid = masses.isochrone(BHAC15, "ks", age)[1]
+        model = np.interp(mass, grid, [BHAC15.history(float(m)).at("teff", age) for m in grid])
         shown = np.interp(-g_ks, -masses.dwarf_sequence("g_ks", scale), scale)
         bins = pd.Series(shown - model).groupby(pd.cut(model, edges), observed=False)
         medians.append([np.log(age), *bins.median().where(bins.count() >= 5)])

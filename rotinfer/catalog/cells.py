@@ -1,7 +1,6 @@
 """From the cells of one column to numbers in our units."""
 
 import re
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -79,14 +78,6 @@ def unit_factor(stated: str, wanted: str, column: str) -> float:
             f"Column {column!r} is in {stated!r}, which cannot be converted to "
             f"{wanted or 'a probability'}. Correct the unit, or name another column with --column."
         ) from None
-
-
-def in_unit(value: Any, unit: str) -> Any:
-    """An astropy Quantity as plain numbers in `unit`. Anything else is in that unit already."""
-    try:
-        return value.to_value(unit) if hasattr(value, "to_value") else value
-    except ValueError as error:
-        raise InputError(f"Expected a quantity in {unit}: {error}.") from None
 
 
 def text(column: pd.Series) -> pd.Series:

@@ -11,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog import cells
+from rotinfer.catalog.bands import BANDS, OBSERVABLES
 from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.catalog.formats import from_memory, read_file
-from rotinfer.catalog.masses import MAX_MASS, masses_from
+from rotinfer.catalog.masses import star_masses
 from rotinfer.catalog.stars import Options, select_stars
 from rotinfer.catalog.table import Table
 from rotinfer.catalog.where import matching_rows
 from rotinfer.errors import InputError, unknown, warn
+from rotinfer.physics.grids import DEFAULT_GRID
+from rotinfer.physics.structure import StellarGrid
 from rotinfer.system.cache import digest
 
-_MASS_ROLES = {"mass", "ks", "g", "teff", "bp_rp", "v_ks", "g_ks", "b_v", "bp", "rp", "b", "v"}
+_MASS_ROLES = {"mass", *OBSERVABLES, *BANDS}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -100,11 +103,7 @@ class Cluster:
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """The stars' masses and errors if they are `age` Myr old. Given masses do not change."""
-        values, errors = (self.stars[self.route + end].to_numpy() for end in ("", "_err"))
-        if self.route == "mass":
-            return values, errors
-        masses, errors = masses_from(self.route, values, errors, age)
-        return np.minimum(masses, MAX_MASS), errors
+        return star_masses(DEFAULT_GRID, self.stars, self.route, age)
 
 
 def fingerprint(cluster: Cluster) -> str:
@@ -115,7 +114,12 @@ def fingerprint(cluster: Cluster) -> str:
 
 
 def load_groups(
-    source: Any, *, by: str | None = None, pooled: bool = True, **given: Any
+    source: Any,
+    *,
+    by: str | None = None,
+    pooled: bool = True,
+    grid: StellarGrid = DEFAULT_GRID,
+    **given: Any,
 ) -> list[Cluster]:
     """`Cluster.load`, but with one cluster for each value of the column `by`."""
     given = {key: value for key, value in given.items() if value is not None}
@@ -126,6 +130,7 @@ def load_groups(
         chosen |= entry.get("columns", {})
     options = Options(
         columns=chosen,
+        grid=grid,
         av=settings.get("av", 0.0),
         **{
             key: settings.get(key)

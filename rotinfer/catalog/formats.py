@@ -1,4 +1,4 @@
-"""Reading a catalogue in whatever format its content shows it to be."""
+"""AgePosteriors a catalogue in whatever format its content shows it to be."""
 
 import codecs
 import gzip

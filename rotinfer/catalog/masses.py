@@ -12,24 +12,34 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from rotinfer.physics.structure import LN_AGE, history
+from rotinfer.catalog.bands import MAGNITUDES
+from rotinfer.physics.structure import LN_AGE, StellarGrid
 
-#: The observables that give a mass. `ks` and `g` are absolute magnitudes; all are dereddened.
-OBSERVABLES = ("ks", "g", "teff", "bp_rp", "v_ks", "g_ks", "b_v")
-#: The masses that the model covers, and the least that photometry is trusted to give.
-MIN_MASS, MAX_MASS, MIN_PHOTOMETRIC_MASS = 0.05, 1.35, 0.1
+#: The least mass that photometry is trusted to give.
+MIN_PHOTOMETRIC_MASS = 0.1
 #: The ages in Myr at which the temperature offset is tabulated.
 OFFSET_AGES = (45.0, 3000.0)
 
-_MASSES = np.round(np.arange(0.05, 1.401, 0.025), 3)
+_MASS_STEP = 0.025
 _M_BOL_SUN = 4.74
 
 
+def star_masses(
+    grid: StellarGrid, stars: pd.DataFrame, route: str, age: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The masses and errors of a cluster's stars at `age` in Myr. Given masses do not change."""
+    values, errors = (stars[route + end].to_numpy() for end in ("", "_err"))
+    if route == "mass":
+        return values, errors
+    masses, errors = masses_from(grid, route, values, errors, age)
+    return np.minimum(masses, grid.max_mass), errors
+
+
 def masses_from(
-    route: str, values: np.ndarray, errors: np.ndarray, age: float
+    grid: StellarGrid, route: str, values: np.ndarray, errors: np.ndarray, age: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Masses and their errors at `age` in Myr. A star off the isochrone takes its nearer end."""
-    observable, masses = isochrone(route, age)
+    observable, masses = isochrone(grid, route, age)
     sign = 1 if route == "teff" else -1
     # Where the relation turns back, at the turn-off and at some young ages, take the lower mass.
     rising = np.maximum.accumulate(sign * observable)
@@ -40,27 +50,28 @@ def masses_from(
     return central, (above - below) / 2
 
 
-def beyond_isochrone(route: str, values: np.ndarray, age: float) -> np.ndarray:
+def beyond_isochrone(grid: StellarGrid, route: str, values: np.ndarray, age: float) -> np.ndarray:
     """Which stars are brighter or hotter than any that the models have at `age`."""
-    observable, _ = isochrone(route, age)
+    observable, _ = isochrone(grid, route, age)
     return values > observable.max() if route == "teff" else values < observable.min()
 
 
-def isochrone(route: str, age: float) -> tuple[np.ndarray, np.ndarray]:
+def isochrone(grid: StellarGrid, route: str, age: float) -> tuple[np.ndarray, np.ndarray]:
     """The observable and the mass of each model star. Past its track's end a star stays put."""
+    masses, *surfaces = _surfaces(grid)
     teff, m_bol = (
-        np.array([np.interp(np.log(age), LN_AGE, row) for row in table]) for table in _surfaces()
+        np.array([np.interp(np.log(age), LN_AGE, row) for row in table]) for table in surfaces
     )
     m_ks = m_bol - dwarf_sequence("bc_ks", teff)
     if route == "ks":
-        return m_ks, _MASSES
+        return m_ks, masses
     offsets = _table("teff_offsets")
     maturity = np.interp(np.log(age), np.log(OFFSET_AGES), (0, 1))
     offset = offsets["young"] + maturity * (offsets["old"] - offsets["young"])
     teff = teff + np.interp(teff, offsets["teff"], offset)
-    if route == "g":
-        return m_ks + dwarf_sequence("g_ks", teff), _MASSES
-    return dwarf_sequence(route, teff), _MASSES
+    if route in MAGNITUDES:
+        return m_ks + dwarf_sequence(f"{route}_ks", teff), masses
+    return dwarf_sequence(route, teff), masses
 
 
 def dwarf_sequence(column: str, teff: np.ndarray) -> np.ndarray:
@@ -70,10 +81,12 @@ def dwarf_sequence(column: str, teff: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _surfaces() -> tuple[np.ndarray, np.ndarray]:
-    stars = [history(float(mass)) for mass in _MASSES]
+def _surfaces(grid: StellarGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Masses, and at each of them Teff and M_bol at every age of LN_AGE."""
+    masses = np.arange(grid.min_mass, grid.heaviest_track + 1e-3, _MASS_STEP).round(3)
+    stars = [grid.history(mass) for mass in masses]
     luminosity = np.array([star.luminosity for star in stars])
-    return np.array([star.teff for star in stars]), _M_BOL_SUN - 2.5 * np.log10(luminosity)
+    return masses, np.array([star.teff for star in stars]), _M_BOL_SUN - 2.5 * np.log10(luminosity)
 
 
 @cache

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotinfer.catalog import cells
+from rotinfer.catalog.bands import BANDS, COLOURS, GAIA
 from rotinfer.catalog.table import Table
 from rotinfer.errors import InputError, unknown
 
@@ -19,14 +20,6 @@ class Role:
     usual: str  #: names that settle the matter
     possible: str = "(?!)"  #: names that serve if there is no usual one
     described: str = "(?!)"  #: descriptions that do
-
-
-_MAG = "(_?mag(nitude)?)?"
-_GAIA = r"((gaia|phot)_?(e?dr\d_?)?)?"
-
-
-def _colour(first: str, second: str) -> Role:
-    return Role("mag", rf"{_GAIA}{first}_?{second}(_colou?r)?{_MAG}")
 
 
 ROLES = {
@@ -45,21 +38,9 @@ ROLES = {
         r"t_?eff\w+|\w+_teff",
         r".*effective temperature",
     ),
-    "ks": Role(
-        "mag",
-        r"(2_?mass_?|tmass_?)?(ks(_m)?|k_s|k_m|(ks?|k_s)_?mag)|(2|t)mass_k",
-        r"k|ks?_?mag_\w+",
-    ),
-    "g": Role("mag", rf"{_GAIA}g(_mean)?{_MAG}"),
-    "bp_rp": _colour("(g_?)?bp", "(g_?)?rp"),
-    "v_ks": _colour("v", "k_?s?"),
-    "g_ks": _colour("g", "m?k_?s?"),
-    "b_v": _colour("b", "v"),
-    "bp": Role("mag", rf"{_GAIA}(g_?)?bp(_mean)?{_MAG}"),
-    "rp": Role("mag", rf"{_GAIA}(g_?)?rp(_mean)?{_MAG}"),
-    "b": Role("mag", r"b_?mag"),
-    "v": Role("mag", r"v_?mag", "v"),
-    "parallax": Role("mas", rf"{_GAIA}(plx|parallax)"),
+    **{name: Role("mag", band.usual, band.possible) for name, band in BANDS.items()},
+    **{name: Role("mag", colour.usual) for name, colour in COLOURS.items()},
+    "parallax": Role("mas", rf"{GAIA}(plx|parallax)"),
     "membership": Role(
         "",
         r"p_?mem(b|ber)?|mem(b|ber|bership)?_?prob(ability)?|membership|prob_?mem(b|ber)?",

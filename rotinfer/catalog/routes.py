@@ -5,25 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotinfer.catalog import cells
+from rotinfer.catalog.bands import COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
 from rotinfer.catalog.roles import Columns
 from rotinfer.errors import InputError, warn
 
 #: Each route in order of preference, with the sets of roles that it can be made from.
 _ROUTES: dict[str, list[tuple[str, ...]]] = {
-    "mass": [("mass",)],
-    "ks": [("ks",)],
-    "g": [("g",)],
-    "teff": [("teff",)],
-    "bp_rp": [("bp_rp",), ("bp", "rp")],
-    "v_ks": [("v_ks",), ("v", "ks")],
-    "g_ks": [("g_ks",), ("g", "ks")],
-    "b_v": [("b_v",), ("b", "v")],
-}
-_MAGNITUDES = ("ks", "g")
-# Extinction over A_V. Gaia's are those that Curtis et al. (2020) use for FGK dwarfs.
-_BANDS = {"b": 1.324, "v": 1.0, "ks": 0.114, "g": 0.86, "bp": 1.065, "rp": 0.65}
-_EXTINCTION = _BANDS | {
-    route: _BANDS[ways[1][0]] - _BANDS[ways[1][1]] for route, ways in _ROUTES.items() if ways[1:]
+    route: [(route,), *([(COLOURS[route].blue, COLOURS[route].red)] if route in COLOURS else [])]
+    for route in ("mass", *OBSERVABLES)
 }
 #: A route yields to a later one that covers this many times more stars.
 _BETTER_COVERAGE = 2
@@ -32,7 +21,7 @@ _FAINT_G = 18
 
 @dataclass(frozen=True)
 class Route:
-    """What each row offers towards its mass: a mass, or one of `masses.OBSERVABLES`."""
+    """What each row offers towards its mass: a mass, or one of `bands.OBSERVABLES`."""
 
     name: str
     values: np.ndarray
@@ -48,9 +37,9 @@ def find_route(columns: Columns, distance_modulus: float | None, av: float) -> R
         for roles in options
         if all(columns.candidates(role) for role in roles)
     ]
-    usable = [way for way in ways if has_distance or way[0] not in _MAGNITUDES]
+    usable = [way for way in ways if has_distance or way[0] not in MAGNITUDES]
     if distance_modulus is None:  # a colour depends far less on age and on binaries
-        usable.sort(key=lambda way: way[0] in _MAGNITUDES)
+        usable.sort(key=lambda way: way[0] in MAGNITUDES)
     named = [way for way in ways if set(way[1]) <= set(columns.chosen)]
     if named or not usable:
         usable = [way for way in named if way in usable]
@@ -79,7 +68,7 @@ def find_route(columns: Columns, distance_modulus: float | None, av: float) -> R
     if roles[1:]:
         second, second_errors = _measured(columns, roles[1], av)
         values, errors = values - second, np.hypot(errors, second_errors)
-    if name in _MAGNITUDES:
+    if name in MAGNITUDES:
         modulus, modulus_errors = _distance(columns, distance_modulus)
         values, errors = values - modulus, np.hypot(errors, modulus_errors)
     elif distance_modulus is not None:
@@ -128,8 +117,8 @@ def _coverage(columns: Columns, roles: tuple[str, ...]) -> int:
 def _measured(columns: Columns, role: str, av: float) -> tuple[np.ndarray, np.ndarray]:
     name = str(columns.take(role))
     values = columns.values(role, name)[0]
-    if role in _EXTINCTION and not columns.is_dereddened(name):
-        values = values - _EXTINCTION[role] * av
+    if role in EXTINCTION and not columns.is_dereddened(name):
+        values = values - EXTINCTION[role] * av
     elif av:
         columns.notes.append(f"A_V is not applied to {name}, which is free of extinction.")
     return values, errors_of(columns, role)

@@ -13,6 +13,7 @@ from rotinfer.catalog.routes import Route, errors_of, find_route
 from rotinfer.catalog.table import Table
 from rotinfer.catalog.where import matching_rows
 from rotinfer.errors import InputError, warn
+from rotinfer.physics.structure import StellarGrid
 
 #: The longest period of the smooth likelihood's plane, in days.
 MAX_PERIOD = 200.0
@@ -34,6 +35,7 @@ class Options:
     min_period: float | None
     max_period: float | None
     age: float | None
+    grid: StellarGrid
 
     def __post_init__(self) -> None:
         ranges = {
@@ -72,7 +74,7 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     period_err = errors_of(columns, "period")
     route = find_route(columns, options.distance_modulus, options.av)
     membership = _membership(columns)
-    mass, mass_err, off_scale = _masses(route, options.age or REFERENCE_AGE)
+    mass, mass_err, off_scale = _masses(options.grid, route, options.age or REFERENCE_AGE)
     low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
 
     keep = np.ones(len(period), bool)
@@ -136,19 +138,21 @@ def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict
     }
 
 
-def _masses(route: Route, age: float) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+def _masses(
+    grid: StellarGrid, route: Route, age: float
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """Masses, their errors, and by reason the stars that the models do not reach."""
-    mass, errors, least, beyond = route.values, route.errors, masses.MIN_MASS, False
+    mass, errors, least, beyond = route.values, route.errors, grid.min_mass, False
     if route.name != "mass":
-        mass, errors = masses.masses_from(route.name, route.values, route.errors, age)
+        mass, errors = masses.masses_from(grid, route.name, route.values, route.errors, age)
         least = masses.MIN_PHOTOMETRIC_MASS
-        beyond = masses.beyond_isochrone(route.name, route.values, age)  # type: ignore[assignment]
+        beyond = masses.beyond_isochrone(grid, route.name, route.values, age)  # type: ignore[assignment]
     return (
         mass,
         errors,
         {
             f"mass below {least:g} Msun": mass < least,
-            f"mass above {masses.MAX_MASS:g} Msun, or evolved": (mass > masses.MAX_MASS) | beyond,
+            f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
         },
     )
 

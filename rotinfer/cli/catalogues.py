@@ -20,7 +20,7 @@ def inspect(
 
     from rotinfer.catalog.cluster import Cluster
     from rotinfer.catalog.stars import REFERENCE_AGE
-    from rotinfer.inference.settings import read_settings, with_defaults
+    from rotinfer.likelihood.settings import read_settings, with_defaults
     from rotinfer.physics.parameters import Parameter
     from rotinfer.physics.structure import MAX_AGE, MIN_AGE
 

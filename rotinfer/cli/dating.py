@@ -21,7 +21,7 @@ from rotinfer.system.progress import note
 from rotinfer.system.text import csv
 
 if TYPE_CHECKING:
-    from rotinfer.results.dates import Dates
+    from rotinfer.results.age_table import AgeTable
 
 _PRINTED_ROWS = 50
 
@@ -73,8 +73,8 @@ def age(
     catalogue: CatalogueOptions,
 ) -> None:
     """Give calibrated gyro-ages of clusters or of single stars."""
-    from rotinfer.inference.ages import age_prior
-    from rotinfer.results.dates import Dates
+    from rotinfer.ages.gyro_age import age_prior
+    from rotinfer.results.age_table import AgeTable
     from rotinfer.workflows.dating import one_star, resolve
 
     given, values = (
@@ -108,17 +108,17 @@ def age(
             for c in clusters
             if each_star
         ]
-    dates = Dates(clusters, used, str(prior), command_line(), ages, stars)
-    _write(dates, out or [], posterior, report)
+    found = AgeTable(clusters, used, str(prior), command_line(), ages, stars)
+    _write(found, out or [], posterior, report)
     if as_json:
-        print_json(dates.record(), compact=each_star)
+        print_json(found.record(), compact=each_star)
     else:
-        _print(dates)
-    for message in dates.warnings():
+        _print(found)
+    for message in found.warnings():
         complain("Warning", message)
 
 
-def _write(dates: "Dates", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
+def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
     from rotinfer.system.files import to_json, write_atomic
 
     for path in out:
@@ -126,22 +126,22 @@ def _write(dates: "Dates", out: list[Path], posterior: Path | None, folder: Path
         if suffix in (".html", ".tex", ".png", ".pdf", ".svg"):
             from rotinfer.report.age import write_part
 
-            write_part(dates, path)
+            write_part(found, path)
         else:
-            write_atomic(path, to_json(dates.record()) if suffix == ".json" else csv(dates.table))
+            write_atomic(path, to_json(found.record()) if suffix == ".json" else csv(found.table))
         note(f"Wrote {path}")
     if posterior:
-        write_atomic(posterior, csv(dates.posteriors()))
+        write_atomic(posterior, csv(found.posteriors()))
         note(f"Wrote {posterior}")
     if folder:
         from rotinfer.report.age import write_report
 
-        note(f"Wrote {write_report(dates, folder)}")
+        note(f"Wrote {write_report(found, folder)}")
 
 
-def _print(dates: "Dates") -> None:
-    rows = dates.worded(_PRINTED_ROWS)
+def _print(found: "AgeTable") -> None:
+    rows = found.worded(_PRINTED_ROWS)
     print_table(["name", "stars", "age/Myr", "68%", "95%", "stat/dex", "sys/dex"], rows)
-    if len(dates.table) > len(rows):
-        say(f"... and {len(dates.table) - len(rows)} more. --out FILE writes them all.")
-    say("", f"Age prior: {dates.prior} Myr. Calibration: {dates.calibration.name}.")
+    if len(found.table) > len(rows):
+        say(f"... and {len(found.table) - len(rows)} more. --out FILE writes them all.")
+    say("", f"Age prior: {found.prior} Myr. Calibration: {found.calibration.name}.")

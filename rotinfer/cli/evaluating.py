@@ -43,7 +43,7 @@ def grid(
     catalogue: CatalogueOptions,
 ) -> None:
     """Search a grid by direct integration: the paper's, unless ranges are set."""
-    from rotinfer.inference.settings import age_names
+    from rotinfer.likelihood.settings import age_names
 
     built, clusters = model_and_clusters(sources, model, catalogue)
     if out:

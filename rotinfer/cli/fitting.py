@@ -28,7 +28,7 @@ from rotinfer.system.parallel import dask_executor
 from rotinfer.system.text import identifier
 
 if TYPE_CHECKING:
-    from rotinfer.inference.target import Target
+    from rotinfer.sampling.target import Target
 
 NOT_CONVERGED = 3
 _RUNS = Path("chains")
@@ -58,7 +58,7 @@ def fit(
 
     The same command resumes an unfinished run. The exit status is 3 if it has not converged.
     """
-    from rotinfer.inference.target import Target
+    from rotinfer.sampling.target import Target
 
     built, clusters = model_and_clusters(sources, model, catalogue)
     name = "-".join(identifier(cluster.name) or "cluster" for cluster in clusters[:3])
@@ -77,8 +77,8 @@ def calibrate(
 
     With no cluster named, this rebuilds the bundled calibration.
     """
+    from rotinfer.ages.hierarchy import CalibrationTarget
     from rotinfer.catalog.bundled import calibration_clusters
-    from rotinfer.inference.hierarchy import CalibrationTarget
 
     sources = sources or calibration_clusters()
     built, clusters = model_and_clusters(sources, model, catalogue, "two-zone")
@@ -122,7 +122,7 @@ def compare(
     except InputError as error:
         warn(f"{error} The posteriors are only overlaid.")
         ranking = []
-    runs = {name: fit._run for name, fit in fits.items()}
+    runs = {name: fit.run for name, fit in fits.items()}
     shared = set.intersection(*(set(fit.names) for fit in fits.values()))
     if shared:
         save(lambda: overlay(runs), out)

@@ -14,7 +14,7 @@ from rotinfer.errors import InputError
 
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
-    from rotinfer.inference.model import Model
+    from rotinfer.likelihood.model import Model
 
 
 def option(metavar: str | None, text: str, *names: str) -> Any:
@@ -113,7 +113,7 @@ class ModelOptions:
         from rotinfer.catalog.cluster import Cluster
         from rotinfer.cli.output import tell_how_read
         from rotinfer.errors import unknown, warn
-        from rotinfer.inference.model import Model
+        from rotinfer.likelihood.model import Model
 
         given: dict[str, Any] = asdict(self) | {"interior": self.interior or interior}
         age, columns = given.pop("initial_age"), given.pop("initial_column")

@@ -13,5 +13,5 @@ TORQUE_SUN = 6.3e30
 
 #: ln(P / day) = LN_PERIOD_SUN - ln(Omega / OMEGA_SUN)
 LN_PERIOD_SUN = math.log(2 * math.pi / OMEGA_SUN / DAY)
-#: OMEGA_SUN as a share of the Keplerian rate at the Sun's surface
-KEPLER_SHARE_SUN = OMEGA_SUN * math.sqrt(R_SUN**3 / (GRAVITY * M_SUN))
+#: OMEGA_SUN as a fraction of the Keplerian rate at the Sun's surface
+KEPLER_RATIO_SUN = OMEGA_SUN * math.sqrt(R_SUN**3 / (GRAVITY * M_SUN))

@@ -22,20 +22,15 @@ _TOLERATED_OUTSIDE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class InitialPeriods:
-    """Periods at the starting age, as a density in each mass bin.
-
-    Attributes:
-        age: In Myr.
-        shortest, longest: The range of periods in days.
-        density: Per ln P, at points evenly spaced in ln P; shape (MASS_CENTRES, points).
-        n_counted: The stars per mass when cells are filled by counting, as in the paper.
-    """
+    """Periods at the starting age, as a density in each mass bin."""
 
     name: str
-    age: float
-    shortest: float
+    age: float  #: in Myr
+    shortest: float  #: period, in days
     longest: float
+    #: Per ln P, at points evenly spaced in ln P; shape (MASS_CENTRES, points).
     density: np.ndarray
+    #: The stars per mass when cells are filled by counting, as in the paper.
     n_counted: int = 500
 
     def periods(self, n_points: int) -> np.ndarray:
@@ -43,7 +38,7 @@ class InitialPeriods:
         return np.geomspace(self.shortest, self.longest, n_points)
 
     def cumulative(self, masses: np.ndarray, n_points: int) -> np.ndarray:
-        """The share of stars faster than each of `periods(n_points)`; shape (masses, points)."""
+        """The fraction of stars faster than each of `periods(n_points)`; shape (masses, points)."""
         steps = self.density[:, 1:] + self.density[:, :-1]
         fine = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0))) / steps.sum(1, keepdims=True)
         given, wanted = np.linspace(0, 1, fine.shape[1]), np.linspace(0, 1, n_points)

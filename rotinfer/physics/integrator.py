@@ -27,7 +27,7 @@ from numba.extending import intrinsic
 from rotinfer.physics import simd
 from rotinfer.physics.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
 from rotinfer.physics.simd import HALF, ONE, ZERO, f32
-from rotinfer.physics.structure import LN_AGE, history
+from rotinfer.physics.structure import LN_AGE, History
 from rotinfer.physics.torque import (
     AGE,
     BRAKING,
@@ -40,9 +40,7 @@ from rotinfer.physics.torque import (
     star_columns,
 )
 
-_LN_INERTIA, _DRIVE, _INVERSE_SHARE, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
-#: The last entries of a parameter row, after the torque law's own.
-COUPLING_TIME, COUPLING_SLOPE, COUPLING_SPIN, ROSSBY_CRIT = range(-4, 0)
+_LN_INERTIA, _DRIVE, _INVERSE_PHI, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
 
 _LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
@@ -54,17 +52,16 @@ _NO_CORE = 1.0001
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
 # A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
 _SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
-_MIN_RATIO, _MAX_RATE = f32(1e-4), f32(1e6)
+_MIN_R, _MAX_W = f32(1e-4), f32(1e6)
 
 # Rows of the work array, after the torque law's three: a state, then the state being tried.
-_LN_J, _RATIO, _RATE, _LOSS_TREND, _RATIO_TREND = range(3 * LANES, 8 * LANES, LANES)
+_LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(3 * LANES, 8 * LANES, LANES)
 _TRIAL = 5 * LANES
 
 
-def structure_table(mass: float) -> np.ndarray:
+def structure_table(star: History) -> np.ndarray:
     """Everything that the integrator needs for one mass, shape (ages, columns)."""
-    star = history(mass)
-    envelope = star.envelope_share * star.inertia
+    envelope = star.envelope_fraction * star.inertia
     core = np.maximum(star.inertia - envelope, 1e-6 * star.inertia)
 
     def middle(values: np.ndarray) -> np.ndarray:
@@ -81,8 +78,8 @@ def structure_table(mass: float) -> np.ndarray:
     table[:, _DRIVE] = (
         table[:, AGE] * MYR * TORQUE_SUN / (star.inertia * M_SUN * R_SUN**2 * OMEGA_SUN)
     )
-    table[:, _INVERSE_SHARE] = 1 / star.envelope_share
-    table[:, _S] = np.log(star.envelope_share) + running(np.maximum(shell, 0) / middle(envelope))
+    table[:, _INVERSE_PHI] = 1 / star.envelope_fraction
+    table[:, _S] = np.log(star.envelope_fraction) + running(np.maximum(shell, 0) / middle(envelope))
     table[:, _H] = running(np.maximum(-shell, 0) / middle(core))
     return table
 
@@ -111,13 +108,13 @@ def _look_up(table: np.ndarray, ln_age: float, star: np.ndarray) -> None:
 
 
 @simd.inline
-def _ln_omega(ln_j: f32, ratio: f32, ln_inertia: f32, zones: bool) -> f32:
+def _ln_omega(ln_j: f32, r: f32, ln_inertia: f32, zones: bool) -> f32:
     mean = ln_j - ln_inertia
-    return simd.clamp(mean + simd.log(ratio) if zones else mean, _SLOWEST, _FASTEST)
+    return simd.clamp(mean + simd.log(r) if zones else mean, _SLOWEST, _FASTEST)
 
 
 @simd.inline
-def braking_share(ln_excess: Any) -> Any:
+def active_fraction(ln_excess: Any) -> Any:
     """How much of the torque acts at ln(Rossby number / `rossby_crit`)."""
     return np.minimum(np.maximum(ONE - ln_excess * _FADE, ZERO), ONE)
 
@@ -125,7 +122,8 @@ def braking_share(ln_excess: Any) -> Any:
 @simd.inline
 def _try_step(
     law: int,
-    values: np.ndarray,
+    law_values: np.ndarray,
+    spin: Any,
     lanes: np.ndarray,
     star: np.ndarray,
     ahead: np.ndarray,
@@ -136,85 +134,95 @@ def _try_step(
 ) -> f32:
     """Fill the trial state, `dx` on from `star` to `ahead`; return its error in ln P.
 
+    With L = W r, D = dr/dx (see `_dr_dx`), z = -dx dD/dr and primes for the end of the step,
+
+        r'    = r + dx (D + (D' - D) (3 + z)/(6 + z))
+        ln J' = ln J - dx (L + L')/2,
+
+    and the second is drawn towards its extrapolation by the weight that makes it third order.
     `coupling` is 1/t_c, per Myr, at the reference spin.
     """
     h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
     ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
     for i in range(LANES):
-        ratio = lanes[_RATIO + i]
-        loss = lanes[_RATE + i] * ratio + HALF * h * lanes[_LOSS_TREND + i]
+        r = lanes[_R + i]
+        loss = lanes[_W + i] * r + HALF * h * lanes[_LOSS_TREND + i]
         ln_j = lanes[_LN_J + i] - h * loss
-        ratio = max(ratio + h * lanes[_RATIO_TREND + i], HALF * ratio) if zones else ONE
-        lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _RATIO + i] = ln_j, ratio
-        lanes[LN_OMEGA + i] = _ln_omega(ln_j, ratio, ln_inertia, zones)
+        r = max(r + h * lanes[_R_TREND + i], HALF * r) if zones else ONE
+        lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _R + i] = ln_j, r
+        lanes[LN_OMEGA + i] = _ln_omega(ln_j, r, ln_inertia, zones)
 
-    _call_law(law, lanes, ahead, values)  # type: ignore[call-arg]
+    _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
 
-    ln_critical = simd.log(f32(values[ROSSBY_CRIT])) + f32(ahead[LN_TURNOVER])
-    growth, returned = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
-    power = f32(values[COUPLING_SPIN])
-    old_ln_pull, ln_pull = _ln_pull(star, coupling, power), _ln_pull(ahead, coupling, power)
-    old_thin, thin = f32(star[_INVERSE_SHARE]), f32(ahead[_INVERSE_SHARE])
-    cubic_share = f32(dx / (3 * (dx + last_dx)))
+    ln_critical = simd.log(f32(spin.rossby_crit)) + f32(ahead[LN_TURNOVER])
+    ds_dx, dh_dx = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
+    power = f32(spin.coupling_spin)
+    old_ln_age_per_tc, ln_age_per_tc = (
+        _ln_age_per_tc(star, coupling, power),
+        _ln_age_per_tc(ahead, coupling, power),
+    )
+    old_inverse_phi, inverse_phi = f32(star[_INVERSE_PHI]), f32(ahead[_INVERSE_PHI])
+    cubic_weight = f32(dx / (3 * (dx + last_dx)))
     memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
     fourth_powers = ZERO
     for i in range(LANES):
-        active = braking_share(-ln_critical - lanes[LN_OMEGA + i])
+        active = active_fraction(-ln_critical - lanes[LN_OMEGA + i])
         fading = _FADE if ZERO < active < ONE else ZERO
         braking = lanes[BRAKING + i]
-        rate = simd.clamp(drive * active * braking, -_MAX_RATE, _MAX_RATE)
+        w = simd.clamp(drive * active * braking, -_MAX_W, _MAX_W)
         slope = drive * (active * lanes[BRAKING_SLOPE + i] + fading * braking)
-        slope = simd.clamp(slope, -_MAX_RATE, _MAX_RATE)
-        old_rate, old_ratio = lanes[_RATE + i], lanes[_RATIO + i]
-        ratio, error = lanes[_TRIAL + _RATIO + i], ZERO
+        slope = simd.clamp(slope, -_MAX_W, _MAX_W)
+        old_w, old_r = lanes[_W + i], lanes[_R + i]
+        r, error = lanes[_TRIAL + _R + i], ZERO
         if zones:
-            old_pull = min(simd.exp(old_ln_pull + power * lanes[_LN_J + i]), _STIFFEST)
-            pull = min(simd.exp(ln_pull + power * lanes[_TRIAL + _LN_J + i]), _STIFFEST)
-            before = _drift(old_ratio, old_rate, old_pull, growth, returned, old_thin)
-            after = _drift(ratio, rate, pull, growth, returned, thin)
-            stiffness = pull + growth + returned + (rate + slope) * (thin - ratio) - rate * ratio
+            old_age_per_tc = min(simd.exp(old_ln_age_per_tc + power * lanes[_LN_J + i]), _STIFFEST)
+            age_per_tc = min(simd.exp(ln_age_per_tc + power * lanes[_TRIAL + _LN_J + i]), _STIFFEST)
+            before = _dr_dx(old_r, old_w, old_age_per_tc, ds_dx, dh_dx, old_inverse_phi)
+            after = _dr_dx(r, w, age_per_tc, ds_dx, dh_dx, inverse_phi)
+            stiffness = age_per_tc + ds_dx + dh_dx + (w + slope) * (inverse_phi - r) - w * r
             z = max(h * stiffness, -ONE)
             weight = (f32(3) + z) / (f32(6) + z)
-            miss = old_ratio + h * (before + weight * (after - before)) - ratio
-            shift = max(miss / ((ONE + weight * z) * ratio), -HALF)
-            ratio = max(ratio * (ONE + shift), _MIN_RATIO)
-            rate += slope * shift
+            miss = old_r + h * (before + weight * (after - before)) - r
+            shift = max(miss / ((ONE + weight * z) * r), -HALF)
+            r = max(r * (ONE + shift), _MIN_R)
+            w += slope * shift
             # Stiff coupling forgets an error at once, all but that of the linearisation.
-            error = abs(shift) * (cubic_share / (ONE + abs(z)) + abs(shift))
-        old_loss, guess = old_rate * old_ratio, lanes[_TRIAL + _LN_J + i]
-        miss = lanes[_LN_J + i] - guess - HALF * h * (old_loss + rate * ratio)
-        shift = (ONE - cubic_share) * miss / (ONE + HALF * h * max(slope, ZERO) * ratio)
-        rate += slope * shift
-        error += cubic_share * abs(shift)
+            error = abs(shift) * (cubic_weight / (ONE + abs(z)) + abs(shift))
+        old_loss, guess = old_w * old_r, lanes[_TRIAL + _LN_J + i]
+        miss = lanes[_LN_J + i] - guess - HALF * h * (old_loss + w * r)
+        shift = (ONE - cubic_weight) * miss / (ONE + HALF * h * max(slope, ZERO) * r)
+        w += slope * shift
+        error += cubic_weight * abs(shift)
         fourth_powers += (error * error) * (error * error)
 
         lanes[_TRIAL + _LN_J + i] = guess + shift
-        lanes[_TRIAL + _RATIO + i], lanes[_TRIAL + _RATE + i] = ratio, rate
-        trend = (rate * ratio - old_loss) * per_h
+        lanes[_TRIAL + _R + i], lanes[_TRIAL + _W + i] = r, w
+        trend = (w * r - old_loss) * per_h
         lanes[_TRIAL + _LOSS_TREND + i] = trend * (ONE - memory) + memory * lanes[_LOSS_TREND + i]
-        trend = (ratio - old_ratio) * per_h
-        lanes[_TRIAL + _RATIO_TREND + i] = trend * (ONE - memory) + memory * lanes[_RATIO_TREND + i]
+        trend = (r - old_r) * per_h
+        lanes[_TRIAL + _R_TREND + i] = trend * (ONE - memory) + memory * lanes[_R_TREND + i]
     return np.sqrt(np.sqrt(fourth_powers / f32(LANES)))
 
 
 @simd.inline
-def _ln_pull(star: np.ndarray, coupling: float, power: f32) -> f32:
+def _ln_age_per_tc(star: np.ndarray, coupling: float, power: f32) -> f32:
     """ln(age/t_c) at ln J = 0."""
     at_reference = simd.log(f32(min(max(star[AGE] * coupling, 1e-30), 1e30)))
     return at_reference - power * f32(star[_LN_INERTIA] + _LN_COUPLING_OMEGA)
 
 
 @simd.inline
-def _drift(ratio: f32, rate: f32, pull: f32, growth: f32, returned: f32, thin: f32) -> f32:
-    """dr/dx."""
-    return pull * (ONE - ratio) - ratio * growth + (returned - rate * ratio) * (thin - ratio)
+def _dr_dx(r: f32, w: f32, age_per_tc: f32, ds_dx: f32, dh_dx: f32, inverse_phi: f32) -> f32:
+    """(age/t_c) (1 - r) - r dS/dx + (dH/dx - W r) (1/phi - r)."""
+    return age_per_tc * (ONE - r) - r * ds_dx + (dh_dx - w * r) * (inverse_phi - r)
 
 
 @simd.kernel
 def integrate(
     law: int,
     two_zone: bool,
-    parameters: np.ndarray,
+    law_values: np.ndarray,
+    spins: np.ndarray,
     tables: np.ndarray,
     ln_initial: np.ndarray,
     ln_start: float,
@@ -225,35 +233,48 @@ def integrate(
 ) -> int:
     """Fill `out[model, age, mass, initial period]` with ln(P/day); return the steps tried.
 
-    Args:
-        law: The address of the compiled torque law.
-        parameters: Shape (models, parameters).
-        tables: A `structure_table` for each mass.
-        ln_initial: ln(P/day) at ln(age/Myr) = `ln_start`; a multiple of LANES of them.
-        ln_ages, order: The ages wanted, shape (models, ages), and the indices that sort them.
-        tolerance: The error in ln P that one step aims for.
+    It solves the two equations at the top of this file, in which the coupling time is
+
+        t_c = coupling_time M^-coupling_slope (J / (10 I Omega_sun))^-coupling_spin.
+
+    Parameters
+    ----------
+    law, law_values
+        The address of the compiled torque law, and its parameters, shape (models, parameters).
+    spins
+        A record of the other parameters for each model.
+    tables
+        A `structure_table` for each mass.
+    ln_initial
+        ln(P/day) at ln(age/Myr) = `ln_start`; a multiple of LANES of them.
+    ln_ages, order
+        The ages wanted, shape (models, ages), and the indices that sort them.
+    tolerance
+        The error in ln P that one step aims for.
     """
     lanes = np.empty(_LN_J + 2 * _TRIAL, f32)
     star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
     steps = 0
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
-        values, table, first = parameters[model], tables[mass], block * LANES
-        coupling = table[0, MASS] ** values[COUPLING_SLOPE] / max(values[COUPLING_TIME], 1e-30)
+        own, spin, table, first = law_values[model], spins[model], tables[mass], block * LANES
+        coupling = table[0, MASS] ** spin.coupling_slope / max(spin.coupling_time, 1e-30)
         _look_up(table, ln_start, star)
         lanes[:] = ZERO
         for i in range(LANES):
             lanes[_LN_J + i] = LN_PERIOD_SUN - ln_initial[first + i] + star[_LN_INERTIA]
-            lanes[_RATIO + i] = ONE
+            lanes[_R + i] = ONE
         x, wanted, last_dx = ln_start, 0.0, _FIRST_STEP  # a step of nothing finds the first torque
         for age in order[model]:
             while x < ln_ages[model, age] - 1e-9:
                 steps += 1
                 dx = min(wanted, ln_ages[model, age] - x)
                 _look_up(table, x + dx, ahead)
-                if two_zone and ahead[_INVERSE_SHARE] > _NO_CORE:
-                    error = _try_step(law, values, lanes, star, ahead, dx, last_dx, coupling, True)
+                if two_zone and ahead[_INVERSE_PHI] > _NO_CORE:
+                    error = _try_step(
+                        law, own, spin, lanes, star, ahead, dx, last_dx, coupling, True
+                    )
                 else:
-                    error = _try_step(law, values, lanes, star, ahead, dx, last_dx, 0.0, False)
+                    error = _try_step(law, own, spin, lanes, star, ahead, dx, last_dx, 0.0, False)
                 room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))
                 if wanted == 0:
                     wanted = _FIRST_STEP
@@ -267,6 +288,6 @@ def integrate(
                         lanes[i] = lanes[_TRIAL + i]
             ln_inertia, periods = f32(star[_LN_INERTIA]), out[model, age, mass, first:]
             for i in range(LANES):
-                spin = _ln_omega(lanes[_LN_J + i], lanes[_RATIO + i], ln_inertia, True)
-                periods[i] = f32(LN_PERIOD_SUN) - spin
+                ln_omega = _ln_omega(lanes[_LN_J + i], lanes[_R + i], ln_inertia, True)
+                periods[i] = f32(LN_PERIOD_SUN) - ln_omega
     return steps

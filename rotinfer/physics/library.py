@@ -35,9 +35,8 @@ class TrackLibrary:
     ) -> "TrackLibrary":
         """The least-squares library that holds out to `reach` standard deviations of `points`.
 
-        Args:
-            points: Shape (tracks, parameters).
-            tracks: ln P, shape (tracks, masses, initial periods).
+        `points` has the shape (tracks, parameters), and `tracks`, which is ln P, the shape (tracks,
+        masses, initial periods).
         """
         centre, n_axes = points.mean(axis=0), points.shape[1]
         covariance = (points - centre).T @ (points - centre) / len(points)
@@ -85,6 +84,7 @@ def _interpolate(
     out: np.ndarray,
     covered: np.ndarray,
 ) -> None:
+    """ln P = sum_t c_t prod_a u_a^n_ta, with u = (point - centre) @ axes. |u| <= 1 is covered."""
     terms, width = coefficients.shape
     scaled, basis = np.empty(centre.size), np.empty(terms, f32)
     for point in range(len(points)):

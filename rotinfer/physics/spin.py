@@ -2,73 +2,73 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rotinfer.physics.integrator import braking_share, integrate, structure_table
-from rotinfer.physics.parameters import Parameter
-from rotinfer.physics.structure import history, solar_rossby_period
+from rotinfer.physics.integrator import active_fraction, integrate, structure_table
+from rotinfer.physics.parameters import COUPLING, WIND, Parameter
+from rotinfer.physics.structure import StellarGrid, solar_rossby_period
 from rotinfer.physics.torque import LANES, TorqueLaw, torque
+from rotinfer.physics.values import Values
 from rotinfer.system.parallel import over_rows
 
 #: The error in ln P that one step aims for when a population is evolved.
 TOLERANCE = 1.5e-4
 
-_COUPLING = {
-    "coupling_time": Parameter(20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9),
-    "coupling_slope": Parameter(6.0, "uniform(0, 12)", low=-30.0, high=30.0),
-    "coupling_spin": Parameter(0.0, low=-3.0, high=5.0),
-}
-#: Above this Rossby number, in units of the Sun's, the wind stops braking.
-_WEAKENING = {"rossby_crit": Parameter(math.inf, low=1e-3)}
+_DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
+_RECORD = np.dtype([(name, float) for name in _DEFAULTS])
+#: Stands for infinity, which the kernel's arithmetic does not allow.
 _NEVER = 1e9
 
 
 @dataclass(frozen=True)
 class Spin:
-    """A torque law acting on a solid body or on two zones."""
+    """A torque law acting on the stars of a grid, as solid bodies or as two zones."""
 
     law: TorqueLaw
     two_zone: bool
+    grid: StellarGrid
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        """The columns of `values` in `evolve`."""
-        return self.law.parameters | (_COUPLING if self.two_zone else {}) | _WEAKENING
+        """Those that the tracks depend on."""
+        return self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
 
     def evolve(
         self,
-        values: np.ndarray,
+        values: Values,
         masses: np.ndarray,
         initial_periods: np.ndarray,
         start: float,
         ages: np.ndarray,
         tolerance: float = TOLERANCE,
     ) -> np.ndarray:
-        """ln(P/day) in single precision, shape (models, ages, masses, initial periods).
+        """ln(P/day) in single precision, shape (sets, ages, masses, initial periods).
 
-        Args:
-            values: Shape (models, parameters).
-            masses: In solar masses.
-            initial_periods: In days, at the age `start` in Myr.
-            ages: In Myr, in any order, shape (models, ages).
+        Parameters
+        ----------
+        masses
+            In solar masses.
+        initial_periods
+            In days, at the age `start` in Myr.
+        ages
+            In Myr, in any order, shape (sets, ages).
         """
-        n_law, n_periods = len(self.law.parameters), len(initial_periods)
-        rows = np.zeros((len(values), n_law + len(_COUPLING) + len(_WEAKENING)))
-        rows[:, : values.shape[1] - 1] = values[:, :-1]
-        rows[:, -1] = np.minimum(values[:, -1], _NEVER)
+        n_periods = len(initial_periods)
+        law_values, spins = values.packed(self.law.parameters), _records(values)
         ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
         ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
         order = np.argsort(ln_ages, axis=1)
-        tables, law = _tables(tuple(masses)), self.law._compiled().address
+        tables, law = _tables(self.grid, tuple(masses)), self.law.compiled().address
         out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
 
         def work(part: slice) -> None:
             integrate(
                 law,
                 self.two_zone,
-                rows[part],
+                law_values[part],
+                spins[part],
                 tables,
                 ln_initial,
                 math.log(start),
@@ -78,20 +78,23 @@ class Spin:
                 out[part],
             )
 
-        over_rows(work, len(rows))
+        over_rows(work, len(values))
         return np.ascontiguousarray(out[..., :n_periods])
 
-    def torque(
-        self, values: np.ndarray, mass: float, age: float, periods: np.ndarray
-    ) -> np.ndarray:
-        """dJ/dt in erg, negative for braking, shape (models, periods)."""
-        rossby = periods / solar_rossby_period(history(mass).at("teff", age))
-        critical = np.minimum(values[:, len(self.parameters) - 1, None], _NEVER)
-        return torque(self.law, values, mass, age, periods) * braking_share.py_func(
-            np.log(rossby / critical)
-        )
+    def torque(self, values: Values, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
+        """dJ/dt in erg, negative for braking, shape (sets, periods)."""
+        star = self.grid.history(mass)
+        rossby = periods / solar_rossby_period(star.at("teff", age))
+        active = active_fraction.py_func(np.log(rossby / _records(values)["rossby_crit"][:, None]))
+        return active * torque(self.law, values.packed(self.law.parameters), star, age, periods)
+
+
+def _records(values: Values) -> np.ndarray:
+    records = values.records(_RECORD, _DEFAULTS)
+    np.minimum(records.view(float), _NEVER, out=records.view(float))
+    return records
 
 
 @lru_cache(maxsize=8)
-def _tables(masses: tuple[float, ...]) -> np.ndarray:
-    return np.array([structure_table(float(mass)) for mass in masses])
+def _tables(grid: StellarGrid, masses: tuple[float, ...]) -> np.ndarray:
+    return np.array([structure_table(grid.history(mass)) for mass in masses])

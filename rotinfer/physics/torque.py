@@ -23,15 +23,16 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from rotinfer.errors import InputError, unknown
 from rotinfer.physics import simd
 from rotinfer.physics.constants import (
-    KEPLER_SHARE_SUN,
+    KEPLER_RATIO_SUN,
     LN_PERIOD_SUN,
     OMEGA_SUN,
     TAU_SUN,
     TORQUE_SUN,
 )
+from rotinfer.physics.grids import DEFAULT_GRID
 from rotinfer.physics.parameters import Parameter
 from rotinfer.physics.simd import ONE, TWO, f32
-from rotinfer.physics.structure import LN_AGE, History, history, solar_rossby_period
+from rotinfer.physics.structure import LN_AGE, History, solar_rossby_period
 from rotinfer.system.cache import digest
 from rotinfer.system.parallel import chunks
 
@@ -68,18 +69,29 @@ def star_columns(star: History) -> np.ndarray:
     columns[:, RADIUS] = star.radius
     columns[:, TEFF] = star.teff
     columns[:, LN_SIZE] = np.log(star.radius**3.1 * star.mass**0.5)
-    columns[:, KEPLER] = (KEPLER_SHARE_SUN / _CENTRIFUGAL_ONSET) ** 2 * star.radius**3 / star.mass
+    columns[:, KEPLER] = (KEPLER_RATIO_SUN / _CENTRIFUGAL_ONSET) ** 2 * star.radius**3 / star.mass
     return columns
 
 
 class TorqueLaw:
     """A wind torque with its own named parameters.
 
-    Args:
-        function: `function(star, *parameters)` returns the rate at which a `Star` loses angular
-            momentum, in erg, positive for braking. It is compiled with numba, so it may use
-            arithmetic, `min`, `max`, `math` and numpy's scalar functions.
-        **parameters: A `Parameter` for each argument after the first.
+    Parameters
+    ----------
+    function : callable
+        ``function(star, *parameters)`` returns the rate at which the star loses angular momentum,
+        in erg, positive for braking. `star` has ``omega`` (rad/s), ``mass`` and ``radius`` (solar
+        units), ``teff`` (K), ``tau_cz`` (s), ``rossby`` (over the Sun's) and ``age`` (Myr). numba
+        compiles it, so it may use arithmetic, `min`, `max`, `math` and numpy's scalar functions.
+    **parameters : Parameter
+        One for each argument of `function` after the first.
+
+    Examples
+    --------
+    >>> def cubic(star, k):
+    ...     return k * 1e47 * star.omega**3
+    >>> ri.TorqueLaw(cubic, k=ri.Parameter(3, "loguniform(0.1, 100)", low=0))
+    <TorqueLaw cubic(k)>
     """
 
     def __init__(self, function: Callable[..., float], /, **parameters: Parameter) -> None:
@@ -99,15 +111,16 @@ class TorqueLaw:
     def __repr__(self) -> str:
         return f"<TorqueLaw {self.name}({', '.join(self.parameters)})>"
 
-    def _compiled(self) -> Any:
+    def compiled(self) -> Any:
+        """The law as a C function. Internal."""
         return _compile_user_law(self._function, len(self.parameters))
 
-    def _fingerprint(self) -> str:
-        """Changes when the law does, also through a global or a function that it calls."""
+    def fingerprint(self) -> str:
+        """Changes when the law does, also through a global or a function. Internal."""
         defaults = np.array([parameter.default for parameter in self.parameters.values()])
         periods = np.geomspace(0.05, 100, 24)
         probes = [
-            torque(self, defaults[None], mass, age, periods)
+            torque(self, defaults[None], DEFAULT_GRID.history(mass), age, periods)
             for mass in (0.2, 0.7, 1.2)
             for age in (10.0, 1000.0)
         ]
@@ -120,15 +133,17 @@ class _BuiltInLaw(TorqueLaw):
     def __init__(self, name: str) -> None:
         self.name = name
         self.parameters = {
-            "k_s": Parameter(100.0, "loguniform(5, 5000)", low=-1e5, high=1e6),
-            "p_s": Parameter(0.0, "uniform(-1, 1)", low=-5.0, high=5.0),
-            "p": Parameter(2.0, "uniform(1, 4)", low=0.1, high=20.0),
+            "k_s": Parameter(
+                100.0, "loguniform(5, 5000)", low=-1e5, high=1e6, symbol=r"$k_\mathrm{s}$"
+            ),
+            "p_s": Parameter(0.0, "uniform(-1, 1)", low=-5.0, high=5.0, symbol=r"$p_\mathrm{s}$"),
+            "p": Parameter(2.0, "uniform(1, 4)", low=0.1, high=20.0, symbol="$p$"),
         }
 
-    def _compiled(self) -> Any:
+    def compiled(self) -> Any:
         return _compile_built_in(self.name)
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         return self.name
 
 
@@ -142,14 +157,14 @@ def torque_law(law: str | TorqueLaw) -> TorqueLaw:
 
 
 def torque(
-    law: TorqueLaw, values: np.ndarray, mass: float, age: float, periods: np.ndarray
+    law: TorqueLaw, values: np.ndarray, history: History, age: float, periods: np.ndarray
 ) -> np.ndarray:
     """dJ/dt in erg, negative for braking, shape (rows of `values`, `periods` in days)."""
-    columns = star_columns(history(mass))
+    columns = star_columns(history)
     star = np.array([np.interp(np.log(age), LN_AGE, column) for column in columns.T])
     ln_omega = LN_PERIOD_SUN - np.log(periods)
     values = np.array(values, dtype=float, order="C")
-    call = law._compiled().ctypes
+    call = law.compiled().ctypes
     braking = np.empty((len(values), ln_omega.size))
     for row, part in product(range(len(values)), chunks(ln_omega.size, LANES)):
         lanes = np.resize(ln_omega[part], 3 * LANES).astype(f32)
@@ -161,6 +176,11 @@ def torque(
 
 @simd.inline
 def _broken_power_law(lanes: Any, star: Any, parameters: Any, centrifugal: bool) -> None:
+    """With x = Ro/Ro_sun, and R and M in solar units,
+
+    b    = (2/p) R^3.1 M^0.5 beta^-0.44 min(k_s x^p_s, x^-p)
+    beta = sqrt(1 + (f/0.0716)^2) if `centrifugal`, and otherwise 1.
+    """
     k_s, p_s, p = f32(parameters[0]), f32(parameters[1]), f32(parameters[2])
     scale = f32(np.sign(k_s)) * TWO / p
     ln_size = f32(star[LN_SIZE])

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rotinfer.inference.ages import GyroAge
-from rotinfer.plots import plane, style
+from rotinfer.ages.gyro_age import GyroAge
+from rotinfer.plots import diagrams, style
 
 _MAX_ERROR_BARS = 300
 
@@ -40,7 +40,7 @@ def overview(ages: Sequence[GyroAge] | pd.DataFrame) -> Figure:
         return figure
     if len(ages) <= _MAX_ERROR_BARS:
         ax.vlines(ages.mass, ages.ci68_low, ages.ci68_high, color=style.BLUE, linewidth=0.6)
-    plane.draw_stars(ax, ages.mass.to_numpy(), ages.age_myr.to_numpy())
+    diagrams.draw_stars(ax, ages.mass.to_numpy(), ages.age_myr.to_numpy())
     ax.set(xlabel=style.MASS, ylabel=style.AGE, yscale="log")
     style.plain_log_ticks(ax.yaxis)
     return figure
@@ -50,7 +50,7 @@ def evidence(age: GyroAge) -> Figure:
     """The posterior, beside the stars over the model at the rotation age that suits them best."""
     figure, (left, right) = style.panels(1, 2, 2.7)
     age_posterior(age, ax=left)
-    context = age._context
-    plane.density(context["cluster"], context["calibration"].model, context["values"], ax=right)
+    context = age.evidence
+    diagrams.density(context["cluster"], context["calibration"].model, context["values"], ax=right)
     right.set_title(f"The model at a rotation age of {context['values']['age']:.0f} Myr")
     return figure

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 
-from rotinfer.inference.curves import TORQUE_MASSES
+from rotinfer.likelihood.curves import TORQUE_MASSES
 from rotinfer.physics.initial import MASS_EDGES
-from rotinfer.plots import physics, plane, style
+from rotinfer.plots import diagrams, physics, style
 from rotinfer.results.run import Run
 
 _RESIDUAL_RANGE = 5
@@ -30,12 +30,14 @@ def cluster_fit(run: Run, index: int) -> Figure:
     )
     label = r"Stars seen minus predicted [$\sigma$]"
     figure.colorbar(mesh, ax=right, location="top", label=label, extend="both")
-    plane.period_axes(right, "log").set_ylabel("")
-    mesh = plane.draw_density(left, arrays["map/period"], arrays[f"{index}/density"], age)
+    diagrams.period_axes(right, "log", run.grid).set_ylabel("")
+    mesh = diagrams.draw_density(
+        left, run.grid, arrays["map/mass"], arrays["map/period"], arrays[f"{index}/density"], age
+    )
     bar = figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
     bar.set_ticks([tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16) if tick <= mesh.get_clim()[1]])
     bar.formatter = StrMethodFormatter("{x:g}")
-    plane.draw_stars(left, arrays[f"{index}/mass"], cluster.stars.period.to_numpy())
+    diagrams.draw_stars(left, arrays[f"{index}/mass"], cluster.stars.period.to_numpy())
     left.text(0.03, 0.97, style.literal(cluster.name), transform=left.transAxes, va="top")
     return figure
 

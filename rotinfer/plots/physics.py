@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.inference import curves
-from rotinfer.inference.model import Model, as_model
-from rotinfer.inference.settings import one_row
+from rotinfer.likelihood import curves
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import one_set
 from rotinfer.physics.initial import MASS_CENTRES, mass_bin
 from rotinfer.plots import style
 
@@ -28,10 +28,10 @@ def torque(
 ) -> Axes:
     """The wind torque against Rossby number, at 1 Gyr. `line` goes to matplotlib's `plot`."""
     ax, model = style.axes_or_new(ax), as_model(model)
-    row = one_row(model, {**(values or {}), "age": curves.TORQUE_AGE})
+    chosen = one_set(model, {**(values or {}), "age": curves.TORQUE_AGE})
     first = not ax.lines
     for mass in masses:
-        curve = curves.torque_curves(model, row, mass)[0]
+        curve = curves.torque_curves(model, chosen, mass)[0]
         (drawn,) = ax.plot(curves.ROSSBY, curve, **line)
         line = line | {"color": drawn.get_color(), "label": None}
         if first:
@@ -56,7 +56,7 @@ def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:
     """Each model's initial density per ln P in each mass bin, over the stars that it smooths."""
     ax = style.axes_or_new(ax)
     for model, colour in zip(models or [Model()], cycle(style.COLOURS)):
-        start = model._start
+        start = model.start
         periods = start.periods(start.density.shape[1])
         outline = np.pad(_RIDGE * start.density, ((0, 0), (1, 1))) + MASS_CENTRES[:, None]
         lines = ax.plot(np.pad(periods, 1, mode="edge"), outline.T, color=colour, linewidth=1)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rotinfer.errors import InputError
+from rotinfer.likelihood.model import Model
 from rotinfer.system.files import write_atomic
 from rotinfer.system.text import printable
 
@@ -27,18 +28,7 @@ MASS, PERIOD, AGE = r"Mass [$M_\odot$]", "Period [d]", "Age [Myr]"
 #: More points than this are drawn as pixels in a PDF.
 MANY_POINTS = 5000
 
-_SYMBOLS = {
-    "k_s": r"$k_\mathrm{s}$",
-    "p_s": r"$p_\mathrm{s}$",
-    "p": "$p$",
-    "age": AGE,
-    "fraction": "$F$",
-    "coupling_time": r"$t_\mathrm{c}$ [Myr]",
-    "coupling_slope": r"$t_\mathrm{c}$ mass slope",
-    "coupling_spin": r"$t_\mathrm{c}$ spin slope",
-    "scatter": r"Scatter in $\ln P$",
-    "mass_scatter": r"Scatter in $\ln M$",
-}
+_KNOWN = Model(interior="two-zone").parameters
 _JOURNAL = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -57,8 +47,10 @@ def literal(text: str) -> str:
 
 
 def parameter_label(name: str, unit: str = "") -> str:
-    if name in _SYMBOLS:
-        return _SYMBOLS[name]
+    if name == "age":
+        return AGE
+    if name in _KNOWN and _KNOWN[name].symbol:
+        return _KNOWN[name].symbol + (f" [{_KNOWN[name].unit}]" if _KNOWN[name].unit else "")
     if name.startswith("age_"):
         return f"{literal(name[4:].replace('_', ' ')[:16])} [Myr]"
     return literal(f"{name} [{unit}]" if unit else name)

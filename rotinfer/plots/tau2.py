@@ -11,8 +11,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rotinfer.errors import InputError, unknown
-from rotinfer.inference.grid import Grid
 from rotinfer.plots import style
+from rotinfer.sampling.grid import Grid
 
 _TAU2 = r"$\tau^2$"
 
@@ -61,11 +61,11 @@ def tau2_surface(
 
 
 def tau2_cumulative(stars: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """For each cluster in the result of `tau2_per_star`, the share of stars below each tau^2."""
+    """For each cluster in the result of `tau2_per_star`, the fraction of stars below each tau^2."""
     ax = style.axes_or_new(ax)
     for (name, own), colour in zip(stars.groupby("cluster", sort=False), cycle(style.COLOURS)):
         ax.ecdf(own.tau2, color=colour, label=style.literal(str(name)))
-    ax.set(xlabel=f"{_TAU2} of one star", ylabel="Share of stars below")
+    ax.set(xlabel=f"{_TAU2} of one star", ylabel="Fraction of stars below")
     ax.legend()
     return ax
 

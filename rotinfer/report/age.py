@@ -6,12 +6,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rotinfer.inference.ages import myr
+from rotinfer.ages.gyro_age import myr
 from rotinfer.plots import ages as plots
 from rotinfer.plots.style import save
 from rotinfer.report import page
 from rotinfer.results import records
-from rotinfer.results.dates import Dates
+from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
 from rotinfer.system import text
 from rotinfer.system.cache import digest
@@ -20,61 +20,61 @@ from rotinfer.system.files import write_atomic
 _MAX_ROWS, _MAX_PANELS = 200, 30
 
 
-def write_report(dates: Dates, folder: Path) -> Path:
+def write_report(found: AgeTable, folder: Path) -> Path:
     """Write the tables, the figures and, last, report.html."""
-    write_atomic(folder / "ages.csv", text.csv(dates.table))
-    write_atomic(folder / "ages.tex", latex(dates))
-    if dates.ages:
-        write_atomic(folder / "posterior.csv", text.csv(dates.posteriors()))
-    write_atomic(folder / "report.html", html(dates, folder))
+    write_atomic(folder / "ages.csv", text.csv(found.table))
+    write_atomic(folder / "ages.tex", latex(found))
+    if found.ages:
+        write_atomic(folder / "posterior.csv", text.csv(found.posteriors()))
+    write_atomic(folder / "report.html", html(found, folder))
     return folder / "report.html"
 
 
-def write_part(dates: Dates, path: Path) -> None:
+def write_part(found: AgeTable, path: Path) -> None:
     """Write the report alone, its table as LaTeX or its plot, as the suffix says."""
     make = {".html": html, ".tex": latex}.get(path.suffix.lower())
     if make:
-        write_atomic(path, make(dates))  # type: ignore[operator]
+        write_atomic(path, make(found))  # type: ignore[operator]
     else:
-        save(partial(plots.overview, dates.ages or dates.table), path)
+        save(partial(plots.overview, found.ages or found.table), path)
 
 
-def html(dates: Dates, folder: Path | None = None) -> str:
-    table, calibration = dates.table, dates.calibration
+def html(found: AgeTable, folder: Path | None = None) -> str:
+    table, calibration = found.table, found.calibration
     panels = {
         f"age-{index + 1}-{text.identifier(age.name)}": age
-        for index, age in enumerate(dates.ages[:_MAX_PANELS])
+        for index, age in enumerate(found.ages[:_MAX_PANELS])
     }
     makers: dict[str, Callable[[], Figure]] = {
         name: partial(plots.evidence, age) for name, age in panels.items()
     }
-    if len(dates.ages) != 1:
-        makers["ages"] = partial(plots.overview, dates.ages or table)
-    clusters = [records.cluster_record(cluster) for cluster in dates.clusters]
+    if len(found.ages) != 1:
+        makers["ages"] = partial(plots.overview, found.ages or table)
+    clusters = [records.cluster_record(cluster) for cluster in found.clusters]
     model = records.model_record(calibration.model)
     return page.html(
         "age.html",
         page.draw(makers, folder),
-        headline=dates.headline(),
-        verdict=_verdict(dates.warnings()),
-        rows=dates.worded(_MAX_ROWS),
+        headline=found.headline(),
+        verdict=_verdict(found.warnings()),
+        rows=found.worded(_MAX_ROWS),
         n_rows=len(table),
         myr=myr,
         panels=panels,
-        prior=dates.prior,
+        prior=found.prior,
         calibration=calibration,
         calibration_checksum=digest(calibration.draws.to_numpy())[:16],
         model=model,
         clusters=clusters,
-        command=dates.command,
+        command=found.command,
         versions=versions(),
         papers=page.papers(model, clusters),
     )
 
 
-def latex(dates: Dates) -> str:
+def latex(found: AgeTable) -> str:
     header = ["Name", "Stars", "Age (Myr)", r"68\%", r"95\%", "Stat. (dex)", "Sys. (dex)"]
-    return page.latex_table(header, ([text.latex(cell) for cell in row] for row in dates.worded()))
+    return page.latex_table(header, ([text.latex(cell) for cell in row] for row in found.worded()))
 
 
 def _verdict(warnings: list[str]) -> dict[str, object]:

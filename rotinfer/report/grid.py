@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from rotinfer.errors import InputError
-from rotinfer.inference.grid import Grid
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.plots.tau2 import all_surfaces
 from rotinfer.results import netcdf
+from rotinfer.sampling.grid import Grid
 from rotinfer.system.files import write_atomic
 
 CUBE = "tau2.nc"

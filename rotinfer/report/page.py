@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from rotinfer.physics.grids import BHAC15, GRIDS
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.system.files import write_atomic
 from rotinfer.system.text import printable
@@ -16,7 +17,6 @@ _ALWAYS = {
     "Breimann, Matt & Naylor 2021": "the τ² statistic for rotation, and the torque law",
     "Naylor & Jeffries 2006": "the τ² statistic",
     "Matt et al. 2015": "the form of the wind torque",
-    "Baraffe et al. 2015": "stellar structure",
     "Cranmer & Saar 2011": "convective turnover times",
     "Foreman-Mackey et al. 2013": "emcee",
 }
@@ -58,7 +58,7 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def papers(model: Mapping[str, Any], clusters: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """Whom to credit, and for what, from the records of a model and its clusters."""
-    credit = dict(_ALWAYS)
+    credit = {**_ALWAYS, GRIDS[model.get("structure", BHAC15.name)].credit: "stellar structure"}
     if model["interior"] == "two-zone":
         credit["MacGregor & Brenner 1991"] = "the two-zone interior"
     if model["initial"] == "upper-sco":

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rotinfer.ages.calibration import Calibration, Calibrator
+from rotinfer.ages.sun import SUN_AGE
 from rotinfer.errors import InputError, warn
-from rotinfer.inference.calibration import Calibration, Calibrator
-from rotinfer.inference.model import Model
-from rotinfer.inference.sun import SUN_AGE
+from rotinfer.likelihood.model import Model
 from rotinfer.results import folder as run_folder
 from rotinfer.results import records
 from rotinfer.results.run import Run

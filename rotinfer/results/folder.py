@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rotinfer.errors import InputError
-from rotinfer.inference.sampler import Block
 from rotinfer.results import netcdf, records
 from rotinfer.results.run import Run
+from rotinfer.sampling.sampler import Block
 from rotinfer.system.files import PARTIAL, read_arrays, to_json, write_arrays, write_atomic
 
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"

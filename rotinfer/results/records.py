@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotinfer.ages.calibration import Calibration, Calibrator
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.inference.calibration import Calibration, Calibrator
-from rotinfer.inference.model import Model
+from rotinfer.likelihood.model import Model
 from rotinfer.physics.initial import InitialPeriods
 from rotinfer.physics.torque import TorqueLaw
 
 #: The version of each stored format.
 VERSIONS = {"rotinfer-run": 1, "rotinfer-calibration": 1}
-_OPTIONS = ("interior", "likelihood", "space", "bins", "counting", "weighting")
+_OPTIONS = ("interior", "likelihood", "space", "bins", "counting", "weighting", "structure")
 
 
 def stamped(kind: str) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
 
 
 def model_record(model: Model) -> dict[str, Any]:
-    start, law = model._start, model._spin.law
+    start, law = model.start, model.spin.law
     initial = start.name if isinstance(model.initial, str) else asdict(start)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
     return {"torque": torque, "initial": initial} | {

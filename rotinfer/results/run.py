@@ -10,6 +10,8 @@ import pandas as pd
 
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.physics.grids import BHAC15, GRIDS
+from rotinfer.physics.structure import StellarGrid
 
 _LIBRARIES = (
     "numpy",
@@ -38,6 +40,10 @@ class Run:
     def settings(self) -> dict[str, Any]:
         """What another run must share with this one to be the same run."""
         return self.summary["settings"]
+
+    @property
+    def grid(self) -> StellarGrid:
+        return GRIDS[self.summary["model"].get("structure", BHAC15.name)]
 
     @property
     def fixed(self) -> dict[str, float]:

@@ -51,7 +51,7 @@ def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> 
         work(slice(0, n_rows))
         return
 
-    def share(rows: slice) -> None:
+    def own(rows: slice) -> None:
         token = _NESTED.set(True)
         try:
             work(rows)
@@ -62,8 +62,8 @@ def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> 
     first, *rest = (
         slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1))
     )
-    futures = [_pool(os.getpid(), threads - 1).submit(share, rows) for rows in rest]
-    share(first)
+    futures = [_pool(os.getpid(), threads - 1).submit(own, rows) for rows in rest]
+    own(first)
     for future in futures:
         future.result()
 

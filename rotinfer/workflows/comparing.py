@@ -8,8 +8,10 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import fingerprint
 from rotinfer.errors import InputError, warn
-from rotinfer.inference.likelihood import Likelihood
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.physics.values import Values
 from rotinfer.results.netcdf import pointwise_loo
+from rotinfer.system.blas import one_blas_thread
 from rotinfer.workflows.posterior import Posterior
 
 Fit = Posterior | str | os.PathLike[str]
@@ -18,6 +20,7 @@ _DRAWS = 1000
 _UNRELIABLE = 0.7
 
 
+@one_blas_thread()
 def compare(runs: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     """Rank fits of the same stars by arviz's leave-one-out score, best first.
 
@@ -63,9 +66,7 @@ def compare(runs: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
 def _ln_likelihood(fit: Posterior) -> np.ndarray:
     """Shape (draws, stars), with the clusters in an order that does not depend on the run."""
     likelihood = Likelihood(fit.clusters, fit.model)
-    densities = likelihood.ln_densities(
-        fit._run.rows(_DRAWS)[list(likelihood.parameters)].to_numpy(float)
-    )
+    densities = likelihood.ln_densities(Values.of(fit.run.rows(_DRAWS)))
     ordered = np.argsort([fingerprint(cluster) for cluster in fit.clusters])
     # A star on the floor scores the same in every draw, which the Pareto fit cannot take.
     values = np.hstack([densities[index] for index in ordered]).astype(float)

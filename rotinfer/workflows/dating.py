@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.cells import in_unit
+from rotinfer.ages import caveats
+from rotinfer.ages import gyro_age as ages
+from rotinfer.ages.age_grid import AgeGrid
+from rotinfer.ages.calibration import Calibration
+from rotinfer.ages.gyro_age import GyroAge
+from rotinfer.catalog.bands import OBSERVABLES
 from rotinfer.catalog.cluster import Cluster, load_groups
-from rotinfer.catalog.masses import OBSERVABLES
 from rotinfer.catalog.roles import ROLE_NAMES, ROLES
 from rotinfer.errors import InputError, unknown
-from rotinfer.inference import ages, caveats
-from rotinfer.inference.ages import GyroAge
-from rotinfer.inference.calibration import Calibration
-from rotinfer.inference.clock import Clock
-from rotinfer.inference.priors import Prior
+from rotinfer.likelihood.priors import Prior
 from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
+from rotinfer.system.units import in_unit
 from rotinfer.workflows.posterior import Posterior
 
 CalibrationSource = Posterior | Calibration | str | os.PathLike[str] | None
@@ -58,8 +59,8 @@ def gyro_age(
     elif not isinstance(cluster, Cluster):
         cluster = Cluster.load(cluster)
     resolved = resolve(calibration)
-    clock = _clock(resolved, ages.age_prior(resolved, prior), len(cluster) == 1)
-    return ages.date_cluster(clock, cluster)
+    grid = _age_grid(resolved, ages.age_prior(resolved, prior), len(cluster) == 1)
+    return ages.date_cluster(grid, cluster)
 
 
 def star_ages(
@@ -99,7 +100,7 @@ def resolve(calibration: CalibrationSource) -> Calibration:
     if isinstance(calibration, Calibration):
         return calibration
     if isinstance(calibration, Posterior):
-        return calibration_of(calibration._run, calibration.model, "your run")
+        return calibration_of(calibration.run, calibration.model, "your run")
     return load_calibration(Path(calibration))
 
 
@@ -130,9 +131,9 @@ def one_star(values: dict[str, float], **options: Any) -> Cluster:
 
 
 @lru_cache(maxsize=2)
-def _clock(calibration: Calibration, prior: Prior, for_stars: bool) -> Clock:
-    return Clock(calibration, prior, **(ages.STAR_GRID if for_stars else ages.CLUSTER_GRID))
+def _age_grid(calibration: Calibration, prior: Prior, for_stars: bool) -> AgeGrid:
+    return AgeGrid(calibration, prior, **(ages.STAR_GRID if for_stars else ages.CLUSTER_GRID))
 
 
 def _date_stars(calibration: Calibration, prior: Prior, cluster: Cluster) -> pd.DataFrame:
-    return ages.date_stars(_clock(calibration, prior, True), cluster)
+    return ages.date_stars(_age_grid(calibration, prior, True), cluster)

@@ -11,24 +11,25 @@ from typing import Any
 
 import numpy as np
 
+from rotinfer.ages.age_grid import QUANTILE_LEVELS
+from rotinfer.ages.hierarchy import CLUSTER_TERM, CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.errors import InputError, warn
-from rotinfer.inference.clock import SHARES
-from rotinfer.inference.cross_check import cross_check
-from rotinfer.inference.hierarchy import CLUSTER_TERM, CalibrationTarget
-from rotinfer.inference.model import Model
-from rotinfer.inference.priors import Prior
-from rotinfer.inference.sampler import Chain, Leap, Walkers, n_walkers, sample
-from rotinfer.inference.settings import Clusters
-from rotinfer.inference.simulate import random_generator
-from rotinfer.inference.surrogate import Surrogate
-from rotinfer.inference.target import Target
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.priors import Prior
+from rotinfer.likelihood.settings import Clusters
+from rotinfer.likelihood.simulate import random_generator
 from rotinfer.results import folder as run_folder
 from rotinfer.results import records
 from rotinfer.results.calibrations import calibration_of
 from rotinfer.results.diagnostics import diagnose
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import verdict
+from rotinfer.sampling.cross_check import cross_check
+from rotinfer.sampling.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
+from rotinfer.sampling.surrogate import Surrogate
+from rotinfer.sampling.target import Target
+from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.files import exclusive, to_json, write_atomic
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.workflows.posterior import Posterior
@@ -134,7 +135,7 @@ def run_job(
     target: Target, job: Job, out: str | os.PathLike[str] | None, *, overwrite: bool
 ) -> Posterior:
     """Run, resume or, if it is finished, just open the job."""
-    law = target.likelihood.model._spin.law
+    law = target.likelihood.model.spin.law
     if out is None:
         return Posterior(_summarise(job, *draw_chain(target, job)), law)
     folder = Path(out)
@@ -150,6 +151,7 @@ def run_job(
         return _finish(folder, Posterior(run, law), redraw=True, progress=job.progress)
 
 
+@one_blas_thread()
 def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Surrogate, Chain]:
     """Sample a target, checkpointing into `folder` if there is one."""
     surrogate = Surrogate.of(target, executor=job.executor, progress=job.progress)
@@ -162,7 +164,7 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
         chain = sample(
             surrogate.log_density,
             Walkers.seeded(start, job.seed),
-            Leap.like(surrogate.draws),
+            IndependenceProposal.like(surrogate.draws),
             ess=job.ess,
             max_steps=job.max_steps,
             earlier=earlier,
@@ -172,6 +174,7 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
     return surrogate, chain
 
 
+@one_blas_thread()
 def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     target = surrogate.target
     likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
@@ -187,7 +190,7 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     }
     parameters = {}
     for column, name in enumerate(target.names):
-        low95, low68, median, high68, high95 = np.quantile(values[..., column], SHARES)
+        low95, low68, median, high68, high95 = np.quantile(values[..., column], QUANTILE_LEVELS)
         parameters[name] = {
             "median": median,
             "ci68": [low68, high68],
@@ -231,13 +234,17 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     summary = json.loads(to_json(summary))
     draws = {name: np.ascontiguousarray(values[..., i].T) for i, name in enumerate(target.names)}
     return Run(
-        summary | {"verdict": verdict(summary)}, draws, chain.heights[::thin].T, clusters, arrays
+        summary | {"verdict": verdict(summary)},
+        draws,
+        chain.ln_posterior[::thin].T,
+        clusters,
+        arrays,
     )
 
 
 def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool) -> Posterior:
     """Write what follows from a stored run. An interruption may have left some of it undone."""
-    run = posterior._run
+    run = posterior.run
     if run.summary["kind"] == "calibration" and (
         redraw or not (folder / run_folder.CALIBRATION).exists()
     ):
@@ -253,7 +260,7 @@ def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool)
 
 def _warned(posterior: Posterior) -> Posterior:
     """Warn of a failed check. Lesser doubts wait in `posterior.warnings`."""
-    judged = posterior._run.summary["verdict"]
+    judged = posterior.run.summary["verdict"]
     for message in judged["warnings"][: judged["n_faults"]]:
         warn(message)
     return posterior

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.inference.model import Model
+from rotinfer.likelihood.model import Model
 from rotinfer.physics.torque import TorqueLaw
 from rotinfer.results import folder as run_folder
 from rotinfer.results import netcdf, records
@@ -25,7 +25,7 @@ class Posterior:
     """Draws of the free parameters, with the checks made on them. `fit` returns one."""
 
     def __init__(self, run: Run, torque: TorqueLaw | None = None) -> None:
-        self._run, self._torque = run, torque
+        self.run, self._torque = run, torque
 
     @classmethod
     def load(
@@ -38,16 +38,16 @@ class Posterior:
         """Write a run folder, report included."""
         path = Path(folder)
         with exclusive(path):
-            if run_folder.claim(path, self._run.settings, overwrite=overwrite) == "finished":
+            if run_folder.claim(path, self.run.settings, overwrite=overwrite) == "finished":
                 raise InputError(f"{path} holds a finished run. Pass overwrite=True to replace it.")
-            run_folder.write(path, self._run)
+            run_folder.write(path, self.run)
             self.report(path)
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write report.html, the figures and the tables into `folder`; return the report's path."""
         from rotinfer.report.fit import write_report
 
-        return write_report(self._run, Path(folder))
+        return write_report(self.run, Path(folder))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -56,46 +56,46 @@ class Posterior:
     @property
     def names(self) -> list[str]:
         """The free parameters."""
-        return list(self._run.draws)
+        return list(self.run.draws)
 
     @cached_property
     def samples(self) -> pd.DataFrame:
         """One row a draw. Rows are correlated; `summary` gives the effective number."""
-        return pd.DataFrame({name: draws.T.ravel() for name, draws in self._run.draws.items()})
+        return pd.DataFrame({name: draws.T.ravel() for name, draws in self.run.draws.items()})
 
     @property
     def median(self) -> dict[str, float]:
         """Every parameter's median or fixed value, as `tau2` and the plots take them."""
-        return self._run.medians
+        return self.run.medians
 
     @property
     def converged(self) -> bool:
-        return bool(self._run.summary["converged"])
+        return bool(self.run.summary["converged"])
 
     @property
     def warnings(self) -> list[str]:
         """Every reason found to doubt the result."""
-        return list(self._run.summary["verdict"]["warnings"])
+        return list(self.run.summary["verdict"]["warnings"])
 
     @property
     def clusters(self) -> list[Cluster]:
-        return list(self._run.clusters)
+        return list(self.run.clusters)
 
     @cached_property
     def model(self) -> Model:
-        return records.model_from(self._run.summary["model"], self._torque)
+        return records.model_from(self.run.summary["model"], self._torque)
 
     def summary(self) -> pd.DataFrame:
         """For each free parameter its median, equal-tailed intervals, effective draws and prior."""
-        return self._run.table()
+        return self.run.table()
 
     def to_dict(self) -> dict[str, Any]:
         """What summary.json holds: the cross-check and the goodness of fit too."""
-        return copy.deepcopy(self._run.summary)
+        return copy.deepcopy(self.run.summary)
 
     def to_arviz(self) -> Any:
         """An InferenceData under arviz 0.x, a DataTree under 1.x. Each walker is a chain."""
-        return netcdf.to_arviz(netcdf.groups(self._run.draws, self._run.ln_posterior))
+        return netcdf.to_arviz(netcdf.groups(self.run.draws, self.run.ln_posterior))
 
     def corner(self) -> "Figure":
         """The corner plot, with the priors and the grid's optimum marked."""
@@ -103,4 +103,4 @@ class Posterior:
 
         from rotinfer.plots.chains import corner
 
-        return corner(self._run, pyplot.figure())
+        return corner(self.run, pyplot.figure())

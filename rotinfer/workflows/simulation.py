@@ -10,11 +10,11 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.inference.model import Model, as_model
-from rotinfer.inference.priors import Prior
-from rotinfer.inference.settings import age_parameter, read_settings, with_default_priors
-from rotinfer.inference.simulate import random_generator, simulate
-from rotinfer.inference.target import Target
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.priors import Prior
+from rotinfer.likelihood.settings import age_parameter, read_settings, with_default_priors
+from rotinfer.likelihood.simulate import random_generator, simulate
+from rotinfer.sampling.target import Target
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.workflows.fitting import Job, draw_chain
@@ -40,7 +40,7 @@ def simulation_ranks(
         fitted_model: Fit with this model in place of the one that made the stars, as a control.
 
     Returns:
-        A row for each cluster: for each free parameter the share of its posterior below the truth,
+        A row for each cluster: for each free parameter the part of its posterior below the truth,
         which is uniform from 0 to 1 if all is well, and whether the chain `converged`.
     """
     if n_clusters < 1:

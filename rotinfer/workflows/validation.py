@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotinfer.ages.calibration import Calibration, Calibrator
+from rotinfer.ages.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.inference.calibration import Calibration, Calibrator
-from rotinfer.inference.hierarchy import CalibrationTarget
-from rotinfer.inference.model import Model
-from rotinfer.inference.settings import Clusters, as_clusters
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.workflows.dating import gyro_age, star_ages
@@ -74,7 +74,9 @@ def _fold(
     target = CalibrationTarget.of(others, model, shared)
     chain = draw_chain(target, job)[1]
     points = np.random.default_rng(0).choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)
-    draws = pd.DataFrame(target.rows_at(points), columns=list(target.settings))
+    draws = pd.DataFrame(
+        target.values_at(points).packed(target.settings), columns=list(target.settings)
+    )
     draws = draws.drop(columns=target.likelihood.age_names)
     seen = [Calibrator.of(other, age) for other, (age, _) in zip(others, known, strict=True)]
     calibration = Calibration(f"without {cluster.name}", target.likelihood.model, draws, seen)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import rotinfer as ri
-from rotinfer.catalog.masses import OBSERVABLES, masses_from
+from rotinfer.catalog.bands import OBSERVABLES
+from rotinfer.catalog.masses import masses_from
+from rotinfer.physics.grids import BHAC15
 
 
 def load(**columns):
@@ -34,7 +36,7 @@ def test_ks_masses_are_within_five_percent_of_the_bhac15_isochrones(reference_da
         rows = np.array([r.split() for r in block.splitlines() if re.match(r"\s*\d", r)], float)
         rows = rows[(rows[:, 0] >= 0.1) & (rows[:, 0] <= 1.35)]
         if float(gyr) >= 0.05:
-            ours = masses_from("ks", rows[:, -1], 0 * rows[:, -1], 1000 * float(gyr))[0]
+            ours = masses_from(BHAC15, "ks", rows[:, -1], 0 * rows[:, -1], 1000 * float(gyr))[0]
             assert ours == pytest.approx(rows[:, 0], rel=0.05), gyr
             checked += len(rows)
     assert checked > 200
@@ -58,7 +60,7 @@ def test_errors_propagate_as_a_simulation_does():
     star = load(ks=10.0, e_ks=0.05, parallax=10.0, parallax_error=0.3).stars
     rng = np.random.default_rng(0)
     absolute = rng.normal(10, 0.05, 9000) + 5 * np.log10(rng.normal(10, 0.3, 9000) / 100)
-    spread = masses_from("ks", absolute, 0 * absolute, 500)[0].std()
+    spread = masses_from(BHAC15, "ks", absolute, 0 * absolute, 500)[0].std()
     assert star.mass_err.item() == pytest.approx(spread, rel=0.05)
 
 
@@ -66,7 +68,7 @@ def test_errors_propagate_as_a_simulation_does():
 @pytest.mark.parametrize("age", [8, 30, 135, 4000])
 def test_mass_changes_one_way_along_every_route(route, age):
     values = np.linspace(7500, 2500, 500) if route == "teff" else np.linspace(-1, 16, 500)
-    assert (np.diff(masses_from(route, values, 0 * values, age)[0]) <= 0).all()
+    assert (np.diff(masses_from(BHAC15, route, values, 0 * values, age)[0]) <= 0).all()
 
 
 def test_the_likelihood_takes_masses_at_the_age_being_tried():

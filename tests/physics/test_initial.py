@@ -45,7 +45,7 @@ def test_a_cluster_as_the_start_sets_the_age_and_the_periods():
 def test_the_kernel_estimate_matches_the_published_one(reference_data, mass):
     columns = {"period": "P1", "mass": "AngieMass"}
     young = ri.Cluster.load(reference_data / "upper-sco/stars.txt", columns=columns, age=8)
-    start = ri.Model(initial=young)._start
+    start = ri.Model(initial=young).start
     periods, theirs = np.loadtxt(
         reference_data / f"upper-sco/kde/{mass}MSun_KDE.txt", skiprows=1, unpack=True
     )

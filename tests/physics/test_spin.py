@@ -6,8 +6,10 @@ import pytest
 import slow
 
 import rotinfer as ri
-from rotinfer.physics import integrator, simd, spin
-from rotinfer.physics.structure import LN_AGE, history
+from rotinfer.physics import simd, spin
+from rotinfer.physics.grids import BHAC15
+from rotinfer.physics.structure import LN_AGE
+from rotinfer.physics.values import Values
 
 TWO_ZONE = ri.Model(interior="two-zone")
 AGES = [20.0, 55.0, 135.0, 665.0, 3000.0]
@@ -37,8 +39,8 @@ def test_every_track_is_within_one_percent_of_vplanet(repository):
 )
 def test_constant_structure_follows_the_closed_forms(monkeypatch, period, k_s, p_s, p):
     fixed = {"teff": 5500.0, "radius": 0.9, "inertia": 0.07}
-    star = replace(history(1.0), **{k: np.full(LN_AGE.size, v) for k, v in fixed.items()})
-    monkeypatch.setattr(integrator, "history", lambda mass: star)
+    star = replace(BHAC15.history(1.0), **{k: np.full(LN_AGE.size, v) for k, v in fixed.items()})
+    monkeypatch.setattr(type(BHAC15), "history", lambda grid, mass: star)
     monkeypatch.setattr(spin, "_tables", spin._tables.__wrapped__)
     values = {"k_s": k_s, "p_s": p_s, "p": p}
     ours = periods(1.0, period, AGES, ri.Model(torque="matt"), values, initial_age=5)
@@ -56,7 +58,7 @@ def test_constant_structure_follows_the_closed_forms(monkeypatch, period, k_s, p
 @pytest.mark.parametrize("mass", [0.1, 0.45, 1.0, 1.25])
 def test_a_solid_body_without_wind_keeps_its_angular_momentum(mass):
     ours = periods(mass, 3.0, AGES, values={"k_s": 0}, initial_age=5)
-    momentum = history(mass).at("inertia", [5, *AGES]) / [3.0, *ours]
+    momentum = BHAC15.history(mass).at("inertia", [5, *AGES]) / [3.0, *ours]
     assert momentum == pytest.approx(momentum[0], rel=1e-4)
 
 
@@ -65,7 +67,11 @@ def test_two_zones_without_wind_keep_their_angular_momentum(mass, parted):
     """They part while the core forms, and must share the first momentum once they recouple."""
     values = {"k_s": 0, "coupling_time": 20, "coupling_slope": 0}
     ours = periods(mass, 3.0, [parted, 2000], TWO_ZONE, values, initial_age=5)
-    solid = 3.0 * history(mass).at("inertia", [parted, 2000]) / history(mass).at("inertia", 5)
+    solid = (
+        3.0
+        * BHAC15.history(mass).at("inertia", [parted, 2000])
+        / BHAC15.history(mass).at("inertia", 5)
+    )
     assert abs(ours[0] / solid[0] - 1) > 0.02
     assert ours[1] == pytest.approx(solid[1], rel=5e-3)
 
@@ -88,8 +94,8 @@ def test_two_zones_match_a_stiff_solver(mass, period, coupling_time, coupling_sp
     values |= {"coupling_slope": 6, "coupling_spin": coupling_spin}
     expected = slow.two_zone_periods(mass, period, 8.0, AGES, **values)
     assert periods(mass, period, AGES, TWO_ZONE, values) == pytest.approx(expected, rel=5e-3)
-    row = np.array([[*values.values(), np.inf]])
-    among_many = TWO_ZONE._spin.evolve(
+    row = Values.of(values)
+    among_many = TWO_ZONE.spin.evolve(
         row, np.array([mass]), period * np.geomspace(1, 3, 32), 8.0, np.array([AGES])
     )
     assert np.exp(among_many[0, :, 0, 0]) == pytest.approx(expected, rel=5e-3)
@@ -97,7 +103,7 @@ def test_two_zones_match_a_stiff_solver(mass, period, coupling_time, coupling_sp
 
 def test_the_torque_is_the_papers():
     values = {"k_s": 450, "p_s": 0.2, "p": 2.2}
-    star = history(0.8)
+    star = BHAC15.history(0.8)
     for row in ri.track(0.8, 0.7, AGES, values=values).itertuples():
         omega = 2 * np.pi / (row.period_days * slow.DAY)
         state = star.at("radius", row.age_myr), star.at("teff", row.age_myr)

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import rotinfer as ri
-from rotinfer.inference.cross_check import cross_check
-from rotinfer.inference.sampler import Chain
-from rotinfer.inference.surrogate import Surrogate
-from rotinfer.inference.target import Target
+from rotinfer.sampling.cross_check import cross_check
+from rotinfer.sampling.sampler import Chain
+from rotinfer.sampling.surrogate import Surrogate
+from rotinfer.sampling.target import Target
 from rotinfer.workflows.fitting import Job, draw_chain
 
 BOTH = ["pleiades", "praesepe"]

@@ -1,0 +1,1 @@
+"""The calibration, the posteriors of ages, and their warnings."""

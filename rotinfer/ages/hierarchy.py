@@ -1,0 +1,117 @@
+"""The posterior of a calibration: many clusters, the Sun, and a term for what the model misses.
+
+A cluster's stars point to a *rotation age*, which differs from its true age by
+
+    log10(rotation age / true age) ~ Normal(drift x log10(true age / 4570 Myr), systematic).
+
+The Sun defines the scale, so the mean vanishes at its age. The true ages have log-normal priors
+and are integrated out, which leaves the rotation ages as parameters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rotinfer.ages.sun import SUN_AGE, SolarAnchor, sun
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.priors import Prior, parse
+from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
+from rotinfer.physics.parameters import Parameter
+from rotinfer.sampling.target import Target
+
+#: The parameters of the cluster-level term. The prior on `systematic` is centred on how far one
+#: cluster's age moves between routes to mass, which a calibration with one route each cannot see.
+CLUSTER_TERM = {
+    "systematic": Parameter(0.05, "lognormal(0.07, 0.2)", unit="dex", low=1e-3, high=2.0),
+    "drift": Parameter(0.0, "normal(0, 0.15)", low=-0.8, high=0.8),
+}
+#: What a calibration samples that a plain fit holds fixed.
+_FREED = {
+    "coupling_spin": "uniform(-1, 3)",
+    "fraction": "uniform(0.5, 1)",
+    "scatter": "loguniform(0.02, 0.5)",
+    "mass_scatter": "uniform(0, 0.2)",
+}
+_MIN_CLUSTERS = 3
+#: The `systematic` of the stand-in priors from which the search for rotation ages starts.
+_NOMINAL = 0.12
+
+
+def rotation_age_mean(log_age: Any, drift: Any) -> Any:
+    """The expected log10 rotation age at a true log10 age."""
+    return log_age + drift * (log_age - np.log10(SUN_AGE))
+
+
+class CalibrationTarget(Target):
+    """Its `age_*` parameters are rotation ages. `true_ages` has each true age and its width."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        settings: dict[str, float | Prior],
+        true_ages: dict[str, tuple[float, float]],
+    ) -> None:
+        super().__init__(likelihood, settings)
+        self.true_ages = true_ages
+        self._ages = [self.names.index(name) for name in true_ages]
+        ages, self._widths = np.array(list(true_ages.values())).T
+        self._log_true = np.log10(ages)
+
+    @classmethod
+    def of(
+        cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
+    ) -> "CalibrationTarget":
+        clusters = as_clusters(clusters, model)
+        model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
+        if len(clusters) < _MIN_CLUSTERS:
+            raise InputError(f"A calibration needs at least {_MIN_CLUSTERS} clusters.")
+        if model.likelihood != "smooth":
+            raise InputError("A calibration needs the smooth likelihood.")
+        likelihood = Likelihood([*clusters, sun()], model)
+        likelihood.densities[-1] = SolarAnchor(likelihood.clusters[-1], model)
+        parameters = likelihood.parameters | CLUSTER_TERM
+        for name in _FREED.keys() & parameters.keys():
+            parameters[name] = replace(parameters[name], prior=_FREED[name])
+        given = read_settings(priors, parameters, likelihood.clusters)
+        true_ages = {}
+        for name, cluster in zip(likelihood.age_names, clusters, strict=False):
+            age, width = true_ages[name] = _true_age(name, given.get(name), cluster)
+            nominal = f"lognormal({age}, {np.hypot(width, _NOMINAL)})"
+            given[name] = parse(name, nominal, parameters[name], quiet=True)
+        return cls(likelihood, with_default_priors(given, parameters), true_ages)
+
+    def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        systematic, drift = np.hsplit(self.completed(values).packed(["systematic", "drift"]), 2)
+        log_ages = points[:, self._ages] / np.log(10)
+
+        def ln_normal(mean: Any, variance: Any) -> np.ndarray:
+            return -0.5 * ((log_ages - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
+
+        variance = ((1 + drift) * self._widths) ** 2 + systematic**2
+        actual = ln_normal(rotation_age_mean(self._log_true, drift), variance + 1e-12)
+        stand_in = ln_normal(self._log_true, self._widths**2 + _NOMINAL**2)
+        return super().log_prior(points, values) + actual - stand_in
+
+    def description(self) -> dict[str, Any]:
+        true = {
+            name: f"lognormal({age:g}, {width:g})" for name, (age, width) in self.true_ages.items()
+        }
+        return super().description() | true
+
+
+def _true_age(name: str, setting: Any, cluster: Cluster) -> tuple[float, float]:
+    if setting is None and cluster.age is not None:
+        return cluster.age, cluster.age_width
+    if isinstance(setting, float):
+        return setting, 0.0
+    if isinstance(setting, Prior) and setting.family == "lognormal":
+        return setting.a, setting.b
+    raise InputError(
+        f"A calibration needs the age of {cluster.name}, as a number or a log-normal prior: "
+        f"--set '{name}=lognormal(MYR,DEX)'."
+    )

@@ -1,1 +1,0 @@
-"""Likelihoods, priors, sampling, grid search and ages."""

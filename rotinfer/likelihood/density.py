@@ -1,0 +1,154 @@
+"""What the likelihoods share: the density of periods at one cluster's stars."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.masses import star_masses
+from rotinfer.likelihood.model import POPULATION
+from rotinfer.physics import simd
+from rotinfer.physics.simd import ONE, ZERO, f32
+from rotinfer.physics.structure import MAX_AGE, MIN_AGE, StellarGrid
+from rotinfer.physics.values import Values
+
+_DEFAULTS = {name: parameter.default for name, parameter in POPULATION.items()}
+_RECORD = np.dtype([(name, float) for name in ("age", *POPULATION)])
+
+#: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
+_LN_AGES = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 93)
+#: A star past the end of its track leaves the model for the floor over this much ln(age).
+_DYING = f32(0.1)
+
+
+def population(values: Values, age: str = "age") -> np.ndarray:
+    """A record of each set's `POPULATION` and `age`, which is the parameter of that name."""
+    return Values({**values.columns, "age": values.columns[age]}, values.table).records(
+        _RECORD, _DEFAULTS
+    )
+
+
+class PeriodDensity(ABC):
+    """The density rho' = (1 - F)/A + F rho, per solar mass per day, at a cluster's stars.
+
+    The methods take `tracks`, ln P of shape (models, `masses`, `initial_periods`), and a
+    `population` record for each model.
+    """
+
+    initial_periods: np.ndarray
+    #: The shortest and longest period of the plane, in days.
+    limits: tuple[float, float]
+    #: What scales each star's F.
+    membership: np.ndarray | float = 1.0
+
+    def __init__(self, cluster: Cluster, grid: StellarGrid, masses: np.ndarray) -> None:
+        self.cluster, self.grid, self.masses = cluster, grid, masses
+        self.periods = cluster.stars.period.to_numpy()
+        #: The number of columns that `ln_density` returns.
+        self.size = len(cluster)
+        ages = [1.0] if cluster.route == "mass" else np.exp(_LN_AGES)
+        #: Shape (ages, 2, stars): each star's mass and its error.
+        self._star_masses = np.array([np.array(self.masses_at(age), f32) for age in ages])
+        self._ln_last_age = np.log(grid.last_age(masses)).astype(f32)
+
+    @abstractmethod
+    def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """ln rho' in single precision, shape (models, stars)."""
+
+    @abstractmethod
+    def _draw_from_model(
+        self,
+        tracks: np.ndarray,
+        population: np.void,
+        stars: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For one model, a period for each of the numbered `stars`, and each one's F."""
+
+    @abstractmethod
+    def _set_periods(self, periods: np.ndarray) -> None:
+        """Replace, never change in place, whatever depends on the stars' periods."""
+
+    @property
+    def floor(self) -> float:
+        """1/A, the density of outliers."""
+        return 1 / (self.grid.mass_span * (self.limits[1] - self.limits[0]))
+
+    def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
+        """The stars' masses and their errors at an age in Myr."""
+        return star_masses(self.grid, self.cluster.stars, self.cluster.route, age)
+
+    def with_periods(self, periods: np.ndarray) -> Self:
+        """The same stars with other periods, and the same relative errors."""
+        other = copy(self)
+        other.periods = periods
+        other._set_periods(periods)
+        return other
+
+    def outlier_probability(self, ln_density: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """The floor's part of each star's density, shape (models, stars)."""
+        floor = (1 - population["fraction"][:, None] * self.membership) * self.floor
+        return np.minimum(floor * np.exp(-ln_density.astype(float)), 1)
+
+    def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
+        """Each star's mass at its own age in Myr."""
+        table, stars = self._star_masses[:, 0], np.arange(len(ages))
+        position = np.interp(np.log(ages), _LN_AGES, np.arange(_LN_AGES.size))
+        younger, older = (
+            table[np.minimum(position.astype(int) + i, len(table) - 1), stars] for i in (0, 1)
+        )
+        return younger + position % 1 * (older - younger)
+
+    def draw(
+        self,
+        tracks: np.ndarray,
+        population: np.void,
+        rng: np.random.Generator,
+        *,
+        floor: bool = True,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For one model, a new period for every star, and which of them come from the floor."""
+        low, high = self.limits
+        periods, from_floor = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
+        waiting = np.arange(len(self.cluster))
+        for _ in range(1000):  # a star that falls off the plane is drawn again
+            drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
+            from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
+            periods[waiting] = np.where(
+                from_floor[waiting], rng.uniform(low, high, drawn.size), drawn
+            )
+            waiting = np.flatnonzero((periods <= low) | (periods > high))
+            if not waiting.size:
+                break
+        periods[waiting], from_floor[waiting] = rng.uniform(low, high, waiting.size), True
+        return periods, from_floor
+
+    def _tabulated_masses(self, age: float) -> np.ndarray:
+        out = np.empty(self._star_masses.shape[1:], f32)
+        masses_at(self._star_masses, np.log(age), out)
+        return out
+
+
+@simd.inline
+def masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
+    """Fill `out[2, stars]` with the masses and their errors at an age."""
+    position = (ln_age - _LN_AGES[0]) / (_LN_AGES[1] - _LN_AGES[0])
+    row = min(int(position), len(table) - 1)
+    younger, older = table[row].reshape(-1), table[min(row + 1, len(table) - 1)].reshape(-1)
+    part, flat = f32(position - int(position)), out.reshape(-1)
+    for i in range(flat.size):
+        flat[i] = younger[i] + part * (older[i] - younger[i])
+
+
+@simd.inline
+def survival(ln_age: f32, ln_last_age: f32) -> f32:
+    """The part of a star's F that is left at this age."""
+    return np.minimum(np.maximum(ONE - (ln_age - ln_last_age) / _DYING, ZERO), ONE)
+
+
+def draw_segments(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One column for each row of running totals, in proportion to the steps between them."""
+    drawn = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (drawn > cumulative).sum(axis=1)

@@ -1,0 +1,118 @@
+"""One set of parameters: a cluster's tau^2, and one star's spin."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rotinfer.errors import InputError, warn
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
+from rotinfer.physics import structure
+from rotinfer.physics.values import Values
+from rotinfer.system.units import in_unit
+
+_TRACK_TOLERANCE = 1e-6
+_PERIOD_RANGE = (0.01, 1000.0)
+
+
+def tau2(
+    clusters: Clusters, model: Model | None = None, values: Mapping[str, Any] | None = None
+) -> float:
+    """tau^2 of one cluster or several. Parameters not in `values` keep their defaults."""
+    stars = tau2_per_star(clusters, model, values)
+    return float((stars.weight * stars.tau2).sum())
+
+
+def tau2_per_star(
+    clusters: Clusters, model: Model | None = None, values: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """Each star's `cluster`, `id`, `mass`, `period`, `tau2` and `weight` in the sum.
+
+    `attrs["parameters"]` holds the value of every parameter.
+    """
+    likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
+    parameters = likelihood.parameters
+    used = with_defaults(read_settings(values, parameters, likelihood.clusters), parameters)
+    ln_densities = likelihood.ln_densities(Values.of(used))
+    frames = [
+        pd.DataFrame(
+            {
+                "cluster": density.cluster.name,
+                "id": density.cluster.stars.id,
+                "mass": density.masses_at(used[age])[0],
+                "period": density.periods,
+                "tau2": -2 * ln_density[0].astype(float),
+                "weight": weight,
+            }
+        )
+        for density, age, weight, ln_density in zip(
+            likelihood.densities,
+            likelihood.age_names,
+            likelihood.weights,
+            ln_densities,
+            strict=True,
+        )
+    ]
+    stars = pd.concat(frames, ignore_index=True)
+    stars.attrs["parameters"] = used
+    return stars
+
+
+def track(
+    mass: float,
+    initial_period: float,
+    ages: ArrayLike,
+    model: Model | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    initial_age: float | None = None,
+) -> pd.DataFrame:
+    """One star's `period_days`, `torque_erg` (dJ/dt) and `rossby` (over the Sun's) by `age_myr`.
+
+    Args:
+        mass: In solar masses.
+        initial_period, initial_age: In days and Myr. The age defaults to the model's start.
+        ages: In Myr, in any order.
+    """
+    model = as_model(model)
+    mass, initial_period = in_unit(mass, "solMass"), in_unit(initial_period, "d")
+    ages, initial_age = in_unit(ages, "Myr"), in_unit(initial_age, "Myr")
+    spin, star = model.spin, model.spin.grid.history(float(mass))
+    start = model.start.age if initial_age is None else initial_age
+    ages = np.atleast_1d(np.asarray(ages, dtype=float))
+    if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
+        raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
+    if not start >= structure.MIN_AGE:
+        raise InputError(
+            f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {start:g}."
+        )
+    if not (ages.size and ages.min() >= start):
+        raise InputError(f"Give one or more ages, none before the initial age of {start:g} Myr.")
+    if ages.max() > star.last_age:
+        raise InputError(
+            f"The track of {mass:g} Msun ends at {star.last_age:.0f} Myr, before {ages.max():g}."
+        )
+    used = with_defaults(read_settings(values, model.parameters), model.parameters)
+    chosen = Values.of(used)
+    ln_period = spin.evolve(
+        chosen, np.array([mass]), np.array([initial_period]), start, ages[None], _TRACK_TOLERANCE
+    )
+    periods = np.where(ages == start, initial_period, np.exp(ln_period.ravel().astype(float)))
+    if any(p < star.breakup_period(age) for age, p in zip(ages, periods, strict=True)):
+        warn("This star spins faster than break-up, which the model does not prevent.")
+    rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
+    wind = [
+        spin.torque(chosen, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)
+    ]
+    return pd.DataFrame(
+        {
+            "age_myr": ages,
+            "period_days": periods,
+            "torque_erg": wind,
+            "rossby": rossby,
+        }
+    )

@@ -1,0 +1,108 @@
+"""tau^2 of several clusters, for many sets of parameters at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster, fingerprint
+from rotinfer.errors import InputError, warn
+from rotinfer.likelihood import binned
+from rotinfer.likelihood.density import PeriodDensity, population
+from rotinfer.likelihood.model import Model, cluster_weight
+from rotinfer.likelihood.settings import age_names, all_parameters
+from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.physics.values import Values
+from rotinfer.system.parallel import chunks, over_rows
+
+#: Gives ln P for sets of parameters, with shape (clusters, sets, masses, initial periods).
+TrackSource = Callable[[Values], np.ndarray]
+
+#: Sets are taken few enough at a time that they hold about this many numbers.
+_CHUNK_SIZE = 1_000_000
+
+
+def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
+    """The model's kind of density for this cluster's stars."""
+    kind = SmoothDensity if model.likelihood == "smooth" else binned.BinnedDensity
+    return kind(cluster, model)
+
+
+class Likelihood:
+    """Its methods take `Values` of all its `parameters`."""
+
+    def __init__(self, clusters: Sequence[Cluster], model: Model) -> None:
+        prints = [fingerprint(cluster) for cluster in clusters]
+        for index, cluster in enumerate(clusters):
+            if prints[index] in prints[:index]:
+                raise InputError(f"The stars of {cluster.name} are given twice. Name them once.")
+        if model.likelihood == "binned":
+            clusters = [_on_binned_plane(cluster) for cluster in clusters]
+        self.clusters, self.model = list(clusters), model
+        self.parameters = all_parameters(clusters, model)
+        self.age_names = age_names(clusters)
+        self.densities = [period_density(cluster, model) for cluster in clusters]
+        self.weights = [cluster_weight(model.weighting, len(cluster)) for cluster in clusters]
+        self.n_stars = sum(map(len, clusters))
+        self.track_shape = (self.densities[0].masses.size, self.densities[0].initial_periods.size)
+
+    def integrate(self, values: Values) -> np.ndarray:
+        """The `TrackSource` that integrates every track."""
+        first, ages = self.densities[0], values.packed(self.age_names)
+        tracks = self.model.spin.evolve(
+            values, first.masses, first.initial_periods, self.model.start.age, ages
+        )
+        return np.ascontiguousarray(tracks.swapaxes(0, 1))
+
+    def population(self, values: Values, cluster: int) -> np.ndarray:
+        """The records that one cluster's `PeriodDensity` takes."""
+        return population(values, self.age_names[cluster])
+
+    def tau2(self, values: Values, source: TrackSource | None = None) -> np.ndarray:
+        """The weighted sum over all stars, shape (sets,)."""
+        total = np.zeros(len(values))
+
+        def add(sets: slice, cluster: int, ln_density: np.ndarray) -> None:
+            total[sets] -= 2 * self.weights[cluster] * ln_density.sum(axis=1, dtype=float)
+
+        self._visit(values, source, add)
+        return total
+
+    def ln_densities(self, values: Values) -> list[np.ndarray]:
+        """Unweighted ln rho' for each cluster, shape (sets, stars)."""
+        out = [np.empty((len(values), density.size), np.float32) for density in self.densities]
+        self._visit(values, None, lambda sets, cluster, part: np.copyto(out[cluster][sets], part))
+        return out
+
+    def _visit(
+        self,
+        values: Values,
+        source: TrackSource | None,
+        take: Callable[[slice, int, np.ndarray], None],
+    ) -> None:
+        per_set = self.n_stars + len(self.densities) * self.track_shape[0] * self.track_shape[1]
+
+        def work(own: slice) -> None:
+            for part in chunks(own.stop - own.start, max(1, _CHUNK_SIZE // per_set)):
+                sets = slice(own.start + part.start, own.start + part.stop)
+                some = values.subset(sets)
+                tracks = (source or self.integrate)(some)
+                for i, density in enumerate(self.densities):
+                    take(sets, i, density.ln_density(tracks[i], self.population(some, i)))
+
+        over_rows(work, len(values), grain=4 if source else 1)
+
+
+def _on_binned_plane(cluster: Cluster) -> Cluster:
+    """The cluster less the stars that the paper's plane has no cell for."""
+    if cluster.min_period or cluster.max_period:
+        warn(f"The binned likelihood cuts {cluster.name} at its period limits, but ignores them.")
+    inside = cluster.stars.period.between(*binned.LIMITS)
+    if inside.all():
+        return cluster
+    reason = f"period outside the binned plane, which ends at {binned.LIMITS[1]:g} d"
+    if not inside.any():
+        raise InputError(f"No usable star in {cluster.name}: {reason}.")
+    warn(f"{(~inside).sum()} stars of {cluster.name} are dropped: {reason}.")
+    dropped = cluster.dropped | {reason: int((~inside).sum())}
+    return replace(cluster, stars=cluster.stars[inside].reset_index(drop=True), dropped=dropped)

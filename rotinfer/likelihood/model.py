@@ -1,0 +1,158 @@
+"""The choices that define a model. Its numbers are parameters, and are set elsewhere."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, unknown
+from rotinfer.physics.grids import DEFAULT_GRID, GRIDS
+from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
+from rotinfer.physics.parameters import COUPLING, WIND, Parameter
+from rotinfer.physics.spin import Spin
+from rotinfer.physics.torque import TorqueLaw, torque_law
+from rotinfer.system.cache import digest
+
+#: The choices of each option, default first.
+CHOICES = {
+    "structure": tuple(GRIDS),
+    "interior": ("solid", "two-zone"),
+    "likelihood": ("smooth", "binned"),
+    "space": ("linear", "log"),
+    "weighting": ("stars", "clusters", "capped"),
+}
+#: The parameters of the population, after those of the spin. `binned` has only the first.
+POPULATION = {
+    "fraction": Parameter(0.7, low=0.0, high=1.0, symbol="$F$"),
+    "scatter": Parameter(0.1, low=0.001, high=3.0, symbol=r"Scatter in $\ln P$"),
+    "mass_scatter": Parameter(0.0, low=0.0, high=0.5, symbol=r"Scatter in $\ln M$"),
+}
+#: The stars of one cluster share the model's errors, so beyond this many they add little.
+STAR_CAP = 100
+_INITIAL = {"upper-sco": upper_sco, "tophat": tophat}
+_MAX_BINS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """How stars spin down, and how a cluster is compared with them.
+
+    Parameters
+    ----------
+    torque : {"breimann", "matt"} or TorqueLaw
+        The wind torque.
+    interior : {"solid", "two-zone"}
+        Whether the core can turn apart from the envelope.
+    initial : {"upper-sco", "tophat"} or Cluster
+        The periods at the start. A young cluster of your own must have an age.
+    bandwidth : float
+        The width in dex of the kernel that smooths that cluster's periods.
+    likelihood : {"smooth", "binned"}
+        The model at each star's own mass, or in the paper's cells.
+    space : {"linear", "log"}
+        For ``binned``, the spacing of the period bins.
+    bins : int
+        For ``binned``, the number of period bins.
+    counting : bool
+        For ``binned``, fill the cells by counting model stars, as the paper does.
+    weighting : {"stars", "clusters", "capped"}
+        ``stars`` adds the clusters' tau^2; ``clusters`` divides each by its number of stars first;
+        with ``capped`` no cluster counts for more than 100 stars.
+    structure : {"bhac15"}
+        The grid of stellar models.
+
+    Examples
+    --------
+    >>> ri.Model(interior="two-zone").parameters["coupling_time"].unit
+    'Myr'
+    """
+
+    torque: str | TorqueLaw = "breimann"
+    interior: str = "solid"
+    initial: str | Cluster | InitialPeriods = "upper-sco"
+    bandwidth: float = BANDWIDTH
+    likelihood: str = "smooth"
+    space: str = "linear"
+    bins: int = 200
+    counting: bool = False
+    weighting: str = "stars"
+    structure: str = DEFAULT_GRID.name
+
+    def __post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            if getattr(self, option) not in choices:
+                raise unknown(option, getattr(self, option), choices)
+        if not isinstance(self.bins, int | np.integer) or not 2 <= self.bins <= _MAX_BINS:
+            raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
+        if self.counting and self.likelihood != "binned":
+            raise InputError("Counting fills bins, so it needs the binned likelihood.")
+        reserved = {*POPULATION, *COUPLING, *WIND, "systematic", "drift", "tau2"}
+        for name in self.spin.law.parameters:
+            if name in reserved or name.partition("_")[0] in ("age", "coupling"):
+                raise InputError(f"A torque law's parameter cannot be called {name!r}.")
+        self.start  # noqa: B018 (a bad initial condition should fail here)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter but the ages, with its default and its default prior."""
+        population = list(POPULATION.items())[: None if self.likelihood == "smooth" else 1]
+        return self.spin.parameters | dict(population)
+
+    @cached_property
+    def spin(self) -> Spin:
+        """What evolves the stars. Internal."""
+        return Spin(torque_law(self.torque), self.interior == "two-zone", GRIDS[self.structure])
+
+    @cached_property
+    def start(self) -> InitialPeriods:
+        """The distribution of initial periods. Internal."""
+        if isinstance(self.initial, InitialPeriods):
+            return self.initial
+        if isinstance(self.initial, Cluster):
+            if self.initial.age is None:
+                raise InputError(
+                    f"The initial cluster {self.initial.name} needs an age. Give --initial-age, "
+                    "or `age=` when you load it."
+                )
+            masses, periods = self.initial.stars[["mass", "period"]].to_numpy().T
+            return smoothed(self.initial.name, self.initial.age, masses, periods, self.bandwidth)
+        if self.initial not in _INITIAL:
+            raise unknown("initial condition", self.initial, _INITIAL)
+        if self.bandwidth != BANDWIDTH:
+            raise InputError(
+                f"{self.initial} has no stars to smooth again. To change the bandwidth, "
+                "give a young cluster's catalogue as the initial condition."
+            )
+        return _INITIAL[self.initial]()
+
+
+def as_model(given: Model | None) -> Model:
+    """The model that was given, or the default one."""
+    if not isinstance(given, Model | None):
+        raise InputError(
+            f"Expected a rotinfer.Model, not {given!r:.60}. Priors and values come after the "
+            "model, or by keyword."
+        )
+    return given or Model()
+
+
+def cluster_weight(weighting: str, n_stars: int) -> float:
+    """What multiplies a cluster's tau^2."""
+    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[
+        weighting
+    ]
+
+
+def model_settings(model: Model) -> dict[str, object]:
+    """The model as plain values, equal only for models that give the same likelihood."""
+    start, law = model.start, model.spin.law
+    settings: dict[str, object] = {"torque": law.name, "initial": start.name}
+    if not isinstance(model.torque, str):
+        settings["torque_checksum"] = law.fingerprint()[:16]
+    if not isinstance(model.initial, str):
+        settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
+    options = ["interior", "likelihood", "weighting"]
+    options += ["structure"] * (model.structure != DEFAULT_GRID.name)
+    options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
+    return settings | {option: getattr(model, option) for option in options}

@@ -1,0 +1,212 @@
+"""What a parameter can be set to: a number, a prior or a range of grid values."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rotinfer.errors import InputError, unknown, warn
+from rotinfer.physics.parameters import Parameter
+
+_FAMILIES = {
+    "uniform": "uniform(low, high) needs low < high",
+    "loguniform": "loguniform(low, high) needs 0 < low < high",
+    "normal": "normal(mean, sd) needs sd > 0",
+    "lognormal": "lognormal(median, dex) needs both above 0",
+}
+_CALL = re.compile(r"([a-z_-]+)\s*\((.*)\)")
+_MAX_RANGE = 1_000_000
+_NOTICEABLE_LOSS = 0.01
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution, cut to the values from `low` to `high` that its parameter can take."""
+
+    family: str
+    a: float = 0.0
+    b: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+    frozen: Any = None  #: the distribution of the family "scipy"
+
+    def __str__(self) -> str:
+        if self.frozen is None:
+            return f"{self.family}({self.a:.10g}, {self.b:.10g})"
+        given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(given)})"
+
+    @property
+    def in_logs(self) -> bool:
+        """Whether the parameter is positive, and so is sampled as its logarithm."""
+        return self.low > 0 or self.family == "lognormal"
+
+    def quantile(self, level: Any) -> np.ndarray:
+        below, above = self._cdf(self.low), self._cdf(self.high)
+        level = below + np.asarray(level) * (above - below)
+        if self.frozen is not None:
+            return self.frozen.ppf(level)
+        centre, width = self.location_and_scale
+        scaled = centre + width * (level if "uniform" in self.family else ndtri(level))
+        return np.clip(np.exp(scaled) if "log" in self.family else scaled, self.low, self.high)
+
+    def cdf(self, value: Any) -> np.ndarray:
+        return (self._cdf(np.clip(value, self.low, self.high)) - self._cdf(self.low)) / self.kept
+
+    @property
+    def kept(self) -> float:
+        """The fraction of the uncut distribution that lies from `low` to `high`."""
+        return float(self._cdf(self.high) - self._cdf(self.low))
+
+    @property
+    def location_and_scale(self) -> tuple[float, float]:
+        """Of the value, or for the two log families of its natural logarithm."""
+        if self.family == "loguniform":
+            return math.log(self.a), math.log(self.b / self.a)
+        if self.family == "lognormal":
+            return math.log(self.a), self.b * math.log(10)
+        return self.a, self.b - self.a if self.family == "uniform" else self.b
+
+    def _cdf(self, value: Any) -> np.ndarray:
+        if self.frozen is not None:
+            return self.frozen.cdf(value)
+        centre, width = self.location_and_scale
+        scaled = np.log(np.maximum(value, 1e-300)) if "log" in self.family else np.asarray(value)
+        return (
+            np.clip((scaled - centre) / width, 0, 1)
+            if "uniform" in self.family
+            else ndtr((scaled - centre) / width)
+        )
+
+
+Setting = float | Prior | np.ndarray
+
+
+def parse(name: str, given: Any, parameter: Parameter, *, quiet: bool = False) -> Setting:
+    """A number, a prior or an array of grid values, checked against what `parameter` allows."""
+    if isinstance(given, Prior):  # parsed before
+        return given
+    try:
+        setting = _from_text(given) if isinstance(given, str) else _from_object(given)
+    except InputError as error:
+        raise InputError(f"Cannot set {name} to {given!r:.80}. {error}") from None
+    if not isinstance(setting, Prior):
+        parameter.check(name, np.min(setting), np.max(setting))
+        return setting
+    if "uniform" in setting.family:
+        parameter.check(name, setting.low, setting.high)
+    prior = replace(
+        setting, low=max(setting.low, parameter.low), high=min(setting.high, parameter.high)
+    )
+    allowed = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".strip()
+    hint = " The width of a lognormal is in dex." if prior.family == "lognormal" else ""
+    if not prior.kept > _NOTICEABLE_LOSS:
+        raise InputError(f"The prior {prior} lies outside what {name} can be: {allowed}.{hint}")
+    if 1 - prior.kept > _NOTICEABLE_LOSS and not quiet:
+        warn(f"{1 - prior.kept:.0%} of the prior {prior} is cut off: {name} is {allowed}.{hint}")
+    return prior
+
+
+def _from_text(text: str) -> Setting:
+    text = text.strip().lower()
+    if call := _CALL.fullmatch(text):
+        family = re.sub("[_-]", "", call[1])
+        if family not in _FAMILIES:
+            raise unknown("prior", call[1], _FAMILIES)
+        return _prior(family, *_numbers(call[2].split(","), 2, f"{family} takes two numbers."))
+    if ":" in text:
+        start, stop, step = _numbers(text.split(":"), 3, "A range is start:stop:step.")
+        if not (step > 0 and 0 <= (stop - start) / step < _MAX_RANGE):
+            raise InputError(
+                f"A range needs start <= stop, step > 0 and under {_MAX_RANGE} values."
+            )
+        steps = np.arange(math.floor((stop - start) / step + 1e-9) + 1)
+        return np.round(start + step * steps, 12) + 0.0
+    cure = "Give a number, a prior such as uniform(1,3), or start:stop:step for a grid."
+    return math.inf if text == "inf" else _numbers([text], 1, cure)[0]
+
+
+def _from_object(given: Any) -> Setting:
+    if hasattr(given, "logpdf") and hasattr(given, "dist"):
+        low, high = given.support()
+        return Prior("scipy", low=float(low), high=float(high), frozen=given)
+    if isinstance(given, tuple):
+        return _prior("uniform", *_numbers(given, 2, "A tuple is (low, high) of a uniform prior."))
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.ndim > 1 or not values.size or np.isnan(values).any():
+        raise InputError(
+            "Give a number, (low, high), a text, a frozen scipy distribution or a list."
+        )
+    return values if values.ndim else float(values)
+
+
+def _numbers(parts: Any, count: int, cure: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in parts]
+    except (TypeError, ValueError):
+        numbers = []
+    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+        raise InputError(cure)
+    return numbers
+
+
+def _prior(family: str, a: float, b: float) -> Prior:
+    bounded = "uniform" in family
+    if not b > (a if bounded else 0) or ("log" in family and a <= 0):
+        raise InputError(f"{_FAMILIES[family]}.")
+    if bounded:
+        return Prior(family, a, b, a, b)
+    return Prior(family, a, b, 0.0 if family == "lognormal" else -math.inf)
+
+
+class JointPrior:
+    """Independent priors, in the coordinates that are sampled: the logarithm where positive."""
+
+    def __init__(self, priors: dict[str, Prior]) -> None:
+        self.priors = priors
+        each = list(priors.values())
+        self.in_logs = np.array([prior.in_logs for prior in each], bool)
+        self._low, self._high = (
+            np.array([getattr(p, end) for p in each]) for end in ("low", "high")
+        )
+        self._scipy = [
+            (i, prior.frozen) for i, prior in enumerate(each) if prior.frozen is not None
+        ]
+        self._log_family = np.array(["log" in prior.family for prior in each], bool)
+        self._jacobian = (self.in_logs & ~self._log_family).astype(float)
+        self._centre, scale = np.array(
+            [(0, 1) if p.frozen is not None else p.location_and_scale for p in each]
+        ).T
+        normal = np.array(["normal" in prior.family for prior in each])
+        self._precision = normal / scale**2
+        kept = np.array([prior.kept for prior in each])
+        self._constant = -np.log(scale * kept * np.where(normal, math.sqrt(2 * math.pi), 1)).sum()
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """The parameters at points in the sampled coordinates."""
+        return np.where(self.in_logs, np.exp(np.minimum(points, 700)), points)
+
+    def points(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `values`."""
+        return np.where(self.in_logs, np.log(np.maximum(values, 1e-300)), values)
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        """The points at these levels of each prior. The last axis is the parameter, or 1 long."""
+        levels = np.broadcast_to(levels, (*np.shape(levels)[:-1], len(self.priors)))
+        columns = [p.quantile(levels[..., i]) for i, p in enumerate(self.priors.values())]
+        return self.points(np.stack(columns, axis=-1))
+
+    def log_density(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Per unit of the sampled coordinates, for rows of `points` and their `values`."""
+        offset = np.clip(np.where(self._log_family, points, values) - self._centre, -1e100, 1e100)
+        total = (points * self._jacobian - 0.5 * self._precision * offset**2).sum(axis=1)
+        for column, frozen in self._scipy:
+            total += frozen.logpdf(values[:, column])
+        inside = ((values >= self._low) & (values <= self._high)).all(axis=1)
+        return np.where(inside, total + self._constant, -np.inf)

@@ -1,0 +1,277 @@
+"""The compiled core of the smooth likelihood.
+
+Neighbouring initial periods evolve into a segment of ln P that holds a known fraction of the stars,
+spread evenly. A segment convolved with a Gaussian is a difference of two normal integrals, so the
+density is exact for those segments however far the evolution has squeezed or stretched them.
+
+A star's LANES segments fill whole vector registers.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rotinfer.likelihood.density import masses_at, survival
+from rotinfer.physics import simd
+from rotinfer.physics.simd import HALF, ONE, TWO, ZERO, f32
+from rotinfer.physics.torque import LANES
+
+#: Tracks are integrated at multiples of this mass, less the first `skipped` of them, and are
+#: interpolated by a Catmull-Rom cubic.
+MASS_STEP = 0.05
+
+#: Rows of the array of stars.
+LN_PERIOD, VARIANCE, MEMBERSHIP = range(3)
+
+# For each step in mass, the table has polynomials in the way across it, LANES numbers a power: the
+# segments' weights, midpoints and half-widths. Then come bounds on ln P and on its squared slope.
+_WEIGHT, _MIDDLE, _HALF_WIDTH, _SLOWEST = 0, 2 * LANES, 6 * LANES, 10 * LANES
+_FASTEST, _STEEPEST = _SLOWEST + 1, _SLOWEST + 2
+TABLE_WIDTH = 11 * LANES
+
+#: A narrower segment, in standard deviations, would lose its digits in the difference.
+_NARROWEST = f32(0.02)
+#: A limit of the plane this many standard deviations from every segment cuts nothing off.
+_FAR = f32(4.5)
+#: Abramowitz & Stegun 26.2.19: beyond z, a normal holds half of this polynomial to the power -16,
+#: within 1.5e-7. It needs no exponential.
+_TAIL = tuple(
+    map(f32, (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 0.0211410061, 0.049867347, 1))
+)
+_TAIL_END = f32(11)
+_INVERSE_ROOT_TWO_PI = f32(1 / math.sqrt(2 * math.pi))
+_THREE = f32(3)
+
+
+@simd.kernel
+def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray) -> None:
+    """Fill `table`, of shape (masses - 1, TABLE_WIDTH), for one model's tracks.
+
+    Segment i has the midpoint mu_i = (ln P_i+1 + ln P_i)/2, the half-width h_i = (ln P_i+1 -
+    ln P_i)/2 and the weight w_i. Across a step in mass, mu_i and h_i are cubic and w_i is linear.
+    """
+    n_steps = len(table)
+    nodes = np.zeros((2, n_steps + 3, LANES), f32)  # the last lane holds no segment
+    for mass in range(n_steps + 1):
+        for i in range(LANES - 1):
+            nodes[0, mass + 1, i] = HALF * (tracks[mass, i + 1] + tracks[mass, i])
+            nodes[1, mass + 1, i] = HALF * (tracks[mass, i + 1] - tracks[mass, i])
+        nodes[0, mass + 1, LANES - 1] = tracks[mass, LANES - 1]
+    for kind in range(2):
+        y, first = nodes[kind], _MIDDLE + 4 * LANES * kind
+        for i in range(LANES):
+            y[0, i] = TWO * y[1, i] - y[2, i]
+            y[n_steps + 2, i] = TWO * y[n_steps + 1, i] - y[n_steps, i]
+        for step in range(n_steps):
+            row, near = table[step, first:], y[step:].reshape(-1)
+            for i in range(LANES):
+                a, b, c, d = near[i], near[LANES + i], near[2 * LANES + i], near[3 * LANES + i]
+                linear, cubic = HALF * (c - a), HALF * (d - a) + f32(1.5) * (b - c)
+                row[i], row[LANES + i] = b, linear
+                row[2 * LANES + i], row[3 * LANES + i] = c - b - linear - cubic, cubic
+    for step in range(n_steps):
+        row = table[step]
+        for i in range(LANES):
+            row[_WEIGHT + i] = weights[step, i]
+            row[_WEIGHT + LANES + i] = weights[step + 1, i] - weights[step, i]
+        slowest, fastest, steepest = f32(-1e9), f32(1e9), ZERO
+        for i in range(LANES):
+            m, w = _MIDDLE + i, _HALF_WIDTH + i
+            a, b, c = row[m + LANES], abs(row[m + 2 * LANES]), abs(row[m + 3 * LANES])
+            room = b + c + abs(row[w]) + abs(row[w + LANES])
+            slowest = max(slowest, row[m] + max(a, ZERO) + room)
+            fastest = min(fastest, row[m] + min(a, ZERO) - room)
+            steepest = max(steepest, abs(a) + TWO * b + _THREE * c)
+        row[_SLOWEST], row[_FASTEST], row[_STEEPEST] = slowest, fastest, steepest * steepest
+
+
+@simd.inline
+def _place(mass: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
+    """The step of the table that holds a mass, and the way across it."""
+    position = (mass - f32(MASS_STEP)) * f32(1 / MASS_STEP)
+    step = min(max(int(position), skipped), skipped + n_steps - 1)
+    return step - skipped, position - f32(step)
+
+
+@simd.inline
+def _variances(
+    stars: np.ndarray, masses: np.ndarray, star: int, population: Any
+) -> tuple[f32, f32]:
+    """A star's variance in ln P, and that in its mass, counted in steps of the table."""
+    scatter, spread = f32(population.scatter), f32(population.mass_scatter) * masses[0, star]
+    in_mass = (masses[1, star] * masses[1, star] + spread * spread) * f32(MASS_STEP**-2)
+    return scatter * scatter + stars[VARIANCE, star], in_mass
+
+
+@simd.inline
+def _segment(
+    row: np.ndarray, i: int, t: f32, variance: f32, in_mass: f32
+) -> tuple[f32, f32, f32, f32]:
+    """A star's segment `i`: its weight, midpoint, half-width in sigmas, and 1/sigma."""
+    m, w = _MIDDLE + i, _HALF_WIDTH + i
+    a, b, c = row[m + LANES], row[m + 2 * LANES], row[m + 3 * LANES]
+    middle, slope = row[m] + t * (a + t * (b + t * c)), a + (TWO * t) * b + (_THREE * t * t) * c
+    half = row[w] + t * (row[w + LANES] + t * (row[w + 2 * LANES] + t * row[w + 3 * LANES]))
+    per_sigma = ONE / np.sqrt(variance + slope * slope * in_mass)
+    weight = row[_WEIGHT + i] + t * row[_WEIGHT + LANES + i]
+    return weight, middle, max(abs(half) * per_sigma, _NARROWEST), per_sigma
+
+
+@simd.inline
+def _sixteenth_power(x: f32) -> f32:
+    x = x * x
+    x = x * x
+    x = x * x
+    return x * x
+
+
+@simd.inline
+def _density(z: f32, half: f32) -> f32:
+    """A blurred segment's density per sigma, `z` sigmas from its midpoint."""
+    inner = simd.polynomial(min(abs(z - half), _TAIL_END), _TAIL)
+    outer = simd.polynomial(min(z + half, _TAIL_END), _TAIL)
+    inverse = ONE / (inner * outer * half)  # one division serves all three
+    near, far = _sixteenth_power(inverse * half * outer), _sixteenth_power(inverse * half * inner)
+    return ((near if z > half else TWO - near) - far) * (inverse * inner * outer) * f32(0.25)
+
+
+@simd.inline
+def _tail_integral(z: f32) -> f32:
+    """The integral, from z on, of the normal tail."""
+    size = min(abs(z), f32(7))
+    tail = HALF / _sixteenth_power(simd.polynomial(size, _TAIL))
+    return _INVERSE_ROOT_TWO_PI * simd.exp(-HALF * size * size) - size * tail - min(z, ZERO)
+
+
+@simd.inline
+def _weight_beyond(
+    row: np.ndarray, t: f32, variance: f32, in_mass: f32, limit: f32, side: f32
+) -> f32:
+    """How much of a star's density lies above (`side` 1) or below (-1) a limit in ln P."""
+    total = ZERO
+    for i in range(LANES):
+        weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
+        z = side * (limit - middle) * per_sigma
+        beyond = (_tail_integral(abs(z) - half) - _tail_integral(abs(z) + half)) / (TWO * half)
+        total += weight * (beyond if z > ZERO else ONE - beyond)
+    return total
+
+
+@simd.inline
+def _fraction(
+    stars: np.ndarray,
+    star: int,
+    step: int,
+    t: f32,
+    ln_last_age: np.ndarray,
+    ln_age: f32,
+    fraction: f32,
+) -> f32:
+    ln_last = ln_last_age[step] + t * (ln_last_age[step + 1] - ln_last_age[step])
+    return fraction * stars[MEMBERSHIP, star] * survival(ln_age, ln_last)
+
+
+@simd.kernel
+def ln_density(
+    tracks: np.ndarray,
+    population: np.ndarray,
+    weights: np.ndarray,
+    stars: np.ndarray,
+    star_masses: np.ndarray,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    shortest: float,
+    longest: float,
+    out: np.ndarray,
+) -> None:
+    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
+
+    With Phi the normal integral, dM the span of masses and F times the star's membership,
+
+        sigma_i^2 = scatter^2 + (P_err/P)^2 + (dmu_i/dM)^2 (M_err^2 + (mass_scatter M)^2)
+        rho  = sum_i w_i (Phi((ln P - mu_i + h_i)/sigma_i) - Phi((ln P - mu_i - h_i)/sigma_i))
+               / (2 h_i P dM)
+        rho' = ((1 - F)/A + F rho) / (1 - F + F s),
+
+    where s is the part of rho that lies on the plane.
+    """
+    n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
+    per_mass = 1 / (MASS_STEP * n_steps)
+    ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
+    floor = f32(per_mass / (longest - shortest))
+    table, masses = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((2, n_stars), f32)
+    steps = np.empty(n_stars, np.uint32)
+    ts, variances, in_masses, seen, fractions = np.empty((5, n_stars), f32)
+    for model in range(len(tracks)):
+        values, result = population[model], out[model]
+        ln_age, fraction = np.log(values.age), f32(values.fraction)
+        tabulate(tracks[model], weights, table)
+        masses_at(star_masses, ln_age, masses)
+        for star in range(n_stars):
+            steps[star], ts[star] = _place(masses[0, star], skipped, n_steps)
+        for star in range(n_stars):
+            variances[star], in_masses[star] = _variances(stars, masses, star, values)
+        for star in range(n_stars):
+            row, t, variance, in_mass = (
+                table[steps[star]],
+                ts[star],
+                variances[star],
+                in_masses[star],
+            )
+            ln_period, total = stars[LN_PERIOD, star], ZERO
+            for i in range(LANES):
+                weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
+                total += weight * per_sigma * _density(abs(ln_period - middle) * per_sigma, half)
+            result[star] = total
+        for star in range(n_stars):
+            row, t, variance, in_mass = (
+                table[steps[star]],
+                ts[star],
+                variances[star],
+                in_masses[star],
+            )
+            reach = _FAR * np.sqrt(variance + row[_STEEPEST] * in_mass)
+            seen[star] = ONE
+            if row[_SLOWEST] + reach > ln_high:
+                seen[star] -= _weight_beyond(row, t, variance, in_mass, ln_high, ONE)
+            if row[_FASTEST] - reach < ln_low:
+                seen[star] -= _weight_beyond(row, t, variance, in_mass, ln_low, -ONE)
+            fractions[star] = _fraction(
+                stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction
+            )
+        for star in range(n_stars):
+            rho = result[star] * simd.exp(-stars[LN_PERIOD, star]) * f32(per_mass)
+            f = fractions[star]
+            mixed = ((ONE - f) * floor + f * rho) / (ONE - f + f * max(seen[star], f32(1e-5)))
+            result[star] = simd.log(max(mixed, f32(1e-30)))
+
+
+@simd.kernel
+def draw(
+    table: np.ndarray,
+    population: Any,
+    stars: np.ndarray,
+    masses: np.ndarray,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    noise: np.ndarray,
+) -> np.ndarray:
+    """Each star's ln P and F, from rows of `noise`: two uniform on 0 to 1, then a normal.
+
+    ln P = mu_i + h_i (2u - 1) + sigma_i z, in a segment i that is drawn by its weight.
+    """
+    out = np.empty((2, stars.shape[1]))
+    ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
+    for star in range(stars.shape[1]):
+        step, t = _place(masses[0, star], skipped, len(table))
+        variance, in_mass = _variances(stars, masses, star, population)
+        left = noise[0, star]
+        for i in range(LANES - 1):
+            weight, middle, half, per_sigma = _segment(table[step], i, t, variance, in_mass)
+            left -= weight
+            if left < 0:
+                break
+        out[0, star] = middle + (half * (2 * noise[1, star] - 1) + noise[2, star]) / per_sigma
+        out[1, star] = _fraction(stars, star, step, t, ln_last_age, ln_age, fraction)
+    return out

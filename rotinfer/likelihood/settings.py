@@ -1,0 +1,142 @@
+"""The parameters of a model of some clusters, and what the user set them to."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster, load_groups
+from rotinfer.errors import InputError, spelt, unknown, warn
+from rotinfer.likelihood.model import POPULATION, Model, as_model
+from rotinfer.likelihood.priors import Prior, Setting, parse
+from rotinfer.physics.parameters import COUPLING, Parameter
+from rotinfer.physics.structure import MAX_AGE
+from rotinfer.physics.values import Values
+from rotinfer.system.text import identifier
+
+#: What stands for a cluster wherever one is expected: itself, or anything `Cluster.load` takes.
+Clusters = Any
+
+#: The option that each of these parameters needs.
+_NEEDS = dict.fromkeys(COUPLING, ("interior", "two-zone"))
+_NEEDS |= dict.fromkeys(POPULATION, ("likelihood", "smooth"))
+_YOUNGEST_UNSET = 10.0
+
+
+def as_clusters(given: Clusters, model: Model | None = None) -> list[Cluster]:
+    """One cluster or several, loading those that are given as names, paths or tables."""
+    several = list(given) if isinstance(given, list | tuple) else [given]
+    if not several:
+        raise InputError("Give at least one cluster.")
+    grid = as_model(model).spin.grid
+    return [c if isinstance(c, Cluster) else load_groups(c, grid=grid)[0] for c in several]
+
+
+def age_names(clusters: Sequence[Cluster]) -> list[str]:
+    """`age` for one cluster, else `age_` and each name in letters, digits and underscores."""
+    if len(clusters) == 1:
+        return ["age"]
+    seen: Counter[str] = Counter()
+    names = []
+    for cluster in clusters:
+        name = f"age_{identifier(cluster.name) or 'cluster'}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
+    return names
+
+
+def age_parameter(model: Model, cluster: Cluster | None = None) -> Parameter:
+    """A cluster's age. Its default is NaN if the cluster has none."""
+    age, width = (cluster.age, cluster.age_width) if cluster is not None else (None, 0.0)
+    prior = f"lognormal({age}, {width})" if age and width else None
+    return Parameter(age or np.nan, prior, unit="Myr", low=model.start.age, high=MAX_AGE)
+
+
+def all_parameters(clusters: Sequence[Cluster], model: Model) -> dict[str, Parameter]:
+    """The model's parameters, then an age for each cluster."""
+    ages = zip(age_names(clusters), clusters, strict=True)
+    return model.parameters | {name: age_parameter(model, cluster) for name, cluster in ages}
+
+
+def read_settings(
+    given: Mapping[str, Any] | None,
+    parameters: Mapping[str, Parameter],
+    clusters: Sequence[Cluster] = (),
+) -> dict[str, Setting]:
+    """The settings that were given, parsed, under the names that `parameters` has for them."""
+    aliases = {name: name for name in parameters}
+    if len(clusters) == 1:
+        aliases[f"age_{identifier(clusters[0].name)}"] = "age"
+    settings = {}
+    for typed, value in (given or {}).items():
+        name = aliases.get(typed) or aliases.get(identifier(typed))
+        if name is None and typed in _NEEDS:
+            raise InputError(
+                f"{typed} has no part in this model. It needs {spelt(*_NEEDS[typed])}."
+            )
+        if name is None and typed == "age" and clusters:
+            each = ", ".join(age_names(clusters))
+            raise InputError(f"With several clusters, each has its own age. Set {each}.")
+        if name is None:
+            raise unknown("parameter", typed, parameters)
+        if name in settings:
+            raise InputError(f"{name} is set twice.")
+        settings[name] = parse(name, value, parameters[name])
+    return settings
+
+
+def with_defaults(
+    settings: Mapping[str, Setting], parameters: Mapping[str, Parameter], *, ranges: bool = False
+) -> dict[str, Any]:
+    """A number for every parameter, or with `ranges` a number or an array."""
+    values = {}
+    for name, parameter in parameters.items():
+        value = settings.get(name, parameter.default)
+        if isinstance(value, Prior) or (np.ndim(value) and not ranges):
+            wanted = "a number or start:stop:step" if ranges else "one number"
+            raise InputError(f"{name} needs {wanted} here. Priors are for fit, ranges for grid.")
+        if np.isnan(value).any():
+            raise InputError(f"No age is known. Give one in Myr with --set {name}=VALUE.")
+        parameter.check(name, np.min(value), np.max(value))
+        values[name] = value
+    return values
+
+
+def one_set(
+    model: Model, values: Mapping[str, Any] | None, cluster: Cluster | None = None
+) -> Values:
+    """The model's parameters and one `age`, from the values of a wider fit.
+
+    The ages of other clusters and what is no parameter of the likelihood are passed over.
+    """
+    parameters = model.parameters | {"age": age_parameter(model, cluster)}
+    own = f"age_{identifier(cluster.name)}" if cluster is not None else None
+    given = {
+        "age" if name == own else name: value
+        for name, value in (values or {}).items()
+        if name == own or not (name.startswith("age_") or name in ("tau2", "systematic", "drift"))
+    }
+    return Values.of(with_defaults(read_settings(given, parameters), parameters))
+
+
+def with_default_priors(
+    settings: Mapping[str, Setting], parameters: Mapping[str, Parameter]
+) -> dict[str, float | Prior]:
+    """A prior or a fixed value for every parameter."""
+    resolved: dict[str, float | Prior] = {}
+    for name, parameter in parameters.items():
+        default: Any = parameter.prior or parameter.default
+        if name not in settings and not parameter.prior and np.isnan(parameter.default):
+            default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
+            warn(
+                f"No age is known, so {name} has the prior {default}. Age trades against torque: "
+                f"give --set '{name}=lognormal(MYR,DEX)', or date the stars with `rotinfer age`."
+            )
+        setting = settings[name] if name in settings else parse(name, default, parameter)
+        if isinstance(setting, np.ndarray):
+            raise InputError(
+                f"{name} needs a number or a prior here, such as uniform(a,b). Ranges are for grid."
+            )
+        resolved[name] = setting
+    return resolved

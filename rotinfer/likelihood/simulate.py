@@ -1,0 +1,69 @@
+"""Clusters drawn from the model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import load_groups
+from rotinfer.errors import InputError
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import age_parameter, read_settings, with_defaults
+from rotinfer.physics.values import Values
+
+#: The age in Myr of a simulated cluster for which none is set: Praesepe's.
+DEFAULT_AGE = 665.0
+#: Masses are drawn this far inside the ends of the grid's range.
+_MARGIN = 0.05
+_MAX_STARS = 2_000_000
+
+
+def simulate(
+    n_stars: int,
+    model: Model | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    seed: int = 0,
+    min_period: float | None = None,
+    max_period: float | None = None,
+) -> pd.DataFrame:
+    """Draw stars from the very density that the likelihood uses.
+
+    Masses are uniform from 0.1 to 1.3 solar masses, or to the heaviest star alive at `age`. A
+    fraction 1 - `fraction` of the periods comes from the floor, which is uniform over the plane.
+
+    Returns:
+        The columns `mass`, `period` and `from_floor`. `attrs["parameters"]` holds the truth.
+    """
+    if not 1 <= n_stars <= _MAX_STARS:
+        raise InputError(f"The number of stars must be from 1 to {_MAX_STARS}, not {n_stars}.")
+    model, rng = as_model(model), random_generator(seed)
+    grid = model.spin.grid
+    period = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
+
+    def stand_ins(masses: np.ndarray) -> Likelihood:
+        table = pd.DataFrame({"mass": masses, "period": period})
+        limits = {"min_period": min_period, "max_period": max_period}
+        return Likelihood(load_groups(table, grid=grid, age=DEFAULT_AGE, **limits), model)  # type: ignore[arg-type]
+
+    parameters = model.parameters | {"age": age_parameter(model)}
+    used = with_defaults({"age": DEFAULT_AGE} | read_settings(values, parameters), parameters)
+    alive = grid.masses(0.005, _MARGIN)
+    alive = alive[grid.last_age(alive) >= used["age"]]
+    masses = rng.uniform(alive.min(), alive.max(), n_stars).round(5)
+    likelihood, truth = stand_ins(masses), Values.of(used)
+    periods, from_floor = likelihood.densities[0].draw(
+        likelihood.integrate(truth)[0, 0], likelihood.population(truth, 0)[0], rng
+    )
+    stars = pd.DataFrame({"mass": masses, "period": periods, "from_floor": from_floor})
+    stars.attrs["parameters"] = used
+    return stars
+
+
+def random_generator(seed: int) -> np.random.Generator:
+    """The generator for a seed that a user gave."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    return np.random.default_rng(seed)

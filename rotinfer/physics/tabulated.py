@@ -1,0 +1,116 @@
+"""Stellar structure from a table of evolutionary tracks.
+
+A published table is a staircase: radii have three decimals, and the core's edge jumps from shell to
+shell. Each track is therefore replaced by a least-squares spline, which stays within those steps
+and leaves the likelihood smooth in age.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator, make_lsq_spline
+
+from rotinfer.errors import InputError
+from rotinfer.physics.structure import LN_AGE, MAX_AGE, History, StellarGrid
+
+_LN_SETTLED = np.log(100.0)
+_MASS_ROUNDING = 5e-5
+# A knot is laid after this much change in ln(age), or in one of the columns of `_tracks`.
+_LN_AGE_PER_KNOT = 0.6
+_CHANGE_PER_KNOT = np.array([0.02, 0.2, 0.2, 0.15, 0.6, 0.8, 0.3])
+
+
+@dataclass(frozen=True, kw_only=True)
+class TabulatedGrid(StellarGrid):
+    """The tracks in `data/<name>.csv`, with monotone cubic interpolation between their masses."""
+
+    def history(self, mass: float) -> History:
+        if not self.min_mass <= mass <= self.heaviest_track:
+            raise InputError(
+                f"The mass must lie between {self.min_mass} and {self.heaviest_track} Msun, "
+                f"not {mass:g}."
+            )
+        return _history(self, float(mass))
+
+    def last_age(self, mass: ArrayLike) -> np.ndarray:
+        tracks = _tracks(self.name)
+        ends = [ln_age[-1] for ln_age, _ in tracks.values()]
+        ages = np.exp(np.interp(np.asarray(mass, dtype=float), list(tracks), ends))
+        return np.where(ages > 0.99 * MAX_AGE, MAX_AGE, ages)
+
+
+@lru_cache(maxsize=512)
+def _history(grid: TabulatedGrid, mass: float) -> History:
+    end = float(grid.last_age(mass))
+    masses = np.array(list(_tracks(grid.name)))
+    above = int(np.searchsorted(masses, mass - 1e-9))
+    if np.isclose(masses[above], mass):
+        columns = _at_phase(grid, masses[above], end)
+    else:
+        near = masses[max(above - 2, 0) : above + 2]
+        columns = PchipInterpolator(near, [_at_phase(grid, m, end) for m in near])(mass)
+    teff, luminosity, radius, gyration, envelope_fraction, envelope_mass = np.exp(columns[:-1])
+    return History(
+        mass=mass,
+        last_age=end,
+        teff=teff,
+        luminosity=luminosity,
+        radius=radius,
+        inertia=gyration * mass * radius**2,
+        envelope_fraction=envelope_fraction,
+        core_mass=mass * (1 - envelope_mass),
+        core_radius=radius * columns[-1],
+    )
+
+
+def _at_phase(grid: TabulatedGrid, mass: float, end: float) -> np.ndarray:
+    """A tabulated track, its later life stretched to finish at `end`, so like phases line up."""
+    ln_age, columns = _smooth_track(grid.name, mass)
+    stretch = (np.log(grid.last_age(mass)) - _LN_SETTLED) / (np.log(end) - _LN_SETTLED)
+    own = np.where(LN_AGE > _LN_SETTLED, _LN_SETTLED + (LN_AGE - _LN_SETTLED) * stretch, LN_AGE)
+    return np.array([np.interp(own, ln_age, column) for column in columns])
+
+
+@cache
+def _smooth_track(name: str, mass: float) -> tuple[np.ndarray, np.ndarray]:
+    """A tabulated track through a spline whose knots crowd where the star changes fast."""
+    rows, table = _tracks(name)[mass]
+    ln_age = np.linspace(rows[0], rows[-1], LN_AGE.size)
+    columns = np.array([np.interp(ln_age, rows, column) for column in table])
+    changes = np.abs(np.diff(columns)) / _CHANGE_PER_KNOT[:, None]
+    path = np.cumsum(np.linalg.norm([np.diff(ln_age) / _LN_AGE_PER_KNOT, *changes], axis=0))
+    inner = np.interp(np.linspace(0, path[-1], int(path[-1]))[1:-1], path, ln_age[1:])
+    knots = np.concatenate([[ln_age[0]] * 4, inner, [ln_age[-1]] * 4])
+    smooth = make_lsq_spline(ln_age, columns, knots, axis=1, method="norm-eq")(ln_age)
+    coreless = (columns[-1] == 0) | (smooth[-3:-1] > 0).any(axis=0) | (smooth[-1] < 0)
+    smooth[-3:, coreless] = 0
+    return ln_age, smooth
+
+
+@cache
+def _tracks(name: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+    """For each tabulated mass, ln(age) and the quantities that interpolate well."""
+    with (files("rotinfer.physics") / f"data/{name}.csv").open() as stream:
+        table = np.loadtxt(stream, delimiter=",")
+    tracks = {}
+    for mass in np.unique(table[:, 0]):
+        rows = table[table[:, 0] == mass, 1:].T
+        log_years, teff, log_l, radius, core_mass, core_radius, k_envelope, k_core = rows
+        gyration = k_envelope**2 + k_core**2
+        # The thinnest envelopes weigh less than the table's last digit. Within that rounding,
+        # take the mass that their moment of inertia implies.
+        shell = 0.75 * core_radius + 0.25 * radius
+        implied = 1.5 * mass * (k_envelope * radius / shell) ** 2
+        envelope = mass - core_mass
+        envelope = np.where(
+            core_mass > 0.9 * mass,
+            np.clip(implied, envelope - _MASS_ROUNDING, envelope + _MASS_ROUNDING),
+            envelope,
+        )
+        logged = [teff, 10**log_l, radius, gyration, k_envelope**2 / gyration, envelope / mass]
+        columns = np.vstack([np.log(logged), core_radius / radius])
+        tracks[float(mass)] = (np.log(10) * (log_years - 6), columns)
+    return tracks

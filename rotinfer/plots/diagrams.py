@@ -1,0 +1,124 @@
+"""Period-mass diagrams."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.colors import PowerNorm
+
+from rotinfer.errors import InputError, unknown
+from rotinfer.likelihood import curves
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import as_clusters, one_set
+from rotinfer.physics.grids import DEFAULT_GRID
+from rotinfer.physics.structure import StellarGrid
+from rotinfer.plots import style
+
+_LINEAR_PERIODS = 200
+
+
+def density(
+    cluster: Any,
+    model: Model | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    scale: str = "log",
+    ax: Axes | None = None,
+) -> Axes:
+    """A cluster's stars over the model's density and the break-up limit.
+
+    Args:
+        values: As for `tau2`, such as `Posterior.median` or `Grid.best`.
+        scale: Of the period axis, `"log"` or `"linear"`. The density is per unit of that axis.
+    """
+    if scale not in ("log", "linear"):
+        raise unknown("scale", scale, ("log", "linear"))
+    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
+    chosen = one_set(model, values, cluster)
+    observed, age = cluster.stars.period.to_numpy(), chosen["age"].item()
+    periods = curves.MAP_PERIODS
+    if scale == "linear":
+        top = 1.3 * np.quantile(observed, 0.98)
+        periods = (np.arange(_LINEAR_PERIODS) + 0.5) * top / _LINEAR_PERIODS
+    per_ln_period = curves.density_map(model, chosen, periods)
+    shown = per_ln_period / periods if scale == "linear" else per_ln_period
+    draw_density(ax, model.spin.grid, curves.map_masses(model), periods, shown, age, scale)
+    draw_stars(ax, cluster.masses_at(age)[0], observed)
+    ax.set_title(f"{style.literal(cluster.name)} at {age:.0f} Myr")
+    return ax
+
+
+def envelopes(
+    cluster: Any,
+    model: Model | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    ages: Sequence[float] = (200, 665, 1500),
+    ax: Axes | None = None,
+) -> Axes:
+    """A cluster's stars under the model's extremes (solid) and quartiles (dashed) at some ages."""
+    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
+    for age, colour in zip(ages, cycle(style.COLOURS)):
+        chosen = one_set(model, {**(values or {}), "age": age})
+        periods = curves.percentile_periods(model, chosen, np.linspace(0, 1, 5))
+        masses, label = curves.map_masses(model), f"{age:g} Myr"
+        ax.fill_between(masses, *periods[:, [0, -1]].T, color=colour, alpha=0.15, label=label)
+        ax.plot(masses, periods[:, [0, -1]], color=colour, linewidth=1.2)
+        ax.plot(masses, periods[:, 1:-1], color=colour, linewidth=0.7, linestyle="--")
+    draw_stars(ax, cluster.stars.mass.to_numpy(), cluster.stars.period.to_numpy())
+    period_axes(ax, "log", model.spin.grid).legend(title="Range; quartiles dashed")
+    return ax
+
+
+def mass_scales(first: Any, second: Any, *, ax: Axes | None = None) -> Axes:
+    """The same stars on two mass scales, joined by their identifiers."""
+    ax, clusters = style.axes_or_new(ax), as_clusters([first, second])
+    pairs = clusters[0].stars.merge(clusters[1].stars, on="id").drop_duplicates("id")
+    if pairs.empty:
+        raise InputError(f"{clusters[0].name} and {clusters[1].name} share no star's id.")
+    ends = pairs[["mass_x", "period_x", "mass_y", "period_y"]].to_numpy().reshape(-1, 2, 2)
+    ax.add_collection(LineCollection(list(ends), colors="0.7", linewidths=0.5, zorder=1))
+    for cluster, colour, marker in zip(clusters, (style.RED, style.BLUE), "o^", strict=True):
+        stars, label = cluster.stars, style.literal(cluster.name)
+        ax.scatter(stars.mass, stars.period, 7, colour, marker=marker, linewidths=0, label=label)
+    period_axes(ax, "log").legend(markerscale=2)
+    return ax
+
+
+def period_axes(ax: Axes, scale: str, grid: StellarGrid = DEFAULT_GRID) -> Axes:
+    ax.set(
+        xlabel=style.MASS, ylabel=style.PERIOD, yscale=scale, xlim=(grid.min_mass, grid.max_mass)
+    )
+    if scale == "log":
+        style.plain_log_ticks(ax.yaxis)
+    return ax
+
+
+def draw_stars(ax: Axes, masses: np.ndarray, periods: np.ndarray) -> None:
+    many, size = masses.size > style.MANY_POINTS, np.clip(3000 / masses.size, 1, 25)
+    ax.scatter(masses, periods, size, "black", linewidths=0, rasterized=many, zorder=3)
+
+
+def draw_density(
+    ax: Axes,
+    grid: StellarGrid,
+    masses: np.ndarray,
+    periods: np.ndarray,
+    shown: np.ndarray,
+    age: float,
+    scale: str = "log",
+) -> QuadMesh:
+    """A `curves.density_map`, and the periods at which a star of this age would break up."""
+    shown = shown.astype(float)
+    norm = PowerNorm(0.5, 0, 1.5 * max(np.quantile(shown, 0.998), 1e-9))
+    mesh = ax.pcolormesh(masses, periods, shown.T, cmap="Blues", norm=norm, rasterized=True)
+    nodes = grid.masses(0.05)
+    limit = [grid.history(mass).breakup_period(age) for mass in nodes]
+    ax.fill_between(nodes, 1e-3, limit, color=style.GREEN, alpha=0.5, linewidth=0)
+    period_axes(ax, scale, grid).set_ylim(periods[0] if scale == "log" else 0, periods[-1])
+    if scale == "log":
+        ax.text(0.98, 0.015, "break-up", transform=ax.transAxes, ha="right", fontsize="small")
+    return mesh

@@ -1,0 +1,95 @@
+"""The ages that one command found, with what they were found from."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.ages.calibration import Calibration
+from rotinfer.ages.gyro_age import GyroAge, myr
+from rotinfer.catalog.cluster import Cluster
+
+_NAMED_UP_TO = 3
+
+
+@dataclass(frozen=True, eq=False)
+class AgeTable:
+    """For each of the clusters, either one of the `ages` or a table of `stars` from `star_ages`."""
+
+    clusters: list[Cluster]
+    calibration: Calibration
+    prior: str
+    command: str
+    ages: list[GyroAge]
+    stars: list[pd.DataFrame]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each age. Single stars also have their cluster, period and mass."""
+        if self.ages:
+            return pd.DataFrame([age.to_row() for age in self.ages])
+        pairs = zip(self.clusters, self.stars, strict=True)
+        table = pd.concat([own.assign(cluster=c.name) for c, own in pairs], ignore_index=True)
+        table.insert(1, "n_stars", 1)
+        return table.rename(columns={"id": "name"})
+
+    def record(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        names, results = list(self.table), []
+        for cells in zip(*(self.table[name].tolist() for name in names), strict=True):
+            row = dict(zip(names, cells, strict=True))
+            row["age_myr"] = {
+                "median": row["age_myr"],
+                "ci68": [row.pop("ci68_low"), row.pop("ci68_high")],
+                "ci95": [row.pop("ci95_low"), row.pop("ci95_high")],
+            }
+            if not row["limit"]:
+                row["limit"] = row["limit_myr"] = None
+            results.append(row)
+        return {"prior": self.prior, "calibration": self.calibration.name, "results": results}
+
+    def worded(self, n_rows: int | None = None) -> list[list[str]]:
+        """Each row's name, stars, age or limit, two intervals, and two parts of the error."""
+        signs = {"lower": ">", "upper": "<"}
+        return [
+            [
+                row.name,
+                str(row.n_stars),
+                f"{signs[row.limit]} {myr(row.limit_myr)}" if row.limit else myr(row.age_myr),
+                f"{myr(row.ci68_low)} to {myr(row.ci68_high)}",
+                f"{myr(row.ci95_low)} to {myr(row.ci95_high)}",
+                f"{row.statistical_dex:.3f}",
+                f"{row.systematic_dex:.3f}",
+            ]
+            for row in self.table[:n_rows].itertuples()
+        ]
+
+    def warnings(self) -> list[str]:
+        """Each warning once, with the rows that it concerns."""
+        table = self.table
+        counts = Counter(message for own in table.warnings for message in own)
+        if len(table) == 1:
+            return list(counts)
+
+        def who(message: str) -> str:
+            if counts[message] > _NAMED_UP_TO:
+                return f"{counts[message]} of {len(table)}"
+            return ", ".join(table.name[[message in own for own in table.warnings]])
+
+        return [f"{who(message)}: {message}" for message in counts]
+
+    def posteriors(self) -> pd.DataFrame:
+        frames = [age.posterior.assign(name=age.name) for age in self.ages]
+        return pd.concat(frames)[["name", "age_myr", "density_per_dex"]]
+
+    def headline(self) -> str:
+        if len(self.ages) == 1:
+            (age,) = self.ages
+            many = f"The {age.n_stars} stars of {age.name} are"
+            return f"{many if age.n_stars > 1 else 'The star is'} {age}."
+        low, high = np.quantile(self.table.age_myr, [0, 1] if self.ages else [0.16, 0.84])
+        who = "The {} clusters" if self.ages else "Two thirds of the {} stars"
+        return f"{who.format(len(self.table))} have ages from {myr(low)} to {myr(high)} Myr."

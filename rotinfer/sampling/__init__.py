@@ -1,0 +1,1 @@
+"""The pilot, emcee, grid search, and the checks on a chain."""

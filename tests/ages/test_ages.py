@@ -1,0 +1,147 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rotinfer as ri
+from rotinfer.ages.caveats import _several_modes
+from rotinfer.ages.hierarchy import rotation_age_mean
+from rotinfer.results.calibrations import bundled_calibration
+
+
+def width(age):
+    return np.log10(age.ci68[1] / age.ci68[0]) / 2
+
+
+def simulated_at(age, n_stars=150, seed=0, **limits):
+    """Stars of the bundled calibration's median model, at the rotation age of this true age."""
+    calibration = bundled_calibration()
+    values = calibration.draws.median()
+    age = 10 ** rotation_age_mean(np.log10(age), values["drift"])
+    values = values.drop(["systematic", "drift"]).to_dict() | {"age": age}
+    return ri.simulate(n_stars, calibration.model, values, seed=seed, **limits)
+
+
+def test_a_solar_twin_holds_the_suns_age():
+    low, high = ri.gyro_age(period=25.4, teff=5772).ci68
+    assert low < 4570 < high
+
+
+@pytest.mark.parametrize("truth", [120, 600, 2500])
+def test_a_simulated_cluster_gets_its_age_back(truth):
+    age = ri.gyro_age(simulated_at(truth))
+    assert abs(np.log10(age.median / truth)) < 3 * age.statistical_dex + 0.01
+    assert width(age) == pytest.approx(np.hypot(age.statistical_dex, age.systematic_dex), rel=0.25)
+    assert (age.warnings, age.independent) == ([], True)
+    density = age.posterior
+    assert np.trapezoid(density.density_per_dex, np.log10(density.age_myr)) == pytest.approx(
+        1, 0.01
+    )
+
+
+def test_the_posterior_equals_a_slow_sum_over_ages():
+    """One draw of the calibration, by `tau2` at each rotation age and a plain convolution."""
+    whole, star = bundled_calibration(), pd.DataFrame({"period": [9.0], "mass": [0.95]})
+    draw = whole.draws.iloc[0]
+    values = draw.drop(["systematic", "drift"]).to_dict()
+    rotation, true = np.linspace(np.log10(30), 4, 300), np.linspace(2, 4, 900)
+    tau2 = ri.grid_search(star, whole.model, values | {"age": 10**rotation * 0.999999}).tau2
+    offsets = rotation - (true + draw.drift * (true - np.log10(4570)))[:, None]
+    kernel = np.exp(-0.5 * (offsets / draw.systematic) ** 2)
+    below = np.cumsum(kernel @ np.exp(-tau2 / 2) / kernel.sum(axis=1))
+    expected = 10 ** np.interp([0.16, 0.5, 0.84], below / below[-1], true)
+    one = replace(whole, draws=whole.draws.iloc[[0, 0]])
+    age = ri.gyro_age(star, calibration=one, prior="loguniform(100, 10000)")
+    assert (age.ci68[0], age.median, age.ci68[1]) == pytest.approx(expected, rel=0.015)
+
+
+def test_each_star_gets_the_age_that_it_gets_alone():
+    stars = pd.DataFrame({"period": [6.0, 12.0, 22.0], "teff": [5600, 5200, 5400]})
+    for row, star in zip(ri.star_ages(stars).itertuples(), stars.itertuples(), strict=True):
+        alone = ri.gyro_age(period=star.period, teff=star.teff)
+        assert (row.ci68_low, row.ci68_high) == pytest.approx(alone.ci68, rel=1e-4)
+
+
+def test_measurement_errors_widen_the_interval():
+    star = {"period": 18, "teff": 5800}
+    exact = width(ri.gyro_age(**star))
+    assert width(ri.gyro_age(**star, period_err=3)) > 1.3 * exact
+    assert width(ri.gyro_age(**star, teff_err=200)) > 1.2 * exact
+
+
+def test_doubtful_members_count_for_little():
+    young, old = simulated_at(300, 40), simulated_at(3000, 60, seed=1)
+    mixed = pd.concat([young.assign(membership=1.0), old.assign(membership=0.001)])
+    assert ri.gyro_age(mixed).median == pytest.approx(ri.gyro_age(young).median, rel=0.1)
+
+
+def test_a_detection_limit_removes_the_bias_that_it_causes():
+    stars = simulated_at(700, 400).query("period < 9")
+    told, untold = (ri.gyro_age(ri.Cluster.load(stars, max_period=p)) for p in (9, None))
+    assert told.ci68[0] < 700 < told.ci68[1]
+    assert untold.median < 0.9 * told.median
+
+
+def test_the_prior_is_used_and_stated():
+    age = ri.gyro_age(period=11, teff=4500, prior=(900, 1100))
+    assert 900 < age.ci95[0] < age.ci95[1] < 1100
+    assert age.prior == "uniform(900, 1100)"
+
+
+@pytest.mark.parametrize(
+    ("star", "words", "limit"),
+    [
+        ({"period": 1, "teff": 5500}, "upper limit", "upper"),
+        ({"period": 45, "teff": 5500}, "lower limit", "lower"),
+        ({"period": 60, "teff": 5800}, "does not describe", "lower"),
+        ({"period": 33, "teff": 5700}, "oldest calibrator", None),
+        ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
+        ({"period": 3, "teff": 6500}, "Kraft break", "upper"),
+    ],
+)
+def test_it_warns_where_rotation_cannot_tell(star, words, limit):
+    age = ri.gyro_age(**star)
+    assert words in " ".join(age.warnings)
+    assert age.limit == limit
+
+
+@pytest.mark.parametrize("kind", ["noise", "two ages"])
+def test_it_warns_of_a_population_that_it_does_not_describe(kind):
+    stars = pd.concat([simulated_at(150), simulated_at(2500, seed=1)])
+    if kind == "noise":
+        stars["period"] = np.random.default_rng(0).uniform(0.2, 60, len(stars))
+    assert "does not describe" in " ".join(ri.gyro_age(stars).warnings)
+
+
+def test_two_modes_are_told_from_one_with_a_small_bump():
+    x = np.linspace(0, 10, 200)
+    rows = np.array([np.exp(-((x - 3) ** 2)) + h * np.exp(-((x - 7) ** 2)) for h in (0.5, 0.02)])
+    assert list(_several_modes(rows / rows.sum(axis=1, keepdims=True))) == [True, False]
+
+
+def test_it_warns_of_a_young_sample_without_m_dwarfs():
+    assert "too old" in " ".join(ri.gyro_age(simulated_at(120).query("mass > 0.65")).warnings)
+
+
+def test_a_calibrator_is_known_by_its_name_or_by_its_stars():
+    assert not ri.gyro_age("praesepe-douglas").independent
+    copied = ri.Cluster.load("ngc6811").stars[["id", "period", "teff"]]
+    assert "not independent" in " ".join(ri.gyro_age(copied[5:]).warnings)
+
+
+def test_the_command_dates_each_cluster_of_a_file(cli):
+    stars = [simulated_at(age, 40).assign(Cluster=name) for name, age in (("A", 200), ("B", 2000))]
+    pd.concat(stars).to_csv("two.csv", index=False)
+    young, old = cli("age two.csv --by cluster --json --posterior whole.csv").json["results"]
+    assert (young["name"], young["n_stars"], old["name"]) == ("A", 40, "B")
+    assert (
+        young["age_myr"]["ci95"][0] < 200 < young["age_myr"]["ci95"][1] < old["age_myr"]["median"]
+    )
+    assert set(pd.read_csv("whole.csv").name) == {"A", "B"}
+    each = cli("age two.csv --each-star --json --out stars.csv --out stars.png").json["results"]
+    medians = [star["age_myr"]["median"] for star in each]
+    assert medians == pytest.approx(list(pd.read_csv("stars.csv").age_myr))
+    assert len(medians) == 80
+    assert Path("stars.png").read_bytes().startswith(b"\x89PNG")

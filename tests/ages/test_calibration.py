@@ -1,0 +1,71 @@
+"""Calibrating on clusters of one's own, here simulated ones."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import rotinfer as ri
+from rotinfer.ages.hierarchy import CalibrationTarget
+
+pytestmark = pytest.mark.usefixtures("quick_pilot")
+FIXED = {"p_s": 0, "p": 2, "fraction": 0.95, "scatter": 0.1, "mass_scatter": 0}
+AGES = {"a": 150, "b": 400, "c": 1000, "d": 2500}
+
+
+def clusters(scale=1.0, names="abc"):
+    return [
+        ri.Cluster.load(
+            ri.simulate(40, values=FIXED | {"age": AGES[name]}, seed=ord(name)),
+            name=name,
+            age=scale * AGES[name],
+            age_width=0.03,
+        )
+        for name in names
+    ]
+
+
+def test_the_true_ages_are_integrated_out_correctly():
+    target = CalibrationTarget.of(clusters(), ri.Model(), FIXED | {"systematic": 0.1, "drift": 0.2})
+
+    def slow(rotation_age, adopted):
+        def joint(log_true):
+            mean = log_true + 0.2 * (log_true - np.log10(4570))
+            prior = stats.norm.pdf(log_true, np.log10(adopted), 0.03)
+            return prior * stats.norm.pdf(np.log10(rotation_age), mean, 0.1)
+
+        return np.log(integrate.quad(joint, *np.log10([adopted / 2, adopted * 2]))[0])
+
+    values = np.array([[100, 90, 300, 900], [100, 130, 200, 700]], float)
+    expected = [sum(map(slow, row[1:], AGES.values())) for row in values]
+    ours = target.log_prior(target.prior.points(values), values)
+    assert np.diff(ours) == pytest.approx(np.diff(expected), abs=1e-6)
+
+
+def test_ages_follow_the_scale_of_the_calibration(cli):
+    """Calibrators that are said to be half their age make an unseen cluster younger too."""
+    ri.simulate(100, values=FIXED | {"age": AGES["b"]}).to_csv("new.csv")
+    younger = ri.calibrate(clusters(0.5), ri.Model(), FIXED, ess=300, out="mine")
+    assert younger.converged
+    dated = ri.gyro_age("new.csv", calibration=younger).median
+    assert younger.median["drift"] < -0.1
+    assert 0.4 * AGES["b"] < dated < 0.8 * AGES["b"]
+    for path in ("mine", "mine/calibration.json"):
+        (result,) = cli(f"age new.csv --json --calibration {path}").json["results"]
+        assert result["age_myr"]["median"] == pytest.approx(dated, rel=1e-3)
+
+
+def test_leaving_a_cluster_out_hides_its_age():
+    given = clusters(names="abcd")
+    given[1] = ri.Cluster.load(given[1].stars[["mass", "period"]], name="b", age=4000)
+    table, stars = ri.leave_one_out(given, ri.Model(), FIXED | {"k_s": 100, "drift": 0}, steps=20)
+    wrong = table.set_index("name").loc["b"]
+    assert wrong.adopted_myr == 4000
+    assert wrong.ci95_low < 400 < wrong.ci95_high < 1000
+    assert table.independent.all()
+    assert len(stars) == 160
+
+
+def test_a_calibration_needs_ages():
+    unknown = ri.Cluster.load(ri.simulate(10), name="new")
+    with pytest.raises(ri.InputError, match="needs the age of new"):
+        ri.calibrate([*clusters(), unknown])

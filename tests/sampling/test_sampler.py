@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from rotinfer.sampling.sampler import Block, Chain, IndependenceProposal, Walkers, sample
+
+SKEWED = stats.gamma(3)
+
+
+def run(proposal, **options):
+    start = SKEWED.rvs((64, 2), random_state=1)
+    options = {"ess": 6000, "max_steps": 5000} | options
+    return sample(
+        lambda x: SKEWED.logpdf(x).sum(axis=1), Walkers.seeded(start, 0), proposal, **options
+    )
+
+
+def distance(chain):
+    return stats.kstest(chain.points.ravel(), SKEWED.cdf).statistic
+
+
+def test_a_misshapen_proposal_leaves_the_target_unchanged():
+    chain = run(IndependenceProposal(np.array([2.0, 4.0]), np.diag([1.5, 3.0])))
+    assert chain.progress(6000) >= 1
+    assert distance(chain) < 0.015
+
+
+def test_the_control_without_hastings_factors_fails():
+    proposal = IndependenceProposal(np.array([2.0, 4.0]), np.diag([1.5, 3.0]))
+    assert distance(run(lambda x, rng: (proposal(x, rng)[0], np.zeros(len(x))))) > 0.03
+
+
+def test_a_spent_budget_is_not_convergence():
+    chain = run(IndependenceProposal(np.full(2, 3.0), np.eye(2)), max_steps=40)
+    assert chain.n_steps == 40
+    assert chain.progress(6000) < 1
+
+
+def test_a_chain_that_never_moves_has_not_converged():
+    still = Block(np.ones((500, 8, 2)), np.zeros((500, 8)), np.zeros(625))
+    assert not Chain.of([still]).progress(10) >= 1
+
+
+def test_an_interruption_prints_nothing(capsys):
+    def interrupted(points):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Walkers.seeded(np.eye(8)[:, :2], 0).advance(
+            interrupted, IndependenceProposal(np.zeros(2), np.eye(2)), 5
+        )
+    assert capsys.readouterr() == ("", "")
+
+
+def test_the_global_random_state_is_left_alone():
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, second = (
+        run(IndependenceProposal(np.full(2, 3.0), np.eye(2)), max_steps=30) for _ in range(2)
+    )
+    assert first.points == pytest.approx(second.points, abs=0)
+    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
