@@ -25,7 +25,17 @@ def torque(omega, mass, radius, teff, k_s, p_s, p):
 
 
 def two_zone_periods(
-    mass, period, start, ages, k_s, p_s, p, coupling_time, coupling_slope, coupling_spin
+    mass,
+    period,
+    start,
+    ages,
+    k_s,
+    p_s,
+    p,
+    coupling_time,
+    coupling_slope,
+    coupling_spin,
+    disc_time=0,
 ):
     """MacGregor & Brenner's equations as they stand, in solar units, by scipy's stiff solver."""
     star, t_c = BHAC15.history(mass), coupling_time * mass**-coupling_slope
@@ -36,11 +46,11 @@ def two_zone_periods(
     def at(age):
         return [np.interp(np.log(age), LN_AGE, column) for column in columns]
 
-    def rates(age, momenta):
+    def rates(age, momenta, held=None):
         i_e, i_c, r_c, dm_dt, radius, teff = at(age)
-        omega_e, omega_c = momenta[0] / i_e, momenta[1] / i_c
+        omega_e, omega_c = held or momenta[0] / i_e, momenta[1] / i_c
         exchange = i_e * i_c * (omega_c - omega_e) / (i_e + i_c) / t_c
-        exchange *= (sum(momenta) / (i_e + i_c) / 10) ** coupling_spin
+        exchange *= ((i_e * omega_e + momenta[1]) / (i_e + i_c) / 10) ** coupling_spin
         shell = 2 / 3 * r_c**2 * dm_dt * (omega_e if dm_dt > 0 else omega_c)
         wind = torque(omega_e * OMEGA_SUN, mass, radius, teff, k_s, p_s, p)
         wind *= MYR / (M_SUN * R_SUN**2 * OMEGA_SUN)
@@ -48,6 +58,12 @@ def two_zone_periods(
 
     solar_period = 2 * np.pi / OMEGA_SUN / DAY
     first = np.array(at(start)[:2]) * solar_period / period
+    if disc_time > start:
+        held = solar_period / period
+        locked = solve_ivp(
+            rates, (start, disc_time), first, "LSODA", args=[held], rtol=1e-7, atol=1e-12
+        )
+        start, first = disc_time, [at(disc_time)[0] * held, locked.y[1, -1]]
     solution = solve_ivp(rates, (start, ages[-1]), first, "LSODA", ages, rtol=1e-7, atol=1e-12)
     return solar_period * at(np.array(ages))[0] / solution.y[0]
 

@@ -9,7 +9,7 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, unknown
 from rotinfer.physics.grids import DEFAULT_GRID, GRIDS
 from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
-from rotinfer.physics.parameters import COUPLING, WIND, Parameter
+from rotinfer.physics.parameters import Parameter
 from rotinfer.physics.spin import Spin
 from rotinfer.physics.torque import TorqueLaw, torque_law
 from rotinfer.system.cache import digest
@@ -87,7 +87,7 @@ class Model:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
-        reserved = {*POPULATION, *COUPLING, *WIND, "systematic", "drift", "tau2"}
+        reserved = {*POPULATION, "rossby_crit", "systematic", "drift", "tau2"}
         for name in self.spin.law.parameters:
             if name in reserved or name.partition("_")[0] in ("age", "coupling"):
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")

@@ -26,6 +26,7 @@ from numba.extending import intrinsic
 
 from rotinfer.physics import simd
 from rotinfer.physics.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
+from rotinfer.physics.parameters import BEND_ROSSBY
 from rotinfer.physics.simd import HALF, ONE, ZERO, f32
 from rotinfer.physics.structure import LN_AGE, History
 from rotinfer.physics.torque import (
@@ -49,6 +50,8 @@ _STIFFEST = f32(1e6)
 #: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
 _LN_COUPLING_OMEGA = np.log(10.0)
 _NO_CORE = 1.0001
+_LOCKED_STEP = 0.01
+_LN_BEND_ROSSBY = np.log(BEND_ROSSBY).astype(f32)
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
 # A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
 _SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
@@ -120,6 +123,59 @@ def active_fraction(ln_excess: Any) -> Any:
 
 
 @simd.inline
+def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
+    """b becomes `wind` exp(bend(ln Ro)) b."""
+    ln_turnover, wind = f32(star[LN_TURNOVER]), f32(spin.wind)
+    if not spin.is_bent:
+        for i in range(BRAKING, BRAKING_SLOPE + LANES):
+            lanes[i] *= wind
+        return
+    for i in range(LANES):
+        ln_rossby, bend, slope = -lanes[LN_OMEGA + i] - ln_turnover, f32(spin.bend[0]), ZERO
+        for k in range(_LN_BEND_ROSSBY.size - 1):
+            low, high = _LN_BEND_ROSSBY[k], _LN_BEND_ROSSBY[k + 1]
+            rise = f32(spin.bend[k + 1] - spin.bend[k]) / (high - low)
+            bend += rise * (simd.clamp(ln_rossby, low, high) - low)
+            slope += rise if low < ln_rossby <= high else ZERO
+        factor, braking = wind * simd.exp(bend), lanes[BRAKING + i]
+        lanes[BRAKING + i] = factor * braking
+        lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
+
+
+@simd.kernel
+def _step_locked(
+    spin: Any, lanes: np.ndarray, star: np.ndarray, ahead: np.ndarray, dx: float, coupling: float
+) -> None:
+    """Advance the state while a disc holds the envelope's spin. A `coupling` of 0 is a solid body.
+
+    The core's momentum over Omega_envelope, j = I (1/r - phi), follows
+
+        dj/dx = I phi d(S - ln phi)/dx - j dH/dx - phi (age/t_c) (j - I (1 - phi)).
+
+    Half of the last term acts before the others and half after, each time exactly.
+    """
+    old_inertia, inertia = np.exp(star[_LN_INERTIA]), np.exp(ahead[_LN_INERTIA])
+    old_phi, phi = 1 / star[_INVERSE_PHI], 1 / ahead[_INVERSE_PHI]
+    joining = (
+        (ahead[_S] - star[_S] - np.log(phi / old_phi)) * (old_inertia * old_phi + inertia * phi) / 2
+    )
+    power = f32(spin.coupling_spin)
+    ln_age_per_tc = (
+        _ln_age_per_tc(star, coupling, power) + _ln_age_per_tc(ahead, coupling, power)
+    ) / 2
+    for i in range(LANES):
+        ln_j, r = lanes[_LN_J + i], lanes[_R + i]
+        kept = np.exp(-0.5 * dx * phi * np.exp(min(ln_age_per_tc + power * ln_j, 30.0)))
+        kept = kept if coupling > 0 else 0.0
+        j = (
+            old_inertia * (1 - old_phi + kept * (1 / r - 1)) * np.exp(star[_H] - ahead[_H])
+            + joining
+        )
+        new_r = 1 / (1 + kept * (j / inertia - (1 - phi)))
+        lanes[_LN_J + i], lanes[_R + i] = ln_j + np.log(r / new_r * inertia / old_inertia), new_r
+
+
+@simd.inline
 def _try_step(
     law: int,
     law_values: np.ndarray,
@@ -153,6 +209,8 @@ def _try_step(
         lanes[LN_OMEGA + i] = _ln_omega(ln_j, r, ln_inertia, zones)
 
     _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
+    if spin.is_bent or spin.wind != 1:
+        _scale_torque(spin, lanes, ahead)
 
     ln_critical = simd.log(f32(spin.rossby_crit)) + f32(ahead[LN_TURNOVER])
     ds_dx, dh_dx = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
@@ -223,6 +281,7 @@ def integrate(
     two_zone: bool,
     law_values: np.ndarray,
     spins: np.ndarray,
+    repeats: np.ndarray,
     tables: np.ndarray,
     ln_initial: np.ndarray,
     ln_start: float,
@@ -240,9 +299,11 @@ def integrate(
     Parameters
     ----------
     law, law_values
-        The address of the compiled torque law, and its parameters, shape (models, parameters).
+        The compiled torque law's address, and its parameters, shape (models, masses, parameters).
     spins
-        A record of the other parameters for each model.
+        A record of the other parameters for each model and mass.
+    repeats
+        Which models and masses have the first model's tracks, and are left for the caller to copy.
     tables
         A `structure_table` for each mass.
     ln_initial
@@ -256,7 +317,10 @@ def integrate(
     star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
     steps = 0
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
-        own, spin, table, first = law_values[model], spins[model], tables[mass], block * LANES
+        if repeats[model, mass]:
+            continue
+        own, spin = law_values[model, mass], spins[model, mass]
+        table, first = tables[mass], block * LANES
         coupling = table[0, MASS] ** spin.coupling_slope / max(spin.coupling_time, 1e-30)
         _look_up(table, ln_start, star)
         lanes[:] = ZERO
@@ -264,7 +328,16 @@ def integrate(
             lanes[_LN_J + i] = LN_PERIOD_SUN - ln_initial[first + i] + star[_LN_INERTIA]
             lanes[_R + i] = ONE
         x, wanted, last_dx = ln_start, 0.0, _FIRST_STEP  # a step of nothing finds the first torque
+        ln_disc_time = np.log(max(spin.disc_time, 1e-30))
         for age in order[model]:
+            release = min(ln_disc_time, ln_ages[model, age])
+            while x < release - 1e-9:
+                dx = min(_LOCKED_STEP, release - x)
+                _look_up(table, x + dx, ahead)
+                has_core = two_zone and ahead[_INVERSE_PHI] > _NO_CORE
+                _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
+                x += dx
+                _look_up(table, x, star)
             while x < ln_ages[model, age] - 1e-9:
                 steps += 1
                 dx = min(wanted, ln_ages[model, age] - x)

@@ -74,4 +74,11 @@ COUPLING = {
 WIND = {
     # Above this Rossby number, in units of the Sun's, the wind stops braking.
     "rossby_crit": Parameter(math.inf, low=1e-3),
+    # Multiplies the torque.
+    "wind": Parameter(1.0, low=0.0, high=1e6, symbol="Wind strength"),
+    # The surface keeps its initial period until this age.
+    "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
 }
+#: Rossby numbers over the Sun's, and at each an addition to ln T, which is linear between them.
+BEND_ROSSBY = (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0)
+BEND = {f"bend_{i + 1}": Parameter(0.0, low=-10.0, high=10.0) for i in range(len(BEND_ROSSBY))}

@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from rotinfer.physics.integrator import active_fraction, integrate, structure_table
-from rotinfer.physics.parameters import COUPLING, WIND, Parameter
+from rotinfer.physics.mass_curves import MassCurve, hat_functions
+from rotinfer.physics.parameters import BEND, BEND_ROSSBY, COUPLING, WIND, Parameter
 from rotinfer.physics.structure import StellarGrid, solar_rossby_period
 from rotinfer.physics.torque import LANES, TorqueLaw, torque
 from rotinfer.physics.values import Values
@@ -17,7 +18,9 @@ from rotinfer.system.parallel import over_rows
 TOLERANCE = 1.5e-4
 
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
-_RECORD = np.dtype([(name, float) for name in _DEFAULTS])
+_RECORD = np.dtype(
+    [*((name, float) for name in _DEFAULTS), ("bend", float, len(BEND)), ("is_bent", float)]
+)
 #: Stands for infinity, which the kernel's arithmetic does not allow.
 _NEVER = 1e9
 
@@ -29,11 +32,16 @@ class Spin:
     law: TorqueLaw
     two_zone: bool
     grid: StellarGrid
+    curves: tuple[MassCurve, ...] = ()
+    bent: bool = False
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        """Those that the tracks depend on."""
-        return self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
+        """Those that the tracks depend on. A law's own name hides that of any other."""
+        found = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
+        for curve in self.curves:
+            found |= curve.parameters
+        return found | (BEND if self.bent else {}) | self.law.parameters
 
     def evolve(
         self,
@@ -56,10 +64,17 @@ class Spin:
             In Myr, in any order, shape (sets, ages).
         """
         n_periods = len(initial_periods)
-        law_values, spins = values.packed(self.law.parameters), _records(values)
+        law_values, spins = self._at_masses(values, masses)
         ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
         ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
         order = np.argsort(ln_ages, axis=1)
+        # Derivatives ask for many sets that differ from the first at a few masses, or at none.
+        repeats = (law_values == law_values[0]).all(axis=2) & (ln_ages == ln_ages[0]).all(axis=1)[
+            :, None
+        ]
+        repeats[0] = False
+        if repeats.any():
+            repeats &= spins == spins[0]
         tables, law = _tables(self.grid, tuple(masses)), self.law.compiled().address
         out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
 
@@ -69,6 +84,7 @@ class Spin:
                 self.two_zone,
                 law_values[part],
                 spins[part],
+                repeats[part],
                 tables,
                 ln_initial,
                 math.log(start),
@@ -79,20 +95,38 @@ class Spin:
             )
 
         over_rows(work, len(values))
+        if repeats.any():
+            np.copyto(out, out[0].copy(), where=repeats[:, None, :, None])
         return np.ascontiguousarray(out[..., :n_periods])
 
     def torque(self, values: Values, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
         """dJ/dt in erg, negative for braking, shape (sets, periods)."""
         star = self.grid.history(mass)
         rossby = periods / solar_rossby_period(star.at("teff", age))
-        active = active_fraction.py_func(np.log(rossby / _records(values)["rossby_crit"][:, None]))
-        return active * torque(self.law, values.packed(self.law.parameters), star, age, periods)
+        law_values, spins = (part[:, 0] for part in self._at_masses(values, np.array([mass])))
+        bend = spins["bend"] @ hat_functions(np.log(BEND_ROSSBY), np.log(rossby)).T
+        active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
+        bare = torque(self.law, law_values, star, age, periods)
+        return spins["wind"][:, None] * np.exp(bend) * active * bare
 
-
-def _records(values: Values) -> np.ndarray:
-    records = values.records(_RECORD, _DEFAULTS)
-    np.minimum(records.view(float), _NEVER, out=records.view(float))
-    return records
+    def _at_masses(self, values: Values, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each set and mass, the law's parameters, and a record of the others."""
+        own = list(self.law.parameters)
+        spins = np.zeros(len(values), _RECORD)
+        for name, default in _DEFAULTS.items():
+            spins[name] = np.minimum(default if name in own else values.get(name, default), _NEVER)
+        if self.bent:
+            spins["bend"], spins["is_bent"] = values.packed(BEND), True
+        law_values = values.packed(own)[:, None].repeat(len(masses), axis=1)
+        spins = spins[:, None].repeat(len(masses), axis=1)
+        for curve in self.curves:
+            scaled = (
+                law_values[..., own.index(curve.scales)]
+                if curve.scales in own
+                else spins[curve.scales]
+            )
+            scaled *= curve.factors(values, masses)
+        return law_values, spins
 
 
 @lru_cache(maxsize=8)

@@ -51,4 +51,6 @@ def calibration_of(run: Run, model: Model, name: str) -> Calibration:
             f"{name} is a plain fit, so the size of the cluster-level error is borrowed from the "
             "bundled calibration and may be too small. `rotinfer calibrate` measures it."
         )
+    unset = {name: p.default for name, p in model.parameters.items() if name not in draws}
+    draws = draws.assign(**unset)
     return Calibration(name, model, draws[[*model.parameters, "systematic", "drift"]], seen)

@@ -16,6 +16,9 @@ from rotinfer.physics.values import Values
 #: The fractions of a normal distribution below -1, 0 and +1 standard deviations.
 ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
 
+#: Settings that change nothing, and that older run folders do not list.
+_UNSAID = [("wind", 1.0), ("disc_time", 0.0)]
+
 
 class Target:
     """A `point` holds the free parameters, each as its logarithm if it can only be positive."""
@@ -71,5 +74,10 @@ class Target:
             "clusters": [cluster.name for cluster in clusters],
             **{f"data of {c.name}": fingerprint(c)[:16] for c in clusters},
             **model_settings(self.likelihood.model),
-            **{name: str(setting) for name, setting in self.settings.items()},
+            **{
+                name: str(setting)
+                for name, setting in self.settings.items()
+                if name in self.likelihood.model.spin.law.parameters
+                or (name, setting) not in _UNSAID
+            },
         }
