@@ -102,6 +102,11 @@ def cluster_tables(data):
     def rows(frame, roles, condition="period > 0"):
         return frame.query(f"period > 0 and ({condition})", engine="python")[roles.split()]
 
+    def with_gaia(frame, path, id, g="phot_g_mean_mag", bp_rp="bp_rp"):
+        """With G and BP-RP from a table that has the same stars, matched to Gaia."""
+        gaia = table(path, id=id, g=g, bp_rp=bp_rp).drop_duplicates("id")
+        return frame.merge(gaia[["id", "g", "bp_rp"]], "left", "id")
+
     godoy = table(
         "literature/Godoy-Rivera_2021_M37_M50_NGC2516_NGC2547_NGC6811_Pleiades_Praesepe.fits",
         id="SourceID", period="Period", g="Gmag", bp_rp="BP-RP", membership="Pmemb",
@@ -109,6 +114,14 @@ def cluster_tables(data):
     for name in ("NGC2547", "M50", "NGC2516", "M37"):
         members = f"Cluster == '{name}' and Class in ['probable-member', 'possible-member']"
         yield name.lower(), rows(godoy, "id period g bp_rp membership", members)
+
+    douglas = table(
+        "literature/Douglas_2022_30to50myr_tab_all_stars.csv",
+        id="TIC", period="Prot1", ks="TMASS_K", g="GAIAEDR3_G", bp="GAIAEDR3_BP", rp="GAIAEDR3_RP",
+    ).eval("bp_rp = bp - rp")  # fmt: skip
+    for name in ("Collinder_135", "IC_2391", "IC_2602", "NGC_2451A"):
+        good = f"Cluster == '{name}' and Q1 == 0 and MemBool == 1"
+        yield name.lower().replace("_", ""), rows(douglas, "id period ks g bp_rp", good)
 
     boyle = table(
         "interim/alpha-per/Boyle_table3_full.csv", id="dr3_source_id", g="phot_g_mean_mag"
@@ -126,18 +139,22 @@ def cluster_tables(data):
         "literature/Rebull_2016_Table2_759_stars.fits",
         id="EPIC", period="Prot", ks="Ksmag", v_ks_0="__V-K_0",
     )  # fmt: skip
-    yield "pleiades", rows(rebull, "id period ks v_ks_0")
+    matched = "interim/pleiades/Rebull_2016_X_GDR3_supplemented.csv"
+    yield "pleiades", with_gaia(rows(rebull, "id period ks v_ks_0"), matched, "EPIC")
 
     meibom = table(
         "literature/Meibom_2011_ApJ_733_115_120_rows.fits", id="Seq", period="Prot", b_v_0="__B-V_0"
     )
-    yield "m34", rows(meibom, "id period b_v_0", "Mm != 'NM'")
+    matched = "interim/M34/Meibom_2011_X_GaiaDR2.csv"
+    yield "m34", with_gaia(rows(meibom, "id period b_v_0", "Mm != 'NM'"), matched, "Seq")
 
     fritzewski = table(
         "literature/Fritzewski_2021_Table_2.fit",
         id="GaiaDR2", period="Prot", period_err="e_Prot", v_ks_0="__V-Ks_0", b_v_0="__B-V_0",
     )  # fmt: skip
-    yield "ngc3532", rows(fritzewski, "id period period_err v_ks_0 b_v_0")
+    members = rows(fritzewski, "id period period_err v_ks_0 b_v_0")
+    matched = "interim/ngc3532/Fritzewski_2021_X_DR3_supplemented.csv"
+    yield "ngc3532", with_gaia(members, matched, "GaiaDR2")
 
     douglas = table(
         "literature/Douglas_2017_praesepe_table3_794_rows.fits", id="EPIC", ks="Kmag", mass="Mass"
@@ -145,7 +162,8 @@ def cluster_tables(data):
     adopted = {"2": "Prot1", "K": "ProtK", "P": "ProtA", "D": "ProtD", "S": "ProtS"}
     for flag, column in adopted.items():
         douglas.loc[cells.text(douglas.P) == flag, "period"] = douglas[column]
-    yield "praesepe", rows(douglas, "id period ks mass")
+    members, matched = rows(douglas, "id period ks mass"), "literature/Rampalli_2021_apjac0c1et4_mrt.txt"
+    yield "praesepe", with_gaia(members, matched, "EPIC", "Gmag", "Bp-Rp")
 
     gaia = {"g": "Gmag", "bp_rp": "BP-RP", "teff": "Teff"}
     curtis = table(

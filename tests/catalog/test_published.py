@@ -5,9 +5,9 @@ import rotinfer as ri
 from rotinfer.catalog.bundled import calibration_clusters
 
 
-def test_fifteen_clusters_are_bundled_with_an_age_prior_and_credit():
+def test_nineteen_clusters_are_bundled_with_an_age_prior_and_credit():
     clusters = [ri.Cluster.load(name) for name in calibration_clusters()]
-    assert len(clusters) == 15
+    assert len(clusters) == 19
     for cluster in clusters:
         assert cluster.age and cluster.age_width and cluster.credit
         assert len(cluster) + sum(cluster.dropped.values()) == cluster.n_rows
