@@ -68,6 +68,7 @@ def _goodness(checks: list[predictive.Check]) -> dict[str, Any]:
         "expected_tau2": total("replica_tau2").mean(),
         "probability": predictive.probability(total("tau2"), total("replica_tau2")),
         "map_probability": predictive.probability(total("map_chi2"), total("replica_map_chi2")),
+        "counts_ratio": total("map_chi2").mean() / total("replica_map_chi2").mean(),
         "n_replicas": len(total("tau2")),
     }
 

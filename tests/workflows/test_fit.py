@@ -32,6 +32,12 @@ def test_the_solid_body_does_not_fit_praesepe_and_says_so(real):
     assert any("age_praesepe" in text and "tension" in text for text in real.warnings)
 
 
+def test_the_counts_miss_by_three_times_what_chance_gives(real):
+    fit = real.to_dict()["goodness_of_fit"]
+    ratios = [entry["counts_ratio"] for entry in (fit, *fit["clusters"])]
+    assert ratios == pytest.approx([3.05, 2.65, 3.57], abs=0.12)
+
+
 def test_two_seeds_agree(real):
     target = Target.of(BOTH, None, None)
     other = target.prior.values(draw_chain(target, Job(seed=2))[1].points).reshape(-1, 5)
