@@ -59,6 +59,12 @@ def quick_pilot(monkeypatch):
     monkeypatch.setattr("rotinfer.sampling.pilot._ROUNDS", (3, 5))
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Reports with empty pictures. Drawing is the slow part of one, and has its own tests."""
+    monkeypatch.setattr("rotinfer.report.page.draw", lambda makers, _: dict.fromkeys(makers, b""))
+
+
 @dataclass
 class Outcome:
     status: int

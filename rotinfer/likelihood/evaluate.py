@@ -13,7 +13,7 @@ from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.physics import structure
 from rotinfer.physics.values import Values
-from rotinfer.system.units import in_unit
+from rotinfer.system.units import number, numbers
 
 _TRACK_TOLERANCE = 1e-6
 _PERIOD_RANGE = (0.01, 1000.0)
@@ -22,7 +22,27 @@ _PERIOD_RANGE = (0.01, 1000.0)
 def tau2(
     clusters: Clusters, model: Model | None = None, values: Mapping[str, Any] | None = None
 ) -> float:
-    """tau^2 of one cluster or several. Parameters not in `values` keep their defaults."""
+    """tau^2 of one cluster or several: -2 ln density, summed over the stars.
+
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, such as `Posterior.median` or `Grid.best`. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their defaults.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(ri.tau2("ngc752", values={"k_s": 450}))
+    103
+    """
     stars = tau2_per_star(clusters, model, values)
     return float((stars.weight * stars.tau2).sum())
 
@@ -30,9 +50,28 @@ def tau2(
 def tau2_per_star(
     clusters: Clusters, model: Model | None = None, values: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """Each star's `cluster`, `id`, `mass`, `period`, `tau2` and `weight` in the sum.
+    """Each star's part of `tau2`.
 
-    `attrs["parameters"]` holds the value of every parameter.
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, such as `Posterior.median` or `Grid.best`. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their defaults.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each star: `cluster`, `id`, `mass` (solar masses), `period` (days), `tau2` and its
+        `weight` in the sum. ``attrs["parameters"]`` holds the value of every parameter.
+
+    Examples
+    --------
+    >>> list(ri.tau2_per_star("ngc752"))
+    ['cluster', 'id', 'mass', 'period', 'tau2', 'weight']
     """
     likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
     parameters = likelihood.parameters
@@ -71,19 +110,41 @@ def track(
     *,
     initial_age: float | None = None,
 ) -> pd.DataFrame:
-    """One star's `period_days`, `torque_erg` (dJ/dt) and `rossby` (over the Sun's) by `age_myr`.
+    """One star's spin and torque against age.
 
-    Args:
-        mass: In solar masses.
-        initial_period, initial_age: In days and Myr. The age defaults to the model's start.
-        ages: In Myr, in any order.
+    Parameters
+    ----------
+    mass : float or Quantity
+        In solar masses.
+    initial_period : float or Quantity
+        In days, at `initial_age`.
+    ages : float, array or Quantity, shape (ages,)
+        In Myr, in any order.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, in the units of `Model.parameters`. The rest keep their
+        defaults.
+    initial_age : float or Quantity, optional
+        In Myr. By default, the age of the model's initial periods.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each age: `age_myr`, `period_days`, `torque_erg` (dJ/dt, negative for braking) and
+        `rossby` (over the Sun's).
+
+    Examples
+    --------
+    >>> ri.track(mass=1, initial_period=5, ages=[100, 4570]).period_days.round().tolist()
+    [2.0, 30.0]
     """
     model = as_model(model)
-    mass, initial_period = in_unit(mass, "solMass"), in_unit(initial_period, "d")
-    ages, initial_age = in_unit(ages, "Myr"), in_unit(initial_age, "Myr")
-    spin, star = model.spin, model.spin.grid.history(float(mass))
-    start = model.start.age if initial_age is None else initial_age
-    ages = np.atleast_1d(np.asarray(ages, dtype=float))
+    mass = number(mass, "solMass", "mass")
+    initial_period = number(initial_period, "d", "initial_period")
+    spin, star = model.spin, model.spin.grid.history(mass)
+    start = model.start.age if initial_age is None else number(initial_age, "Myr", "initial_age")
+    ages = np.array(numbers(ages, "Myr", "ages"))
     if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
         raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
     if not start >= structure.MIN_AGE:

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError, unknown
+from rotinfer.errors import InputError, either, unknown
 from rotinfer.physics.grids import DEFAULT_GRID, GRIDS
 from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
 from rotinfer.physics.parameters import Parameter
 from rotinfer.physics.spin import Spin
 from rotinfer.physics.torque import TorqueLaw, torque_law
 from rotinfer.system.cache import digest
+from rotinfer.system.units import number
 
 #: The choices of each option, default first.
 CHOICES = {
@@ -80,6 +81,7 @@ class Model:
     structure: str = DEFAULT_GRID.name
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "bandwidth", number(self.bandwidth, "dex", "bandwidth"))
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
                 raise unknown(option, getattr(self, option), choices)
@@ -112,8 +114,8 @@ class Model:
         if isinstance(self.initial, Cluster):
             if self.initial.age is None:
                 raise InputError(
-                    f"The initial cluster {self.initial.name} needs an age. Give --initial-age, "
-                    "or `age=` when you load it."
+                    f"The initial cluster {self.initial.name} needs an age. "
+                    f"Give {either('`age=` when you load it', '--initial-age')}."
                 )
             masses, periods = self.initial.stars[["mass", "period"]].to_numpy().T
             return smoothed(self.initial.name, self.initial.age, masses, periods, self.bandwidth)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from rotinfer.errors import InputError, unknown, warn
 from rotinfer.physics.parameters import Parameter
+from rotinfer.system.units import in_unit
 
 _FAMILIES = {
     "uniform": "uniform(low, high) needs low < high",
@@ -89,6 +90,7 @@ def parse(name: str, given: Any, parameter: Parameter, *, quiet: bool = False) -
     """A number, a prior or an array of grid values, checked against what `parameter` allows."""
     if isinstance(given, Prior):  # parsed before
         return given
+    given = in_unit(given, parameter.unit, name)
     try:
         setting = _from_text(given) if isinstance(given, str) else _from_object(given)
     except InputError as error:

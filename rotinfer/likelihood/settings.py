@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, load_groups
-from rotinfer.errors import InputError, spelt, unknown, warn
+from rotinfer.errors import InputError, either, spelt, unknown, warn
 from rotinfer.likelihood.model import POPULATION, Model, as_model
 from rotinfer.likelihood.priors import Prior, Setting, parse
 from rotinfer.physics.parameters import COUPLING, Parameter
@@ -59,6 +59,15 @@ def all_parameters(clusters: Sequence[Cluster], model: Model) -> dict[str, Param
     return model.parameters | {name: age_parameter(model, cluster) for name, cluster in ages}
 
 
+def by_name(given: Any) -> dict[str, Any]:
+    """The `values`, `priors` or `ranges` that a user gave."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items") or not all(isinstance(name, str) for name, _ in given.items()):
+        raise InputError(f"Expected a dict by parameter, such as {{'p': 2}}, not {given!r:.60}.")
+    return dict(given.items())
+
+
 def read_settings(
     given: Mapping[str, Any] | None,
     parameters: Mapping[str, Parameter],
@@ -69,7 +78,7 @@ def read_settings(
     if len(clusters) == 1:
         aliases[f"age_{identifier(clusters[0].name)}"] = "age"
     settings = {}
-    for typed, value in (given or {}).items():
+    for typed, value in by_name(given).items():
         name = aliases.get(typed) or aliases.get(identifier(typed))
         if name is None and typed in _NEEDS:
             raise InputError(
@@ -90,14 +99,14 @@ def with_defaults(
     settings: Mapping[str, Setting], parameters: Mapping[str, Parameter], *, ranges: bool = False
 ) -> dict[str, Any]:
     """A number for every parameter, or with `ranges` a number or an array."""
-    values = {}
+    values, keyword = {}, "ranges" if ranges else "values"
     for name, parameter in parameters.items():
         value = settings.get(name, parameter.default)
         if isinstance(value, Prior) or (np.ndim(value) and not ranges):
             wanted = "a number or start:stop:step" if ranges else "one number"
             raise InputError(f"{name} needs {wanted} here. Priors are for fit, ranges for grid.")
         if np.isnan(value).any():
-            raise InputError(f"No age is known. Give one in Myr with --set {name}=VALUE.")
+            raise InputError(f"No age is known. Give {spelt(keyword, 'MYR', key=name)}.")
         parameter.check(name, np.min(value), np.max(value))
         values[name] = value
     return values
@@ -114,7 +123,7 @@ def one_set(
     own = f"age_{identifier(cluster.name)}" if cluster is not None else None
     given = {
         "age" if name == own else name: value
-        for name, value in (values or {}).items()
+        for name, value in by_name(values).items()
         if name == own or not (name.startswith("age_") or name in ("tau2", "systematic", "drift"))
     }
     return Values.of(with_defaults(read_settings(given, parameters), parameters))
@@ -131,7 +140,8 @@ def with_default_priors(
             default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
             warn(
                 f"No age is known, so {name} has the prior {default}. Age trades against torque: "
-                f"give --set '{name}=lognormal(MYR,DEX)', or date the stars with `rotinfer age`."
+                f"give {spelt('priors', 'lognormal(MYR,DEX)', key=name)}, or date the stars with "
+                f"{either('gyro_age', '`rotinfer age`')}."
             )
         setting = settings[name] if name in settings else parse(name, default, parameter)
         if isinstance(setting, np.ndarray):

@@ -12,6 +12,7 @@ from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import age_parameter, read_settings, with_defaults
 from rotinfer.physics.values import Values
+from rotinfer.system.units import number, whole_number
 
 #: The age in Myr of a simulated cluster for which none is set: Praesepe's.
 DEFAULT_AGE = 665.0
@@ -32,11 +33,36 @@ def simulate(
     """Draw stars from the very density that the likelihood uses.
 
     Masses are uniform from 0.1 to 1.3 solar masses, or to the heaviest star alive at `age`. A
-    fraction 1 - `fraction` of the periods comes from the floor, which is uniform over the plane.
+    fraction 1 - `fraction` of the periods comes from the floor.
 
-    Returns:
-        The columns `mass`, `period` and `from_floor`. `attrs["parameters"]` holds the truth.
+    Parameters
+    ----------
+    n_stars : int
+        How many to draw.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, in the units of `Model.parameters`. The rest keep their
+        defaults, and `age` is 665 Myr.
+    seed : int
+        One seed gives one table.
+    min_period, max_period : float or Quantity, optional
+        The periods in days that the survey could detect.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each star: `mass` (solar masses), `period` (days) and `from_floor`.
+        ``attrs["parameters"]`` holds the truth.
+
+    Examples
+    --------
+    >>> ri.simulate(200, values={"age": 120}, seed=1).shape
+    (200, 3)
     """
+    n_stars = whole_number(n_stars, "n_stars")
+    min_period = None if min_period is None else number(min_period, "d", "min_period")
+    max_period = None if max_period is None else number(max_period, "d", "max_period")
     if not 1 <= n_stars <= _MAX_STARS:
         raise InputError(f"The number of stars must be from 1 to {_MAX_STARS}, not {n_stars}.")
     model, rng = as_model(model), random_generator(seed)

@@ -4,6 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 from rotinfer.errors import InputError
+from rotinfer.system.units import in_unit
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Parameter:
     high: float = math.inf
     symbol: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unit", str(self.unit))
+        for field in ("default", "prior", "low", "high"):
+            object.__setattr__(self, field, in_unit(getattr(self, field), self.unit, field))
+
     def check(self, name: str, smallest: float, largest: float) -> None:
         """Raise an `InputError` if some values leave the allowed range.
 
@@ -52,6 +58,7 @@ class Parameter:
         --------
         >>> ri.Parameter(3, low=0).check("k", 1, 9)
         """
+        smallest, largest = in_unit((smallest, largest), self.unit, name)
         if not self.low <= smallest <= largest <= self.high:
             given = f"{smallest:g}" if smallest == largest else f"{smallest:g} to {largest:g}"
             allowed = f"{self.low:g} and {self.high:g} {self.unit}".strip()

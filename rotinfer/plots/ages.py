@@ -15,7 +15,25 @@ _MAX_ERROR_BARS = 300
 
 
 def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
-    """The posterior of each result of `gyro_age`, with its 68% and 95% intervals shaded."""
+    """The posterior of each result of `gyro_age`, with its 68% and 95% intervals shaded.
+
+    Parameters
+    ----------
+    *ages : GyroAge
+        One or more.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.age_posterior(ri.gyro_age(period=11, teff=4500))
+    """
+    for age in ages or [None]:
+        style.expect(age, GyroAge, "a result of gyro_age")
     ax, ends = style.axes_or_new(ax), []
     for age, colour in zip(ages, cycle(style.COLOURS)):
         x, y = age.posterior.age_myr.to_numpy(), age.posterior.density_per_dex.to_numpy()

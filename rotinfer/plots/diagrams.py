@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import PowerNorm
 
+from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, unknown
 from rotinfer.likelihood import curves
 from rotinfer.likelihood.model import Model, as_model
-from rotinfer.likelihood.settings import as_clusters, one_set
+from rotinfer.likelihood.settings import as_clusters, by_name, one_set
 from rotinfer.physics.grids import DEFAULT_GRID
 from rotinfer.physics.structure import StellarGrid
 from rotinfer.plots import style
+from rotinfer.system.units import numbers
 
 _LINEAR_PERIODS = 200
 
@@ -30,14 +32,32 @@ def density(
 ) -> Axes:
     """A cluster's stars over the model's density and the break-up limit.
 
-    Args:
-        values: As for `tau2`, such as `Posterior.median` or `Grid.best`.
-        scale: Of the period axis, `"log"` or `"linear"`. The density is per unit of that axis.
+    Parameters
+    ----------
+    cluster : Cluster, str, path or table
+        A `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, such as `Posterior.median` or `Grid.best`. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their defaults.
+    scale : {"log", "linear"}
+        Of the period axis. The density is per unit of that axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.density("praesepe", values={"k_s": 450})
     """
     if scale not in ("log", "linear"):
         raise unknown("scale", scale, ("log", "linear"))
-    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
-    chosen = one_set(model, values, cluster)
+    model, cluster = as_model(model), _one_cluster(cluster, model)
+    chosen, ax = one_set(model, values, cluster), style.axes_or_new(ax)
     observed, age = cluster.stars.period.to_numpy(), chosen["age"].item()
     periods = curves.MAP_PERIODS
     if scale == "linear":
@@ -59,10 +79,34 @@ def envelopes(
     ages: Sequence[float] = (200, 665, 1500),
     ax: Axes | None = None,
 ) -> Axes:
-    """A cluster's stars under the model's extremes (solid) and quartiles (dashed) at some ages."""
-    ax, model, (cluster,) = style.axes_or_new(ax), as_model(model), as_clusters(cluster)
+    """A cluster's stars under the model's extremes (solid) and quartiles (dashed) at some ages.
+
+    Parameters
+    ----------
+    cluster : Cluster, str, path or table
+        A `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, such as `Posterior.median` or `Grid.best`. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their defaults.
+    ages : sequence of float or Quantity, shape (ages,)
+        In Myr.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.envelopes("praesepe", ages=[135, 665])
+    """
+    model, cluster = as_model(model), _one_cluster(cluster, model)
+    ages, values, ax = numbers(ages, "Myr", "ages"), by_name(values), style.axes_or_new(ax)
     for age, colour in zip(ages, cycle(style.COLOURS)):
-        chosen = one_set(model, {**(values or {}), "age": age})
+        chosen = one_set(model, values | {"age": age})
         periods = curves.percentile_periods(model, chosen, np.linspace(0, 1, 5))
         masses, label = curves.map_masses(model), f"{age:g} Myr"
         ax.fill_between(masses, *periods[:, [0, -1]].T, color=colour, alpha=0.15, label=label)
@@ -74,8 +118,24 @@ def envelopes(
 
 
 def mass_scales(first: Any, second: Any, *, ax: Axes | None = None) -> Axes:
-    """The same stars on two mass scales, joined by their identifiers."""
-    ax, clusters = style.axes_or_new(ax), as_clusters([first, second])
+    """The same stars on two mass scales, joined by their identifiers.
+
+    Parameters
+    ----------
+    first, second : Cluster, str, path or table
+        Each a `Cluster`, or anything that `Cluster.load` takes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.mass_scales("praesepe", "praesepe-douglas")
+    """
+    clusters, ax = [_one_cluster(first), _one_cluster(second)], style.axes_or_new(ax)
     pairs = clusters[0].stars.merge(clusters[1].stars, on="id").drop_duplicates("id")
     if pairs.empty:
         raise InputError(f"{clusters[0].name} and {clusters[1].name} share no star's id.")
@@ -86,6 +146,13 @@ def mass_scales(first: Any, second: Any, *, ax: Axes | None = None) -> Axes:
         ax.scatter(stars.mass, stars.period, 7, colour, marker=marker, linewidths=0, label=label)
     period_axes(ax, "log").legend(markerscale=2)
     return ax
+
+
+def _one_cluster(given: Any, model: Model | None = None) -> Cluster:
+    clusters = as_clusters(given, model)
+    if len(clusters) > 1:
+        raise InputError(f"This plot draws one cluster, not {len(clusters)}. Call it for each.")
+    return clusters[0]
 
 
 def period_axes(ax: Axes, scale: str, grid: StellarGrid = DEFAULT_GRID) -> Axes:

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood import curves
 from rotinfer.likelihood.model import Model, as_model
-from rotinfer.likelihood.settings import one_set
+from rotinfer.likelihood.settings import by_name, one_set
 from rotinfer.physics.initial import MASS_CENTRES, mass_bin
 from rotinfer.plots import style
+from rotinfer.system.units import numbers
 
 #: The height in solar masses at which a density of 1 per ln P is drawn.
 _RIDGE = 0.16
@@ -26,9 +27,33 @@ def torque(
     ax: Axes | None = None,
     **line: Any,
 ) -> Axes:
-    """The wind torque against Rossby number, at 1 Gyr. `line` goes to matplotlib's `plot`."""
-    ax, model = style.axes_or_new(ax), as_model(model)
-    chosen = one_set(model, {**(values or {}), "age": curves.TORQUE_AGE})
+    """The wind torque against Rossby number, at 1 Gyr.
+
+    Parameters
+    ----------
+    model : Model, optional
+        By default ``Model()``.
+    values : dict, optional
+        A number or Quantity by parameter, such as `Posterior.median` or `Grid.best`. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their defaults.
+    masses : sequence of float or Quantity, shape (curves,)
+        In solar masses.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    **line
+        For matplotlib's `plot`, such as `color` and `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.torque(values={"k_s": 450}, masses=[1.0], color="black")
+    """
+    model, masses = as_model(model), numbers(masses, "solMass", "masses")
+    chosen = one_set(model, by_name(values) | {"age": curves.TORQUE_AGE})
+    ax = style.axes_or_new(ax)
     first = not ax.lines
     for mass in masses:
         curve = curves.torque_curves(model, chosen, mass)[0]
@@ -53,9 +78,25 @@ def name_curve(ax: Axes, mass: float, rossby: np.ndarray, curve: np.ndarray) -> 
 
 
 def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:
-    """Each model's initial density per ln P in each mass bin, over the stars that it smooths."""
-    ax = style.axes_or_new(ax)
-    for model, colour in zip(models or [Model()], cycle(style.COLOURS)):
+    """Each model's initial density per ln P in each mass bin, over the stars that it smooths.
+
+    Parameters
+    ----------
+    *models : Model
+        By default ``Model()``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.initial_periods(ri.Model(), ri.Model(initial="tophat"))
+    """
+    shown, ax = [as_model(model) for model in models or [None]], style.axes_or_new(ax)
+    for model, colour in zip(shown, cycle(style.COLOURS)):
         start = model.start
         periods = start.periods(start.density.shape[1])
         outline = np.pad(_RIDGE * start.density, ((0, 0), (1, 1))) + MASS_CENTRES[:, None]

@@ -56,8 +56,16 @@ def parameter_label(name: str, unit: str = "") -> str:
     return literal(f"{name} [{unit}]" if unit else name)
 
 
+def expect(given: object, kind: type, wanted: str) -> None:
+    """Refuse an argument of a plot that is not of its `kind`."""
+    if not isinstance(given, kind):
+        found = "nothing" if given is None else f"a {type(given).__name__}"
+        raise InputError(f"Expected {wanted}, but got {found}.")
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
+        expect(ax, Axes, "one matplotlib Axes as ax")
         return ax
     from matplotlib import pyplot
 

@@ -13,15 +13,35 @@ from matplotlib.figure import Figure
 from rotinfer.errors import InputError, unknown
 from rotinfer.plots import style
 from rotinfer.sampling.grid import Grid
+from rotinfer.system.units import numbers
 
 _TAU2 = r"$\tau^2$"
 
 
 def tau2_curve(grid: Grid, x: str | None = None, *, ax: Axes | None = None, **line: Any) -> Axes:
-    """tau^2 along one axis of a grid, by default its first, through the best cell.
+    """tau^2 along one axis of a grid, through the best cell.
 
-    `line` goes to matplotlib's `plot`.
+    Parameters
+    ----------
+    grid : Grid
+        From `grid_search`.
+    x : str, optional
+        The parameter. By default the grid's first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    **line
+        For matplotlib's `plot`, such as `color` and `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> grid = ri.grid_search("ngc752", ranges={"k_s": [100, 400], "p": "1.8:2.2:0.2"})
+    >>> ax = ri.plots.tau2_curve(grid, "p")
     """
+    style.expect(grid, Grid, "the result of grid_search")
     ax, x = style.axes_or_new(ax), x or next(iter(grid.axes))
     (drawn,) = ax.plot(*_slice(grid, x), **line)
     ax.plot(grid.best[x], grid.best["tau2"], "x", color=drawn.get_color())
@@ -37,10 +57,30 @@ def tau2_surface(
     levels: Sequence[float] = (200, 1000, 2000),
     ax: Axes | None = None,
 ) -> Axes:
-    """The slice of a grid through its best cell, with contours `levels` above the minimum.
+    """The slice of a grid through its best cell, with contours.
 
-    `x` and `y` default to the grid's first two axes.
+    Parameters
+    ----------
+    grid : Grid
+        From `grid_search`.
+    x, y : str, optional
+        The parameters. By default the grid's first two.
+    levels : sequence of float, shape (contours,)
+        In tau^2 above the minimum.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> grid = ri.grid_search("ngc752", ranges={"k_s": [100, 400], "p": "1.8:2.2:0.2"})
+    >>> ax = ri.plots.tau2_surface(grid, levels=[2, 6])
     """
+    style.expect(grid, Grid, "the result of grid_search")
+    levels = numbers(levels, "", "levels")
     spare = [name for name in grid.axes if name not in (x, y)]
     if len(spare) < (x is None) + (y is None) or (x and x == y):
         raise InputError("A surface needs two axes of the grid. tau2_curve draws one.")
@@ -61,7 +101,26 @@ def tau2_surface(
 
 
 def tau2_cumulative(stars: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """For each cluster in the result of `tau2_per_star`, the fraction of stars below each tau^2."""
+    """For each cluster, the fraction of stars below each tau^2.
+
+    Parameters
+    ----------
+    stars : pandas.DataFrame
+        From `tau2_per_star`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = ri.plots.tau2_cumulative(ri.tau2_per_star("praesepe"))
+    """
+    style.expect(stars, pd.DataFrame, "the result of tau2_per_star")
+    if missing := sorted({"cluster", "tau2"} - set(stars)):
+        raise InputError(f"Expected the result of tau2_per_star, but {missing[0]} is missing.")
     ax = style.axes_or_new(ax)
     for (name, own), colour in zip(stars.groupby("cluster", sort=False), cycle(style.COLOURS)):
         ax.ecdf(own.tau2, color=colour, label=style.literal(str(name)))
@@ -87,7 +146,7 @@ def all_surfaces(grid: Grid) -> Figure:
 def _slice(grid: Grid, *names: str) -> tuple[np.ndarray, ...]:
     """The sorted values of the named axes, then tau^2 on them with the others at their best."""
     for name in names:
-        if name not in grid.axes:
+        if name not in list(grid.axes):
             raise unknown("axis", name, grid.axes)
     cube = grid.to_xarray()
     best = {name: index for name, index in cube.argmin(...).items() if name not in names}  # type: ignore[union-attr]

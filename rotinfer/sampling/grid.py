@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, spelt
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, model_settings
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
@@ -29,11 +29,28 @@ _FORMAT = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Grid:
-    """tau^2 in every cell of a grid.
+    """tau^2 in every cell of a grid. `grid_search` returns one.
 
-    Attributes:
-        axes: The values of each scanned parameter, in the order of the axes of `tau2`.
-        fixed: The other parameters.
+    Attributes
+    ----------
+    axes : dict of numpy.ndarray
+        The values of each scanned parameter, in its unit, in the order of the axes of `tau2`.
+    fixed : dict of float
+        The other parameters.
+    tau2 : numpy.ndarray
+        With an axis for each of `axes`.
+    n_stars : int
+        In all the clusters.
+    clusters : list of str
+        Their names.
+    model : dict
+        The model's options.
+
+    Examples
+    --------
+    >>> grid = ri.grid_search("ngc752", ranges={"k_s": [100, 400], "p": "1.8:2.2:0.2"})
+    >>> grid.tau2.shape
+    (2, 3)
     """
 
     axes: dict[str, np.ndarray]
@@ -53,7 +70,18 @@ class Grid:
         return scanned | self.fixed | {"tau2": float(self.tau2[cell])}
 
     def to_xarray(self) -> "xarray.DataArray":
-        """The cube with labelled axes."""
+        """The cube with labelled axes.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> grid = ri.grid_search("ngc752", ranges={"k_s": [100, 400], "p": "1.8:2.2:0.2"})
+        >>> grid.to_xarray().dims
+        ('k_s', 'p')
+        """
         import xarray
 
         about = {
@@ -76,11 +104,30 @@ def grid_search(
 ) -> Grid:
     """tau^2 at every combination of some parameters' values.
 
-    Args:
-        ranges: For each parameter a number, a list or array of values, or `"start:stop:step"`.
-            With no range at all, the paper's grid is scanned in those of k_s, p_s and p that are
-            not fixed. Any other parameter keeps its default.
-        executor: Spreads the cells over its workers.
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    ranges : dict, optional
+        By parameter: a number, a list or array of values, a Quantity, or ``"start:stop:step"``.
+        Numbers are in the units of `Model.parameters`, and ages in Myr. With no range at all, the
+        paper's grid is scanned in those of k_s, p_s and p that are not fixed. Any other parameter
+        keeps its default.
+    executor : concurrent.futures.Executor, optional
+        Spreads the cells over its workers.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Grid
+
+    Examples
+    --------
+    >>> ri.grid_search("praesepe", ranges={"k_s": 450, "p": "1.6:2.4:0.2"}).best["p"]
+    2.0
     """
     likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
     parameters = likelihood.parameters
@@ -93,7 +140,8 @@ def grid_search(
     values = with_defaults(given, parameters, ranges=True)
     axes = {name: value for name, value in values.items() if np.ndim(value)}
     if not axes:
-        raise InputError("There is nothing to scan. Give a range with --set NAME=start:stop:step.")
+        cure = spelt("ranges", "start:stop:step", key="NAME")
+        raise InputError(f"There is nothing to scan. Give a range with {cure}.")
     shape = tuple(map(len, axes.values()))
     if math.prod(shape) > MAX_CELLS:
         raise InputError(f"The grid has {math.prod(shape):,} cells; the limit is {MAX_CELLS:,}.")

@@ -13,18 +13,34 @@ from rotinfer.likelihood.settings import Clusters
 from rotinfer.likelihood.simulate import random_generator
 from rotinfer.sampling.surrogate import Surrogate
 from rotinfer.sampling.target import Target
+from rotinfer.system.units import in_unit, whole_number
 
 
 class LogPosterior:
     """ln prior - tau^2/2, vectorised, as a function of the free parameters in their own units.
 
-    Args:
-        priors: As for `fit`.
-        library: Read tracks from the library around the posterior, which is built at the first
-            call. With False every track is integrated, which is slower.
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    priors : dict, optional
+        By parameter, as for `fit`.
+    library : bool
+        Read tracks from the library around the posterior, which is built at the first call. With
+        False every track is integrated, which is slower.
 
-    Attributes:
-        names: The free parameters, in the order that a call takes them.
+    Attributes
+    ----------
+    names : list of str
+        The free parameters, in the order that a call takes them.
+
+    Examples
+    --------
+    >>> ln_posterior = ri.LogPosterior("ngc752", priors={"k_s": 100, "p_s": 0, "age": 1400})
+    >>> ln_posterior.names
+    ['p']
     """
 
     def __init__(
@@ -40,10 +56,28 @@ class LogPosterior:
 
     @property
     def ndim(self) -> int:
+        """The number of free parameters."""
         return len(self.names)
 
     def __call__(self, values: ArrayLike) -> Any:
-        """A float for shape (ndim,), or an array for shape (walkers, ndim)."""
+        """The log-posterior, which is -inf outside the priors.
+
+        Parameters
+        ----------
+        values : array, shape (ndim,) or (walkers, ndim)
+            Of `names`: Quantities, or numbers in the units of `Model.parameters` and ages in Myr.
+
+        Returns
+        -------
+        float, or numpy.ndarray of shape (walkers,)
+
+        Examples
+        --------
+        >>> ln_posterior = ri.LogPosterior("ngc752", priors={"k_s": 100, "p_s": 0, "age": 1400})
+        >>> ln_posterior([[2.0], [9.0]]) > -np.inf
+        array([ True, False])
+        """
+        values = self._plain(values)
         rows = np.atleast_2d(np.asarray(values, dtype=float))
         if rows.ndim != 2 or rows.shape[1] != self.ndim:
             raise InputError(
@@ -58,8 +92,40 @@ class LogPosterior:
         return total if np.ndim(values) == 2 else float(total[0])
 
     def start(self, n_walkers: int, *, seed: int = 0) -> np.ndarray:
-        """Starting values on the posterior, shape (n_walkers, ndim)."""
-        return self._target.prior.values(self._surrogate.start(n_walkers, random_generator(seed)))
+        """Starting values on the posterior.
+
+        Parameters
+        ----------
+        n_walkers : int
+            How many.
+        seed : int
+            One seed gives one start.
+
+        Returns
+        -------
+        numpy.ndarray, shape (n_walkers, ndim)
+
+        Examples
+        --------
+        >>> ln_posterior = ri.LogPosterior("ngc752", priors={"k_s": 100, "p_s": 0, "age": 1400})
+        >>> ln_posterior.start(32).shape
+        (32, 1)
+        """
+        count, rng = whole_number(n_walkers, "n_walkers"), random_generator(seed)
+        return self._target.prior.values(self._surrogate.start(count, rng))
+
+    def _plain(self, values: Any) -> Any:
+        """A row or rows of values, with any Quantity in its parameter's unit."""
+        if type(values) is np.ndarray and values.dtype != object:
+            return values
+        items = list(values) if np.iterable(values) else [values]
+        if any(map(np.iterable, items)):
+            return [self._plain(row) for row in items]
+        if len(items) != self.ndim:
+            return in_unit(items, "")
+        parameters = self._target.likelihood.parameters
+        pairs = zip(items, self.names, strict=True)
+        return [in_unit(value, parameters[name].unit, name) for value, name in pairs]
 
     @cached_property
     def _surrogate(self) -> Surrogate:

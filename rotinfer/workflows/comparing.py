@@ -24,13 +24,24 @@ _UNRELIABLE = 0.7
 def compare(runs: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     """Rank fits of the same stars by arviz's leave-one-out score, best first.
 
-    Args:
-        runs: Posteriors or run folders, in a list or by name.
+    Parameters
+    ----------
+    runs : list or dict
+        Posteriors or run folders, in a list or by name.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         For each run `elpd`, the sum over the stars of ln density with that star left out, and its
         standard error `se`; how far it is `behind` the best, and `behind_se`; and the number of
         stars whose score is `unreliable`.
+
+    Examples
+    --------
+    >>> stars, held = ri.simulate(100), {"p_s": 0, "age": 665}
+    >>> fits = {f"p = {p}": ri.fit(stars, priors=held | {"p": p}) for p in (2.1, 2)}
+    >>> ri.compare(fits).index[0]
+    'p = 2'
     """
     if not isinstance(runs, Mapping):
         runs = {

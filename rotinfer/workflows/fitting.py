@@ -14,7 +14,7 @@ import numpy as np
 from rotinfer.ages.age_grid import QUANTILE_LEVELS
 from rotinfer.ages.hierarchy import CLUSTER_TERM, CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
-from rotinfer.errors import InputError, warn
+from rotinfer.errors import InputError, spelt, warn
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.priors import Prior
 from rotinfer.likelihood.settings import Clusters
@@ -32,6 +32,7 @@ from rotinfer.sampling.target import Target
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.files import exclusive, to_json, write_atomic
 from rotinfer.system.progress import note, progress_bar
+from rotinfer.system.units import number, whole_number
 from rotinfer.workflows.posterior import Posterior
 
 MAX_STEPS = 20_000
@@ -52,8 +53,10 @@ class Job:
 
     def __post_init__(self) -> None:
         random_generator(self.seed)
-        if not self.ess >= 1:
-            raise InputError(f"The effective sample size must be at least 1, not {self.ess}.")
+        object.__setattr__(self, "ess", number(self.ess, "", "ess"))
+        object.__setattr__(self, "max_steps", whole_number(self.max_steps, "max_steps"))
+        if not 1 <= self.ess < np.inf:
+            raise InputError(f"The effective sample size must be at least 1, not {self.ess:g}.")
         if not self.max_steps >= _MIN_STEPS:
             raise InputError(
                 f"The budget must be at least {_MIN_STEPS} steps, not {self.max_steps}."
@@ -84,16 +87,43 @@ def fit(
 ) -> Posterior:
     """Sample the posterior of the model's parameters and the clusters' ages.
 
-    Args:
-        clusters: One or several: each a `Cluster`, or anything that `Cluster.load` takes.
-        priors: By parameter: a number fixes it; `(low, high)` is uniform; a text such as
-            `"lognormal(665, 0.03)"` or a frozen scipy distribution is used as given.
-        ess: Sampling stops at this many effective samples of every parameter,
-        max_steps: or after this many steps, with a warning.
-        out: A run folder. The run is checkpointed there, resumed from there, and reported there.
-        overwrite: Replace whatever run `out` holds.
-        library: With False, every track is integrated.
-        executor: Spreads the building of the track library over its workers.
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    priors : dict, optional
+        By parameter: a number or Quantity fixes it; ``(low, high)`` is uniform; a text such as
+        ``"lognormal(665, 0.03)"`` or a frozen scipy distribution is used as given. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their default priors.
+    seed : int
+        One seed gives one result.
+    ess : int
+        Sampling stops at this many effective samples of every parameter.
+    max_steps : int
+        Or it stops after this many steps, with a warning.
+    out : str or path, optional
+        A run folder. The run is checkpointed there, resumed from there, and reported there.
+    overwrite : bool
+        Replace whatever run `out` holds.
+    library : bool
+        With False, every track is integrated.
+    executor : concurrent.futures.Executor, optional
+        Spreads the building of the track library over its workers.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> stars = ri.simulate(100, values={"p": 2.2})
+    >>> posterior = ri.fit(stars, priors={"k_s": 100, "p_s": 0, "age": 665})
+    >>> round(posterior.median["p"], 1)
+    2.2
     """
     job = Job(
         seed=seed,
@@ -144,7 +174,8 @@ def run_job(
             run = run_folder.read(folder)
             if run.summary["converged"] or job.max_steps <= run.summary["sampling"]["n_steps"]:
                 if job.progress:
-                    note(f"{folder} holds this run, finished. To sample it anew, pass --overwrite.")
+                    anew = spelt("overwrite", True)
+                    note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
                 return _finish(folder, Posterior(run, law), redraw=False, progress=job.progress)
         run = _summarise(job, *draw_chain(target, job, folder))
         run_folder.write(folder, run)

@@ -22,7 +22,21 @@ if TYPE_CHECKING:
 
 
 class Posterior:
-    """Draws of the free parameters, with the checks made on them. `fit` returns one."""
+    """Draws of the free parameters, with the checks made on them. `fit` returns one.
+
+    Parameters
+    ----------
+    run : Run
+        The finished run, as `fit` and `load` make it.
+    torque : TorqueLaw, optional
+        The law, if the run had one of your own.
+
+    Examples
+    --------
+    >>> posterior = ri.Posterior.load("chains/reference")
+    >>> posterior.names
+    ['k_s', 'p_s', 'p', 'age_pleiades', 'age_praesepe']
+    """
 
     def __init__(self, run: Run, torque: TorqueLaw | None = None) -> None:
         self.run, self._torque = run, torque
@@ -31,11 +45,41 @@ class Posterior:
     def load(
         cls, folder: str | os.PathLike[str], *, torque: TorqueLaw | None = None
     ) -> "Posterior":
-        """Open a run folder. If the run had your own `torque` law, `model` needs it again."""
+        """Open a run folder.
+
+        Parameters
+        ----------
+        folder : str or path
+            As `fit` or `save` wrote it.
+        torque : TorqueLaw, optional
+            If the run had a law of your own, `model` needs it again.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> ri.Posterior.load("chains/reference").converged
+        True
+        """
         return cls(run_folder.read(Path(folder)), torque)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a run folder, report included."""
+        """Write a run folder, report included.
+
+        Parameters
+        ----------
+        folder : str or path
+            Made if need be.
+        overwrite : bool
+            Replace whatever run it holds.
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> posterior.save("copy")
+        """
         path = Path(folder)
         with exclusive(path):
             if run_folder.claim(path, self.run.settings, overwrite=overwrite) == "finished":
@@ -44,7 +88,24 @@ class Posterior:
             self.report(path)
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write report.html, the figures and the tables into `folder`; return the report's path."""
+        """Write report.html, the figures and the tables.
+
+        Parameters
+        ----------
+        folder : str or path
+            Made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            Of the report.
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> posterior.report("figures").name
+        'report.html'
+        """
         from rotinfer.report.fit import write_report
 
         return write_report(self.run, Path(folder))
@@ -70,6 +131,7 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
+        """Whether sampling reached its target within its budget."""
         return bool(self.run.summary["converged"])
 
     @property
@@ -79,26 +141,74 @@ class Posterior:
 
     @property
     def clusters(self) -> list[Cluster]:
+        """The stars that were fitted."""
         return list(self.run.clusters)
 
     @cached_property
     def model(self) -> Model:
+        """The model that was fitted."""
         return records.model_from(self.run.summary["model"], self._torque)
 
     def summary(self) -> pd.DataFrame:
-        """For each free parameter its median, equal-tailed intervals, effective draws and prior."""
+        """The table of intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each free parameter: its `median` and equal-tailed intervals (`ci68_low` and
+            so on) in its `unit`, its effective sample size `ess`, and its `prior`.
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> print(posterior.summary().loc["p", "median"].round(1))
+        2.1
+        """
         return self.run.table()
 
     def to_dict(self) -> dict[str, Any]:
-        """What summary.json holds: the cross-check and the goodness of fit too."""
+        """What summary.json holds: the cross-check and the goodness of fit too.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> posterior.to_dict()["cross_check"]["agrees"]
+        True
+        """
         return copy.deepcopy(self.run.summary)
 
     def to_arviz(self) -> Any:
-        """An InferenceData under arviz 0.x, a DataTree under 1.x. Each walker is a chain."""
+        """The draws, for arviz. Each walker is a chain.
+
+        Returns
+        -------
+        arviz.InferenceData under arviz 0.x, or xarray.DataTree under 1.x
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> posterior.to_arviz().posterior["p"].dims
+        ('chain', 'draw')
+        """
         return netcdf.to_arviz(netcdf.groups(self.run.draws, self.run.ln_posterior))
 
     def corner(self) -> "Figure":
-        """The corner plot, with the priors and the grid's optimum marked."""
+        """The corner plot, with the priors and the grid's optimum marked.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> len(posterior.corner().axes)
+        25
+        """
         from matplotlib import pyplot
 
         from rotinfer.plots.chains import corner

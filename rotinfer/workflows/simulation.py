@@ -17,6 +17,7 @@ from rotinfer.likelihood.simulate import random_generator, simulate
 from rotinfer.sampling.target import Target
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
+from rotinfer.system.units import whole_number
 from rotinfer.workflows.fitting import Job, draw_chain
 
 _MAX_STEPS = 2000
@@ -35,14 +36,37 @@ def simulation_ranks(
 ) -> pd.DataFrame:
     """Draw parameters from the priors, simulate a cluster from each draw, and sample as `fit` does.
 
-    Args:
-        priors: As for `fit`.
-        fitted_model: Fit with this model in place of the one that made the stars, as a control.
+    Parameters
+    ----------
+    n_clusters : int
+        How many clusters to simulate.
+    model : Model, optional
+        By default ``Model()``.
+    priors : dict, optional
+        By parameter, as for `fit`.
+    n_stars : int
+        In each cluster.
+    fitted_model : Model, optional
+        Fit with this model in place of the one that made the stars, as a control.
+    seed : int
+        One seed gives one result.
+    executor : concurrent.futures.Executor, optional
+        Spreads the clusters over its workers.
+    progress : bool
+        Show progress on standard error.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         A row for each cluster: for each free parameter the part of its posterior below the truth,
         which is uniform from 0 to 1 if all is well, and whether the chain `converged`.
+
+    Examples
+    --------
+    >>> list(ri.simulation_ranks(1, priors={"k_s": 100, "p_s": 0, "age": 600}))
+    ['p', 'converged']
     """
+    n_clusters = whole_number(n_clusters, "n_clusters")
     if n_clusters < 1:
         raise InputError(f"The number of clusters must be at least 1, not {n_clusters}.")
     model = as_model(model)
