@@ -1,0 +1,144 @@
+"""What a release offers and computes, as plain values.
+
+Run in a checkout of release 4c7945d, this wrote tests/data/release-4c7945d.json:
+
+    PYTHONPATH=. python TESTS/released.py > TESTS/data/release-4c7945d.json
+"""
+
+import inspect
+import io
+import json
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import redirect_stdout
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from typer.main import get_command
+
+import public
+import rotinfer as ri
+from rotinfer.cli import app, main
+
+DATA = Path(__file__).resolve().parent / "data"
+CALIBRATION = DATA / "calibration-v1.json"
+FIT = "fit ngc752 --set p_s=0 --set age=1400"
+COMMANDS = [
+    f"{FIT} --set p=2 --out first",
+    f"{FIT} --set p=2.2 --out second",
+    "compare first second",
+    "report old",
+    "age ngc752",
+    "age ngc752 --each-star",
+    "age --period 11 --teff 4500",
+    "grid ngc752 ngc6819 --set p=1.8:2.2:0.2",
+    "tau2 ngc752",
+    "track --mass 1 --initial-period 5 --at 100,1000",
+    "simulate --stars 5 --out stars.csv",
+    "inspect ngc752",
+    "clusters",
+]
+
+
+def signatures():
+    """For each public name its arguments in order, each as [name, kind, default]."""
+    return {
+        name: [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+            for p in public.arguments(item).values()
+        ]
+        for name, item in public.callables().items()
+    }
+
+
+def attributes():
+    classes = {name: item for name, item in public.callables().items() if inspect.isclass(item)}
+    return sorted(f"{name}.{own}" for name, kind in classes.items() for own in public.members(kind))
+
+
+def flags():
+    """For each command its flags and arguments, each as [is a switch, repeats, is required]."""
+    return {
+        name: {
+            flag: [bool(getattr(p, "is_flag", False)), p.multiple or p.nargs < 0, p.required]
+            for p in command.params
+            for flag in (p.opts if p.param_type_name == "option" else ["ARGUMENT"])
+        }
+        for name, command in get_command(app).commands.items()
+    }
+
+
+def json_keys():
+    """For each of the `COMMANDS`, run in the current folder, the path of every key."""
+    shutil.copytree(DATA / "run-v1", "old")
+    found = {}
+    for words in COMMANDS:
+        arguments = ["rotinfer", *words.split(), "--json"]
+        with patch.object(sys, "argv", arguments), redirect_stdout(io.StringIO()) as printed:
+            assert main() == 0, words
+        found[words] = sorted(set(_paths(json.loads(printed.getvalue()))))
+    return found
+
+
+def _paths(value, path=""):
+    yield path
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _paths(item, f"{path}/{key}")
+    elif isinstance(value, list):
+        for item in value:
+            if isinstance(item, dict):
+                yield from _paths(item, f"{path}[]")
+
+
+def columns():
+    """Of the tables that Python gets."""
+    posterior = ri.Posterior.load(DATA / "run-v1")
+    tables = {
+        "Cluster.stars": ri.Cluster.load("ngc752").stars,
+        "GyroAge.posterior": (age := ri.gyro_age("ngc752")).posterior,
+        "GyroAge.to_row": age.to_row(),
+        "Posterior.summary": posterior.summary(),
+        "simulate": ri.simulate(3),
+        "star_ages": ri.star_ages("ngc752"),
+        "tau2_per_star": ri.tau2_per_star("ngc752"),
+    }
+    return {name: list(table) for name, table in tables.items()}
+
+
+def numbers():
+    """Results that a later release must keep: the paper's model, and a stored calibration."""
+    two_zone = ri.Model(interior="two-zone")
+    binned = ri.Model(likelihood="binned", initial="tophat", torque="matt")
+    stalled = {"rossby_crit": 0.7, "coupling_spin": 1}
+    ages = [
+        ri.gyro_age("ngc3532", calibration=CALIBRATION),
+        ri.gyro_age(period=11, teff=4500, calibration=CALIBRATION),
+        ri.gyro_age(period=25.4, mass=1.0, calibration=CALIBRATION),
+    ]
+    found = {
+        "tau2": [ri.tau2(["pleiades", "praesepe"], model) for model in (None, two_zone, binned)],
+        "grid": ri.grid_search("praesepe", None, {"k_s": "50:250:100", "p": "1.8:2.2:0.2"}).tau2,
+        "track": [
+            ri.track(0.9, 3, [50, 500, 5000]).period_days,
+            ri.track(0.9, 3, [50, 500, 5000], two_zone, stalled).period_days,
+        ],
+        "simulate": [ri.simulate(6, model, seed=1)[["mass", "period"]] for model in (None, binned)],
+        "age": [[age.median, *age.ci68, *age.ci95] for age in ages],
+    }
+    return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        parts = signatures, attributes, flags, json_keys, columns, numbers
+        snapshot = {part.__name__: part() for part in parts}
+    lines = [
+        f'"{name}": ' + json.dumps(part).replace('], "', '],\n  "')
+        for name, part in snapshot.items()
+    ]
+    print("{\n" + ",\n".join(lines) + "\n}")
