@@ -162,7 +162,10 @@ def cluster_tables(data):
     adopted = {"2": "Prot1", "K": "ProtK", "P": "ProtA", "D": "ProtD", "S": "ProtS"}
     for flag, column in adopted.items():
         douglas.loc[cells.text(douglas.P) == flag, "period"] = douglas[column]
-    members, matched = rows(douglas, "id period ks mass"), "literature/Rampalli_2021_apjac0c1et4_mrt.txt"
+    members, matched = (
+        rows(douglas, "id period ks mass"),
+        "literature/Rampalli_2021_apjac0c1et4_mrt.txt",
+    )
     yield "praesepe", with_gaia(members, matched, "EPIC", "Gmag", "Bp-Rp")
 
     gaia = {"g": "Gmag", "bp_rp": "BP-RP", "teff": "Teff"}

@@ -14,8 +14,8 @@ from rotinfer.likelihood.density import PeriodDensity, population
 from rotinfer.likelihood.priors import Prior
 from rotinfer.likelihood.segments import MASS_STEP
 from rotinfer.physics import simd
+from rotinfer.physics.lanes import LANES
 from rotinfer.physics.structure import MAX_AGE
-from rotinfer.physics.torque import LANES
 from rotinfer.physics.values import Values
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.parallel import chunks, over_rows

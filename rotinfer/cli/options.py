@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rotinfer.errors import InputError
+from rotinfer.physics.laws import LAWS
 
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
@@ -86,7 +87,7 @@ BUILT_IN_STARTS = ("upper-sco", "tophat")
 
 @dataclass(frozen=True)
 class ModelOptions:
-    torque: Annotated[str, option("breimann|matt", "The wind torque.")] = "breimann"
+    torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"
     interior: Annotated[
         str | None, option("solid|two-zone", "The default is solid, but two-zone for calibrate.")
     ] = None

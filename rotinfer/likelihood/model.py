@@ -41,8 +41,9 @@ class Model:
 
     Parameters
     ----------
-    torque : {"breimann", "matt"} or TorqueLaw
-        The wind torque.
+    torque : str or TorqueLaw
+        The wind torque: ``breimann``, ``matt``, ``kawaler``, ``reiners-mohanty``, ``van-saders``,
+        ``ivanova-taam``, ``garraffo``, ``johnstone``, or your own.
     interior : {"solid", "two-zone"}
         Whether the core can turn apart from the envelope.
     initial : {"upper-sco", "tophat"} or Cluster
@@ -151,7 +152,8 @@ def model_settings(model: Model) -> dict[str, object]:
     start, law = model.start, model.spin.law
     settings: dict[str, object] = {"torque": law.name, "initial": start.name}
     if not isinstance(model.torque, str):
-        settings["torque_checksum"] = law.fingerprint()[:16]
+        settings["torque_checksum"] = law.checksum()[:16]
+        settings["torque_content"] = law.fingerprint()[:16]
     if not isinstance(model.initial, str):
         settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
     options = ["interior", "likelihood", "weighting"]

@@ -14,8 +14,8 @@ import numpy as np
 
 from rotinfer.likelihood.density import masses_at, survival
 from rotinfer.physics import simd
+from rotinfer.physics.lanes import LANES
 from rotinfer.physics.simd import HALF, ONE, TWO, ZERO, f32
-from rotinfer.physics.torque import LANES
 
 #: Tracks are integrated at multiples of this mass, less the first `skipped` of them, and are
 #: interpolated by a Catmull-Rom cubic.

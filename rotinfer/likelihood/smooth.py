@@ -7,8 +7,8 @@ from rotinfer.catalog.stars import MAX_PERIOD
 from rotinfer.likelihood import segments
 from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.model import Model
+from rotinfer.physics.lanes import LANES
 from rotinfer.physics.simd import f32
-from rotinfer.physics.torque import LANES
 
 
 class SmoothDensity(PeriodDensity):

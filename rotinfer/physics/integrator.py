@@ -26,10 +26,7 @@ from numba.extending import intrinsic
 
 from rotinfer.physics import simd
 from rotinfer.physics.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
-from rotinfer.physics.parameters import BEND_ROSSBY
-from rotinfer.physics.simd import HALF, ONE, ZERO, f32
-from rotinfer.physics.structure import LN_AGE, History
-from rotinfer.physics.torque import (
+from rotinfer.physics.lanes import (
     AGE,
     BRAKING,
     BRAKING_SLOPE,
@@ -40,6 +37,9 @@ from rotinfer.physics.torque import (
     N_STAR_COLUMNS,
     star_columns,
 )
+from rotinfer.physics.parameters import BEND_ROSSBY
+from rotinfer.physics.simd import HALF, ONE, ZERO, f32
+from rotinfer.physics.structure import LN_AGE, History
 
 _LN_INERTIA, _DRIVE, _INVERSE_PHI, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
 
@@ -94,11 +94,10 @@ def _call_law(typing_context: Any, address: Any, lanes: Any, star: Any, values: 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         arrays = zip(signature.args[1:], arguments[1:], strict=True)
         pointers = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
-        return context.get_dummy_value()
+        kind = ir.FunctionType(ir.IntType(32), [pointer.type for pointer in pointers])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
 
-    return types.void(address, lanes, star, values), lower
+    return types.int32(address, lanes, star, values), lower
 
 
 @simd.inline
@@ -196,7 +195,8 @@ def _try_step(
         ln J' = ln J - dx (L + L')/2,
 
     and the second is drawn towards its extrapolation by the weight that makes it third order.
-    `coupling` is 1/t_c, per Myr, at the reference spin.
+    `coupling` is 1/t_c, per Myr, at the reference spin. If the law fails, its answer is returned
+    with a minus sign.
     """
     h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
     ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
@@ -208,7 +208,9 @@ def _try_step(
         lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _R + i] = ln_j, r
         lanes[LN_OMEGA + i] = _ln_omega(ln_j, r, ln_inertia, zones)
 
-    _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
+    failed: Any = _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
+    if failed:
+        return f32(-failed)
     if spin.is_bent or spin.wind != 1:
         _scale_torque(spin, lanes, ahead)
 
@@ -289,6 +291,7 @@ def integrate(
     order: np.ndarray,
     tolerance: float,
     out: np.ndarray,
+    fault: np.ndarray,
 ) -> int:
     """Fill `out[model, age, mass, initial period]` with ln(P/day); return the steps tried.
 
@@ -312,6 +315,9 @@ def integrate(
         The ages wanted, shape (models, ages), and the indices that sort them.
     tolerance
         The error in ln P that one step aims for.
+    fault
+        Where the law fails, the work stops and -1 is returned. This then holds ln(Omega/Omega_sun),
+        the star's columns and the law's parameters.
     """
     lanes = np.empty(_LN_J + 2 * _TRIAL, f32)
     star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
@@ -348,6 +354,13 @@ def integrate(
                     )
                 else:
                     error = _try_step(law, own, spin, lanes, star, ahead, dx, last_dx, 0.0, False)
+                if error < 0:
+                    fault[0] = lanes[LN_OMEGA + int(-error) - 1]
+                    for i in range(N_STAR_COLUMNS):
+                        fault[1 + i] = ahead[i]
+                    for i in range(own.size):
+                        fault[1 + N_STAR_COLUMNS + i] = own[i]
+                    return -1
                 room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))
                 if wanted == 0:
                     wanted = _FIRST_STEP

@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from rotinfer.physics.integrator import active_fraction, integrate, structure_table
+from rotinfer.physics.lanes import LANES, N_STAR_COLUMNS
 from rotinfer.physics.mass_curves import MassCurve, hat_functions
 from rotinfer.physics.parameters import BEND, BEND_ROSSBY, COUPLING, WIND, Parameter
 from rotinfer.physics.structure import StellarGrid, solar_rossby_period
-from rotinfer.physics.torque import LANES, TorqueLaw, torque
+from rotinfer.physics.torque import TorqueLaw, torque
 from rotinfer.physics.values import Values
 from rotinfer.system.parallel import over_rows
 
@@ -79,7 +80,8 @@ class Spin:
         out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
 
         def work(part: slice) -> None:
-            integrate(
+            fault = np.empty(1 + N_STAR_COLUMNS + law_values.shape[-1])
+            steps = integrate(
                 law,
                 self.two_zone,
                 law_values[part],
@@ -92,7 +94,11 @@ class Spin:
                 order[part],
                 tolerance,
                 out[part],
+                fault,
             )
+            if steps < 0:
+                ln_omega, star, own = np.split(fault, [1, 1 + N_STAR_COLUMNS])
+                raise self.law.failure(own, star, ln_omega.item())
 
         over_rows(work, len(values))
         if repeats.any():

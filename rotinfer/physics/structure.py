@@ -26,6 +26,7 @@ class History:
     envelope_fraction: np.ndarray  #: the envelope's part of the moment of inertia
     core_mass: np.ndarray
     core_radius: np.ndarray
+    feh: float = 0.0  #: [Fe/H], dex
 
     def at(self, quantity: str, age: ArrayLike) -> np.ndarray:
         """One of the fields at the given ages in Myr."""

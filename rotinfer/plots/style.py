@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rotinfer.errors import InputError
 from rotinfer.likelihood.model import Model
+from rotinfer.physics.laws import LAWS
 from rotinfer.system.files import write_atomic
 from rotinfer.system.text import printable
 
@@ -28,7 +29,8 @@ MASS, PERIOD, AGE = r"Mass [$M_\odot$]", "Period [d]", "Age [Myr]"
 #: More points than this are drawn as pixels in a PDF.
 MANY_POINTS = 5000
 
-_KNOWN = Model(interior="two-zone").parameters
+_KNOWN = {name: p for law in LAWS.values() for name, p in law.parameters.items()}
+_KNOWN |= Model(interior="two-zone").parameters
 _JOURNAL = {
     "font.size": 9,
     "axes.titlesize": 9,

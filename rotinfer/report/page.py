@@ -9,14 +9,14 @@ import jinja2
 from matplotlib.figure import Figure
 
 from rotinfer.physics.grids import BHAC15, GRIDS
+from rotinfer.physics.laws import LAWS
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.system.files import write_atomic
 from rotinfer.system.text import printable
 
 _ALWAYS = {
-    "Breimann, Matt & Naylor 2021": "the τ² statistic for rotation, and the torque law",
+    "Breimann, Matt & Naylor 2021": "the τ² statistic for rotation",
     "Naylor & Jeffries 2006": "the τ² statistic",
-    "Matt et al. 2015": "the form of the wind torque",
     "Cranmer & Saar 2011": "convective turnover times",
     "Foreman-Mackey et al. 2013": "emcee",
 }
@@ -59,6 +59,13 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def papers(model: Mapping[str, Any], clusters: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """Whom to credit, and for what, from the records of a model and its clusters."""
     credit = {**_ALWAYS, GRIDS[model.get("structure", BHAC15.name)].credit: "stellar structure"}
+    if isinstance(model["torque"], str):
+        paper = LAWS[model["torque"]].credit
+        credit[paper] = (
+            f"{credit[paper]}, and the torque law" if paper in credit else "the torque law"
+        )
+    if model["torque"] == "breimann":
+        credit[LAWS["matt"].credit] = "the form of the wind torque"
     if model["interior"] == "two-zone":
         credit["MacGregor & Brenner 1991"] = "the two-zone interior"
     if model["initial"] == "upper-sco":

@@ -105,6 +105,8 @@ def read(folder: Path) -> Run:
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     found = []
+    if "torque_content" not in stored:  # early runs knew a user's law by its checksum alone
+        wanted = {key: value for key, value in wanted.items() if key != "torque_content"}
     for key in (
         stored.keys() & wanted.keys()
         if stored.get("clusters") != wanted["clusters"]

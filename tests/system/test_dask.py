@@ -47,6 +47,14 @@ def test_a_users_law_travels_to_the_workers(client, simulated):
     assert np.array_equal(remote.tau2, ri.grid_search(*given).tau2)
 
 
+def test_a_law_that_fails_on_a_worker_stops_the_work(client, simulated):
+    law = ri.TorqueLaw(lambda star, k: np.sqrt(3 - k) * 1e47 * star.omega**3, k=ri.Parameter(1))
+    with pytest.raises(ri.InputError, match=r"returned nan for a star of .* k = 4"):
+        ri.grid_search(
+            simulated, ri.Model(torque=law), {"k": [1, 4]}, executor=client.get_executor()
+        )
+
+
 def test_a_grid_survives_a_worker_that_is_killed_midway(client, simulated):
     ranges = {"k_s": "10:600:10", "p": "1.5:2.5:0.01"}
     address, process = next(iter(client.run(os.getpid).items()))
