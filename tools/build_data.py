@@ -22,7 +22,8 @@ from rotinfer.catalog import cells, masses
 from rotinfer.catalog.bundled import bundled_clusters
 from rotinfer.catalog.formats import read_file
 from rotinfer.physics import initial
-from rotinfer.physics.grids import BHAC15
+from rotinfer.physics.grids import BHAC15, GRIDS
+from rotinfer.physics.structure import StellarGrid
 
 PACKAGE = Path(ri.__file__).parent
 SOURCES = {
@@ -64,6 +65,13 @@ def structure(path):
         pd.DataFrame(rows[:, [0, 1, 2, 3, 5, 9, 10, 11, 12]]),
         header=False,
     )
+
+
+def grid_surfaces():
+    """Each grid's temperatures and luminosities, which are slow to work out."""
+    for name, grid in GRIDS.items():
+        surfaces = np.float32(StellarGrid.surfaces(grid)[1:])
+        np.save(PACKAGE / f"physics/data/{name}_surfaces.npy", surfaces)
 
 
 def dwarf_sequence(path):
@@ -289,6 +297,7 @@ def main():
         folder = Path(name)
         unpack(arguments.sources, folder)
         structure(folder / STRUCTURE)
+        grid_surfaces()
         teff_offsets(folder / TABLES, dwarf_sequence(folder / TABLES / DWARFS))
         tutorial_table(folder / TABLES)
         for cluster, frame in cluster_tables(folder / TABLES):

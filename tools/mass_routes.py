@@ -1,52 +1,117 @@
-"""How well the routes to mass agree on single Pleiades and Praesepe stars.
+"""How well the routes to mass agree on single stars, and the error that each keeps against Ks.
 
-    python tools/mass_routes.py sources
+    python tools/mass_routes.py sources [--write]
 
-`sources` is the folder that `build_data.py` reads. Neither cluster enters the temperature offset.
+`sources` is the folder that `build_data.py` reads. None of these clusters enters the temperature
+offset. `--write` stores the errors as the table that `route_error` reads.
 """
 
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from build_data import TABLES, unpack
+from build_data import TABLES, unpack, write
 
-import rotinfer as ri
+from rotinfer.catalog.bands import EXTINCTION, MAGNITUDES, OBSERVABLES
 from rotinfer.catalog.bundled import bundled_clusters
+from rotinfer.catalog.formats import read_file
+from rotinfer.catalog.masses import masses_from
+from rotinfer.physics.grids import BHAC15
 
-GAIA = {"g": "phot_g_mean_mag", "bp_rp": "bp_rp"}
+G = "phot_g_mean_mag"
+#: The table, its single stars, [Fe/H] (Netopil et al. 2022), and each observable before
+#: dereddening, where `av` is the extinction.
 SAMPLES = {
     "pleiades": (
         "interim/pleiades/Rebull_2016_X_GDR3_supplemented.csv",
         "not flag_possible_binary",
-        {"ks": "Ksmag", **GAIA, "v_ks": "__V-K_0"},
+        0.0,
+        {
+            "ks": "Ksmag",
+            "g": G,
+            "bp_rp": "bp_rp",
+            "g_ks": f"{G} - Ksmag",
+            "v_ks": f"`__V-K_0` + {EXTINCTION['v_ks']} * av",
+        },
     ),
     "praesepe": (
         "literature/Rampalli_2021_apjac0c1et4_mrt.txt",
         "Binary == 0 and Tail == 0",
-        {"ks": "Ksmag", "g": "Gmag", "bp_rp": "Bp-Rp", "teff": "Teff"},
+        0.16,
+        {"ks": "Ksmag", "g": "Gmag", "bp_rp": "`Bp-Rp`", "g_ks": "Gmag - Ksmag", "teff": "Teff"},
+    ),
+    "ngc3532": (
+        "interim/ngc3532/Fritzewski_2021_X_DR3_supplemented.csv",
+        "not flag_possible_binary",
+        0.0,
+        {
+            "ks": f"Vmag - `__V-Ks_0` - {EXTINCTION['v_ks']} * av",
+            "b_v": f"`__B-V_0` + {EXTINCTION['b_v']} * av",
+        },
     ),
 }
+ROUTES = [route for route in OBSERVABLES if route != "ks"]
+EDGES = np.array([0.1, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9, 1.1, 1.3])
+FEWEST = 8
 
-with tempfile.TemporaryDirectory() as folder:
-    unpack(Path(sys.argv[1]), folder)
-    for name, (path, single, routes) in SAMPLES.items():
-        entry = bundled_clusters()[name]
-        masses = pd.DataFrame(
-            {
-                route: ri.Cluster.load(
-                    Path(folder, TABLES, path),
-                    where=single,
-                    columns={"period": "Prot", "id": "EPIC", route: column},
-                    **{key: entry[key] for key in ("age", "distance_modulus", "av")},
-                )
-                .stars.groupby("id")
-                .mass.first()
-                for route, column in routes.items()
-            }
-        )
-        percent = 100 * (masses.drop(columns="ks").div(masses.ks, axis=0) - 1)
-        bins = percent.groupby(pd.cut(masses.ks, [0.3, 0.5, 0.7, 0.9, 1.1]), observed=True)
-        print(f"\n{name}: median difference from the Ks mass, in percent")
+
+def differences(folder, name, feh):
+    """The Ks mass of each star, and each other route's mass over it, less 1."""
+    path, single, _, routes = SAMPLES[name]
+    entry = bundled_clusters()[name]
+    frame = read_file(folder / path)[0].frame.query(single, engine="python").assign(av=entry["av"])
+    masses = {}
+    for route, expression in routes.items():
+        values = frame.eval(expression, engine="python").to_numpy(dtype=float)
+        values = values - EXTINCTION.get(route, 0) * entry["av"]
+        values -= entry["distance_modulus"] * (route in MAGNITUDES)
+        masses[route] = masses_from(BHAC15, route, values, 0 * values, entry["age"], feh)[0]
+    masses = pd.DataFrame(masses)
+    return (masses.div(masses.ks, axis=0) - 1).assign(ks=masses.ks)
+
+
+def route_errors(stars):
+    """The size that 68% of the differences stay under, offset and scatter together."""
+    bins = stars.reindex(columns=ROUTES).abs().groupby(pd.cut(stars.ks, EDGES), observed=False)
+    errors = bins.quantile(0.68).where(bins.count() >= FEWEST).reset_index(drop=True)
+    # Where a route has too few light stars, it takes the worst error of those that have enough.
+    light = EDGES[1:] <= 0.6
+    errors[light] = errors[light].T.fillna(errors[light].max(axis=1)).T
+    errors = errors.bfill().ffill().round(3)
+    errors.insert(0, "mass", (EDGES[1:] + EDGES[:-1]) / 2)
+    return errors
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sources", type=Path)
+    parser.add_argument("--write", action="store_true")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        unpack(arguments.sources, folder)
+        found = {
+            (name, feh): differences(Path(folder, TABLES), name, feh)
+            for name, sample in SAMPLES.items()
+            for feh in sorted({0.0, sample[2]})
+        }
+    for (name, feh), stars in found.items():
+        ranges = pd.cut(stars.ks, [0.1, 0.3, 0.5, 0.7, 0.9, 1.1])
+        bins = (100 * stars.drop(columns="ks")).groupby(ranges, observed=True)
+        print(f"\n{name} at [Fe/H] = {feh:+}: median difference from the Ks mass, in percent")
         print(bins.median().round(1).assign(stars=bins.size()).to_string())
+    own = [found[name, sample[2]] for name, sample in SAMPLES.items()]
+    errors = route_errors(pd.concat(own, ignore_index=True))
+    print(f"\nRelative errors\n{errors.to_string(index=False)}")
+    if arguments.write:
+        write(
+            "catalog/data/route_errors.csv",
+            "The relative difference from the Ks mass that 68% of single stars stay under,\n"
+            "in the Pleiades, Praesepe and NGC 3532, each at its own [Fe/H].",
+            errors,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -14,7 +14,7 @@ from rotinfer.catalog import cells
 from rotinfer.catalog.bands import BANDS, OBSERVABLES
 from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.catalog.formats import from_memory, read_file
-from rotinfer.catalog.masses import star_masses
+from rotinfer.catalog.masses import star_masses, with_route_error
 from rotinfer.catalog.stars import Options, select_stars
 from rotinfer.catalog.table import Table
 from rotinfer.catalog.where import matching_rows
@@ -103,7 +103,8 @@ class Cluster:
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """The stars' masses and errors if they are `age` Myr old. Given masses do not change."""
-        return star_masses(DEFAULT_GRID, self.stars, self.route, age)
+        masses, errors = star_masses(DEFAULT_GRID, self.stars, self.route, age)
+        return masses, with_route_error(self.route, masses, errors)
 
 
 def fingerprint(cluster: Cluster) -> str:

@@ -145,6 +145,7 @@ def _masses(
     mass, errors, least, beyond = route.values, route.errors, grid.min_mass, False
     if route.name != "mass":
         mass, errors = masses.masses_from(grid, route.name, route.values, route.errors, age)
+        errors = masses.with_route_error(route.name, mass, errors)
         least = masses.MIN_PHOTOMETRIC_MASS
         beyond = masses.beyond_isochrone(grid, route.name, route.values, age)  # type: ignore[assignment]
     return (

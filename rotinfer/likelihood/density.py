@@ -51,7 +51,7 @@ class PeriodDensity(ABC):
         ages = [1.0] if cluster.route == "mass" else np.exp(_LN_AGES)
         #: Shape (ages, 2, stars): each star's mass and its error.
         self._star_masses = np.array([np.array(self.masses_at(age), f32) for age in ages])
-        self._ln_last_age = np.log(grid.last_age(masses)).astype(f32)
+        self._ln_last_age = np.log(np.minimum(grid.last_age(masses), MAX_AGE)).astype(f32)
 
     @abstractmethod
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:

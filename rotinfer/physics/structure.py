@@ -8,9 +8,18 @@ from numpy.typing import ArrayLike
 
 from rotinfer.physics.constants import DAY, KEPLER_RATIO_SUN, LN_PERIOD_SUN, TAU_SUN
 
+#: The ages in Myr that the published tracks, and so the paper's model, cover.
 MIN_AGE, MAX_AGE = 1.0, 10_000.0
-#: Every history is tabulated at these values of ln(age / Myr).
-LN_AGE = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 1843)
+#: Histories go on to this age in Myr.
+OLDEST_AGE = 13_500.0
+#: This many values of `LN_AGE` reach `MAX_AGE`.
+N_PUBLISHED_AGES = 1843
+
+_PUBLISHED, _STEP = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), N_PUBLISHED_AGES, retstep=True)
+#: Every history is tabulated at these evenly spaced values of ln(age / Myr).
+LN_AGE = np.append(_PUBLISHED, _PUBLISHED[-1] + _STEP * np.arange(1, 62))
+#: `StellarGrid.surfaces` has a star every this many solar masses.
+SURFACE_STEP = 0.025
 
 
 @dataclass(frozen=True)
@@ -18,7 +27,7 @@ class History:
     """One star at every age of `LN_AGE`, in solar units. It stays as it was after `last_age`."""
 
     mass: float
-    last_age: float
+    last_age: float  #: in Myr, and at most `OLDEST_AGE`
     teff: np.ndarray
     luminosity: np.ndarray
     radius: np.ndarray
@@ -49,6 +58,8 @@ class StellarGrid(ABC):
     max_mass: float
     #: Tracks go on to this mass, so that a star just beyond `max_mass` can be recognised.
     heaviest_track: float
+    #: [Fe/H]. Unless it is 0, the methods take and give solar-equivalent masses (`metallicity.py`).
+    feh: float = 0.0
 
     @abstractmethod
     def history(self, mass: float) -> History:
@@ -56,7 +67,17 @@ class StellarGrid(ABC):
 
     @abstractmethod
     def last_age(self, mass: ArrayLike) -> np.ndarray:
-        """The age in Myr at which the track of each mass ends."""
+        """The age in Myr at which the track of each mass ends, which may be past `OLDEST_AGE`."""
+
+    def surfaces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Masses `SURFACE_STEP` apart, then Teff and L, each of shape (masses, `LN_AGE`)."""
+        stars = [self.history(mass) for mass in self.surface_masses]
+        teff, luminosity = [star.teff for star in stars], [star.luminosity for star in stars]
+        return self.surface_masses, np.array(teff), np.array(luminosity)
+
+    @property
+    def surface_masses(self) -> np.ndarray:
+        return np.arange(self.min_mass, self.heaviest_track + 1e-3, SURFACE_STEP).round(3)
 
     @property
     def mass_span(self) -> float:

@@ -3,6 +3,9 @@
 A published table is a staircase: radii have three decimals, and the core's edge jumps from shell to
 shell. Each track is therefore replaced by a least-squares spline, which stays within those steps
 and leaves the likelihood smooth in age.
+
+The table stops at `MAX_AGE`. A star that is still on the main sequence then goes on along a
+parabola through its last 4 Gyr, until the age that the lifetimes of heavier stars imply.
 """
 
 from dataclasses import dataclass
@@ -11,13 +14,21 @@ from importlib.resources import files
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator, make_lsq_spline
 
 from rotinfer.errors import InputError
-from rotinfer.physics.structure import LN_AGE, MAX_AGE, History, StellarGrid
+from rotinfer.physics.structure import (
+    LN_AGE,
+    MAX_AGE,
+    N_PUBLISHED_AGES,
+    OLDEST_AGE,
+    History,
+    StellarGrid,
+)
 
 _LN_SETTLED = np.log(100.0)
 _MASS_ROUNDING = 5e-5
+_LIFETIME_SLOPE = -3.5  # d ln(lifetime) / d ln(mass); BHAC15 has -3.2 to -3.6 above 1 Msun
+_PARABOLA_AGES = MAX_AGE - np.array([4000.0, 2000.0, 0.0])
 # A knot is laid after this much change in ln(age), or in one of the columns of `_tracks`.
 _LN_AGE_PER_KNOT = 0.6
 _CHANGE_PER_KNOT = np.array([0.02, 0.2, 0.2, 0.15, 0.6, 0.8, 0.3])
@@ -36,15 +47,40 @@ class TabulatedGrid(StellarGrid):
         return _history(self, float(mass))
 
     def last_age(self, mass: ArrayLike) -> np.ndarray:
-        tracks = _tracks(self.name)
-        ends = [ln_age[-1] for ln_age, _ in tracks.values()]
-        ages = np.exp(np.interp(np.asarray(mass, dtype=float), list(tracks), ends))
-        return np.where(ages > 0.99 * MAX_AGE, MAX_AGE, ages)
+        ends = _published_end(self.name, mass)
+        lifetime = _published_end(self.name, 1.0) * np.maximum(mass, 0.01) ** _LIFETIME_SLOPE
+        return np.where(ends < MAX_AGE, ends, np.maximum(lifetime, MAX_AGE))
+
+    def surfaces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Read from `data/<name>_surfaces.npy`, which tools/build_data.py writes."""
+        return self.surface_masses, *_stored_surfaces(self.name)
+
+
+@cache
+def _stored_surfaces(name: str) -> tuple[np.ndarray, np.ndarray]:
+    with (files("rotinfer.physics") / f"data/{name}_surfaces.npy").open("rb") as stream:
+        teff, luminosity = np.load(stream).astype(float)
+    return teff, luminosity
+
+
+def _published_end(name: str, mass: ArrayLike) -> np.ndarray:
+    """The age in Myr at which the table leaves a star of each mass."""
+    masses, ends = _track_ends(name)
+    ages = np.exp(np.interp(np.asarray(mass, dtype=float), masses, ends))
+    return np.where(ages > 0.99 * MAX_AGE, MAX_AGE, ages)
+
+
+@cache
+def _track_ends(name: str) -> tuple[np.ndarray, np.ndarray]:
+    tracks = _tracks(name)
+    return np.array(list(tracks)), np.array([ln_age[-1] for ln_age, _ in tracks.values()])
 
 
 @lru_cache(maxsize=512)
 def _history(grid: TabulatedGrid, mass: float) -> History:
-    end = float(grid.last_age(mass))
+    from scipy.interpolate import PchipInterpolator
+
+    end, last_age = float(_published_end(grid.name, mass)), float(grid.last_age(mass))
     masses = np.array(list(_tracks(grid.name)))
     above = int(np.searchsorted(masses, mass - 1e-9))
     if np.isclose(masses[above], mass):
@@ -52,10 +88,11 @@ def _history(grid: TabulatedGrid, mass: float) -> History:
     else:
         near = masses[max(above - 2, 0) : above + 2]
         columns = PchipInterpolator(near, [_at_phase(grid, m, end) for m in near])(mass)
+    columns = np.hstack([columns, _continued(columns, last_age)])
     teff, luminosity, radius, gyration, envelope_fraction, envelope_mass = np.exp(columns[:-1])
     return History(
         mass=mass,
-        last_age=end,
+        last_age=min(last_age, OLDEST_AGE),
         teff=teff,
         luminosity=luminosity,
         radius=radius,
@@ -66,19 +103,36 @@ def _history(grid: TabulatedGrid, mass: float) -> History:
     )
 
 
+def _continued(columns: np.ndarray, last_age: float) -> np.ndarray:
+    """The columns at the ages of `LN_AGE` that are past `MAX_AGE`."""
+    published, later = np.split(LN_AGE, [N_PUBLISHED_AGES])
+    known = np.array([np.interp(np.log(_PARABOLA_AGES), published, column) for column in columns])
+    curve, slope, _ = np.polyfit(_PARABOLA_AGES - MAX_AGE, known.T, 2)[:, :, None]
+    # The interior is too coarsely tabulated to tell a curvature.
+    curve[3:], slope[3:, 0] = 0, (known[3:, -1] - known[3:, 0]) / np.ptp(_PARABOLA_AGES)
+    since = np.maximum(np.minimum(np.exp(later), last_age) - MAX_AGE, 0)
+    continued = columns[:, -1:] + since * (slope + since * curve)
+    continued[-3:-1] = np.minimum(continued[-3:-1], 0)  # an envelope is at most the whole star
+    continued[-1] = np.maximum(continued[-1], 0)
+    return continued
+
+
 def _at_phase(grid: TabulatedGrid, mass: float, end: float) -> np.ndarray:
     """A tabulated track, its later life stretched to finish at `end`, so like phases line up."""
     ln_age, columns = _smooth_track(grid.name, mass)
-    stretch = (np.log(grid.last_age(mass)) - _LN_SETTLED) / (np.log(end) - _LN_SETTLED)
-    own = np.where(LN_AGE > _LN_SETTLED, _LN_SETTLED + (LN_AGE - _LN_SETTLED) * stretch, LN_AGE)
+    stretch = (np.log(_published_end(grid.name, mass)) - _LN_SETTLED) / (np.log(end) - _LN_SETTLED)
+    wanted = LN_AGE[:N_PUBLISHED_AGES]
+    own = np.where(wanted > _LN_SETTLED, _LN_SETTLED + (wanted - _LN_SETTLED) * stretch, wanted)
     return np.array([np.interp(own, ln_age, column) for column in columns])
 
 
 @cache
 def _smooth_track(name: str, mass: float) -> tuple[np.ndarray, np.ndarray]:
     """A tabulated track through a spline whose knots crowd where the star changes fast."""
+    from scipy.interpolate import make_lsq_spline
+
     rows, table = _tracks(name)[mass]
-    ln_age = np.linspace(rows[0], rows[-1], LN_AGE.size)
+    ln_age = np.linspace(rows[0], rows[-1], N_PUBLISHED_AGES)
     columns = np.array([np.interp(ln_age, rows, column) for column in table])
     changes = np.abs(np.diff(columns)) / _CHANGE_PER_KNOT[:, None]
     path = np.cumsum(np.linalg.norm([np.diff(ln_age) / _LN_AGE_PER_KNOT, *changes], axis=0))

@@ -6,8 +6,9 @@ import pytest
 
 import rotinfer as ri
 from rotinfer.catalog.bands import OBSERVABLES
-from rotinfer.catalog.masses import masses_from
+from rotinfer.catalog.masses import equivalent_masses, masses_from, route_error, star_masses
 from rotinfer.physics.grids import BHAC15
+from rotinfer.physics.metallicity import at_metallicity, equivalent_mass, true_mass
 
 
 def load(**columns):
@@ -77,3 +78,56 @@ def test_the_likelihood_takes_masses_at_the_age_being_tried():
     assert told_old.stars.mass.iloc[-1] > 1.2 * told_young.stars.mass.iloc[-1]
     as_given = ri.tau2(told_young.stars[["period", "mass"]], values={"age": 25})
     assert ri.tau2(told_old, values={"age": 25}) == pytest.approx(as_given, abs=0.1)
+
+
+@pytest.mark.parametrize("route", ["ks", "bp_rp"])
+def test_solar_metallicity_changes_no_bit_of_a_mass(route):
+    values, errors, ages = np.linspace(0.6, 8, 40), np.full(40, 0.03), [20, 600, 9000]
+    together = masses_from(BHAC15, route, values, errors, ages, np.tile([0, np.nan], 20))
+    for i, age in enumerate(ages):
+        assert np.array_equal(
+            np.array(together)[..., i], masses_from(BHAC15, route, values, errors, age)
+        )
+
+
+@pytest.mark.parametrize("route", ["ks", "g", "teff", "bp_rp"])
+def test_each_star_gets_the_mass_of_a_grid_at_its_own_metallicity(route):
+    rng = np.random.default_rng(1)
+    feh, ages = rng.uniform(-1, 0.5, 12), [200, 3000]
+    low, high = {"ks": (4, 8), "g": (5.5, 11), "teff": (3400, 5800), "bp_rp": (0.9, 2.6)}[route]
+    stars = pd.DataFrame({route: rng.uniform(low, high, 12), "feh": feh})
+    found = equivalent_masses(BHAC15, stars, route, ages)[0]
+    for value, own, masses in zip(stars[route], feh, found, strict=True):
+        exact = masses_from(at_metallicity(BHAC15, own), route, value, 0.0, ages)[0]
+        assert masses == pytest.approx(exact, abs=0.006)
+
+
+def test_a_metal_poor_sun_is_lighter_but_has_the_same_equivalent_mass():
+    stars = pd.DataFrame({"teff": 5772.0, "feh": [-0.5, 0, 0.3]})
+    m = equivalent_masses(BHAC15, stars, "teff", 3000)[0]
+    assert m == pytest.approx(m[1], abs=0.015)
+    assert (np.diff(true_mass(m, stars.feh)) > 0.08).all()
+
+
+@pytest.mark.parametrize(("route", "value"), [("mass", 0.9), ("ks", 3.9), ("teff", 3350.0)])
+def test_the_error_in_metallicity_propagates_as_a_simulation_does(route, value):
+    star = pd.DataFrame({route: [value], "feh": -0.1, "feh_err": 0.05})
+    drawn = pd.DataFrame({route: value, "feh": np.random.default_rng(0).normal(-0.1, 0.05, 4000)})
+    spread = equivalent_masses(BHAC15, drawn, route, 1000)[0].std()
+    assert equivalent_masses(BHAC15, star, route, 1000)[1].item() == pytest.approx(spread, rel=0.1)
+    assert spread > 0.005
+
+
+def test_given_masses_are_true_ones_on_any_grid():
+    stars = pd.DataFrame({"mass": [0.3, 1.0], "mass_err": 0.01})
+    found = star_masses(at_metallicity(BHAC15, -0.3), stars, "mass", 100)[0]
+    assert found == pytest.approx(equivalent_mass(stars.mass, -0.3))
+
+
+def test_the_route_error_reaches_the_user_but_not_the_papers_likelihood():
+    star = load(bp_rp=2.6, age=500)
+    expected = star.stars.mass.item() * route_error("bp_rp", star.stars.mass.item())
+    assert 0.02 < expected < 0.08
+    assert star.stars.mass_err.item() == pytest.approx(expected)
+    assert star.masses_at(500)[1].item() == pytest.approx(expected)
+    assert star_masses(BHAC15, star.stars, "bp_rp", 500)[1].item() == 0
