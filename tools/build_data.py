@@ -20,7 +20,7 @@ import pandas as pd
 import rotinfer as ri
 from rotinfer.catalog import cells, masses
 from rotinfer.catalog.bundled import bundled_clusters
-from rotinfer.catalog.formats import read_file
+from rotinfer.catalog.sources import read_file
 from rotinfer.physics import initial
 from rotinfer.physics.grids import BHAC15, GRIDS
 from rotinfer.physics.structure import StellarGrid

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.bundled import bundled_name
+from rotinfer.catalog.bundled import bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.likelihood.model import Model
 
@@ -37,6 +37,10 @@ class Calibrator:
         if self.name.removesuffix("-douglas") in names or fingerprint(cluster).startswith(
             self.fingerprint
         ):
+            return True
+        own = bundled_name(self.name.removesuffix("-douglas"))
+        groups = cluster.origin.groups if cluster.origin else ()
+        if own and any(mentions(text, own) for text in (cluster.name, *groups)):
             return True
         return bool(self.ids) and 4 * cluster.stars.id.isin(self.ids).sum() >= len(self.ids)
 

@@ -5,7 +5,7 @@ import numpy as np
 from rotinfer.ages.age_grid import AgeGrid, AgePosteriors, quantiles
 from rotinfer.ages.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.stars import MAX_PERIOD
+from rotinfer.catalog.options import MAX_PERIOD
 from rotinfer.likelihood.smooth import SmoothDensity
 
 #: Below the first mass a star has no core; above the second, near 6200 K, it barely brakes.

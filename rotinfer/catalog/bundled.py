@@ -8,6 +8,19 @@ from typing import Any
 
 _DATA = Path(__file__).parent / "data"
 
+#: Other designations of the bundled clusters.
+_OTHER_NAMES = {
+    "alpha-per": "alpha-persei melotte20 mel20",
+    "collinder135": "cr135 col135",
+    "pleiades": "m45 messier45 melotte22 mel22",
+    "praesepe": "m44 messier44 ngc2632 beehive",
+    "m34": "messier34 ngc1039",
+    "m37": "messier37 ngc2099",
+    "m50": "messier50 ngc2323",
+    "m67": "messier67 ngc2682",
+    "ruprecht147": "rup147 ru147 r147 ngc6774",
+}
+
 
 @cache
 def bundled_clusters() -> dict[str, dict[str, Any]]:
@@ -28,6 +41,19 @@ def bundled_name(text: str) -> str | None:
     """The bundled name that `text` spells, whatever its case, spaces and hyphens."""
     names = {_letters(name): name for name in bundled_clusters()}
     return names.get(_letters(text))
+
+
+def mentions(text: str, name: str) -> bool:
+    """Whether `text` names this bundled cluster among other words, as `NGC_2516_periods` does."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().replace("α", "alpha")
+    for spelling in (name, *_OTHER_NAMES.get(name, "").split()):
+        parts = re.findall(r"[a-z]+|\d+", spelling)
+        # A short word must stand apart, or `M50` would be found in `sim50`.
+        start = "" if len(parts[0]) > 4 or parts[0] == "ngc" else "(?<![a-z])"
+        end = r"(?!\d)" if parts[-1].isdigit() else "" if len(parts[-1]) > 5 else "(?![a-z])"
+        if re.search(start + r"[\W_]*0*".join(parts) + end, apart):
+            return True
+    return False
 
 
 def _letters(text: str) -> str:

@@ -1,45 +1,73 @@
 """Stars of one age, with periods and masses."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rotinfer.catalog import cells
-from rotinfer.catalog.bands import BANDS, OBSERVABLES
-from rotinfer.catalog.bundled import bundled_clusters, bundled_name
-from rotinfer.catalog.formats import from_memory, read_file
+from rotinfer.catalog.columns import Columns
+from rotinfer.catalog.containers import from_memory
 from rotinfer.catalog.masses import star_masses, with_route_error
-from rotinfer.catalog.stars import Options, select_stars
+from rotinfer.catalog.options import Options
+from rotinfer.catalog.origin import Origin
+from rotinfer.catalog.roles import MASS_ROLES
+from rotinfer.catalog.sources import locate, read_file
+from rotinfer.catalog.stars import select_stars
 from rotinfer.catalog.table import Table
 from rotinfer.catalog.where import matching_rows
-from rotinfer.errors import InputError, unknown, warn
+from rotinfer.errors import InputError, spelt, warn
 from rotinfer.physics.grids import DEFAULT_GRID
 from rotinfer.physics.structure import StellarGrid
 from rotinfer.system.cache import digest
-
-_MASS_ROLES = {"mass", *OBSERVABLES, *BANDS}
+from rotinfer.system.units import number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Cluster:
     """The usable stars of a catalogue, and an account of the rest. Make one with `load`.
 
-    Attributes:
-        stars: One row a star: `id`, `period`, `period_err` (days), `mass`, `mass_err` (solar
-            masses, at `age`), `membership`, and the observable named by `route` with its error.
-        route: Where the masses come from: `mass`, `ks`, `g`, `teff` or a colour.
-        age, age_width: The adopted age in Myr, if known, and the width of its prior in dex.
-        min_period, max_period: The periods in days that the survey could detect, if known.
-        columns: The column that was used for each role.
-        dropped: How many of the `n_rows` rows were left out, by reason.
-        notes: Choices made while reading that the user may want to change.
-        checksum: The SHA-256 of the file.
+    Attributes
+    ----------
+    name : str
+        What results and figures call it.
+    stars : pandas.DataFrame, shape (n_stars, n_columns)
+        Always `id`, `period`, `period_err` (days), `mass`, `mass_err` (solar masses, at `age`) and
+        `membership`. Where the table has them, also `teff` (K), the colours, the absolute `g` and
+        `ks` (all dereddened, in mag) and `parallax` (mas), each with an `_err` that is 0 if none
+        was given; and `feh`, `feh_err`, `logg`, `logg_err` (dex) and `ruwe`. A star that lacks one
+        of these has NaN.
+    route : str
+        Where the masses come from: `mass`, `ks`, `g`, `teff` or a colour.
+    age : float or None
+        The adopted age in Myr, if known.
+    age_width : float
+        The width of its prior in dex.
+    min_period, max_period : float or None
+        The periods in days that the survey could detect, if known.
+    n_rows : int
+        The number of rows in the source.
+    columns : dict of str to str
+        The column that was used for each role.
+    dropped : dict of str to int
+        How many rows were left out, by reason.
+    notes : tuple of str
+        Choices made while reading that the user may want to change.
+    credit : str
+        The papers that a bundled cluster comes from.
+    checksum : str
+        The SHA-256 of the file.
+    origin : Origin or None
+        Each row's place in the source and its fate, for `spread`. A run folder does not keep it.
+
+    Examples
+    --------
+    >>> pleiades = ri.Cluster.load("pleiades")
+    >>> len(pleiades), pleiades.route, pleiades.age
+    (731, 'ks', 135)
     """
 
     name: str
@@ -55,6 +83,7 @@ class Cluster:
     notes: tuple[str, ...] = ()
     credit: str = ""
     checksum: str = ""
+    origin: Origin | None = None
 
     @classmethod
     def load(
@@ -64,23 +93,63 @@ class Cluster:
         name: str | None = None,
         age: float | None = None,
         age_width: float | None = None,
-        columns: Mapping[str, str] | None = None,
+        columns: Mapping[str, str | int] | None = None,
         where: str | None = None,
         distance_modulus: float | None = None,
         av: float | None = None,
         min_period: float | None = None,
         max_period: float | None = None,
+        feh: float | None = None,
+        feh_err: float | None = None,
+        table: str | int | None = None,
     ) -> "Cluster":
-        """Read a bundled cluster by name, a file, a DataFrame or an astropy Table.
+        """Read a catalogue. Any number, and any column in memory, may be an astropy Quantity.
 
-        Args:
-            age, age_width: The age in Myr and its log-normal width in dex. With no width a fit
-                holds the age fixed. A bundled cluster has both.
-            columns: The column for a role, such as `{"period": "Prot1"}`, where the choice is
-                not plain. Naming a mass, magnitude, colour or temperature makes it the route.
-            where: Keep the rows that satisfy this, such as `"Q1 == 0"`.
-            distance_modulus, av: For masses from magnitudes and colours.
-            min_period, max_period: The survey's detection limits in days.
+        Parameters
+        ----------
+        source : str, path, pandas.DataFrame, astropy.table.Table or dict of columns
+            The name of a bundled cluster, a file, or a table with one row a star.
+        name : str, optional
+            What to call it. By default the bundled name or that of the file.
+        age : float, optional
+            The age in Myr. A bundled cluster has its own.
+        age_width : float, optional
+            The log-normal width of the age in dex. With none, a fit holds the age fixed.
+        columns : dict of str to str or int, optional
+            The name or the number (from 1) of the column for a role, such as
+            ``{"period": "Prot1"}``. Naming a mass, magnitude, colour or temperature makes it the
+            route to the masses.
+        where : str, optional
+            Keep the rows that satisfy this, such as ``"Q1 == 0"``.
+        distance_modulus : float, optional
+            In mag, for all stars, in place of their parallaxes.
+        av : float, optional
+            The extinction A_V in mag, for all stars, in place of a column of them.
+        min_period, max_period : float, optional
+            The survey's detection limits in days.
+        feh, feh_err : float, optional
+            [Fe/H] and its error in dex, for all stars, in place of a column of them.
+        table : str or int, optional
+            The name or the number (from 1) of the table to read, in a file with several. By
+            default, the one that has periods.
+
+        Returns
+        -------
+        Cluster
+
+        Raises
+        ------
+        InputError
+            If the evidence does not settle which column is which, or no star is usable.
+
+        Examples
+        --------
+        >>> stars = {"Porb": [3, 4, 2], "Prot": [6.8, np.nan, 9.0], "Teff": [5900, 5700, 5500]}
+        >>> cluster = ri.Cluster.load(stars, name="mine", age=600)
+        >>> cluster
+        <Cluster mine: 2 stars, masses from teff>
+        >>> cluster.columns, cluster.dropped
+        ({'period': 'Prot', 'teff': 'Teff'}, {'no period': 1})
         """
         given: dict[str, Any] = {
             "name": name,
@@ -92,6 +161,9 @@ class Cluster:
             "av": av,
             "min_period": min_period,
             "max_period": max_period,
+            "feh": feh,
+            "feh_err": feh_err,
+            "table": table,
         }
         return load_groups(source, **given)[0]
 
@@ -102,9 +174,78 @@ class Cluster:
         return f"<Cluster {self.name}: {len(self)} stars, masses from {self.route}>"
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
-        """The stars' masses and errors if they are `age` Myr old. Given masses do not change."""
+        """The stars' masses if they have this age. Masses that the table gave do not change.
+
+        Parameters
+        ----------
+        age : float or Quantity
+            In Myr.
+
+        Returns
+        -------
+        masses, errors : numpy.ndarray, shape (n_stars,)
+            In solar masses. The errors include that of the route itself.
+
+        Examples
+        --------
+        >>> star = ri.Cluster.load({"period": [3.0], "M_Ks": [5.0]})
+        >>> [round(float(star.masses_at(age)[0][0]), 1) for age in (10, 600)]
+        [0.3, 0.6]
+        """
+        if not (age := number(age, "Myr", "age")) > 0:
+            raise InputError(f"age must be above 0 Myr, not {age:g}.")
         masses, errors = star_masses(DEFAULT_GRID, self.stars, self.route, age)
         return masses, with_route_error(self.route, masses, errors)
+
+    def spread(self, table: pd.DataFrame, fill: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Put a row for each star back among the rows of the source, under the source's index.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame, shape (n_stars, n_columns)
+            A row for each of `stars`, in their order.
+        fill : dict, optional
+            What a dropped row holds in these columns, in place of NaN. It keeps its `id`.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (n_rows, n_columns + 1)
+            The last column, `dropped`, has the reason for each row that is no star, and is empty
+            for the rest. The rows of a file are numbered from 0.
+
+        Examples
+        --------
+        >>> cluster = ri.Cluster.load({"Prot": [6.8, np.nan, 9.0], "Mass": [1.0, 0.9, 0.8]})
+        >>> cluster.spread(cluster.stars[["mass"]]).dropped.tolist()
+        ['', 'no period', '']
+        """
+        if len(table) != len(self):
+            raise InputError(f"table has {len(table)} rows, but there are {len(self)} stars.")
+        origin = _origin_of(self)
+        return table.assign(dropped="") if origin is None else origin.spread(table, fill or {})
+
+
+def from_frame(cluster: Cluster) -> bool:
+    """Whether the stars came from a table in memory, whose rows a result should keep."""
+    origin = _origin_of(cluster)
+    return origin is not None and origin.labels is not None
+
+
+def without_stars(cluster: Cluster, which: np.ndarray, reason: str) -> Cluster:
+    """The cluster, once the stars of this mask are dropped and counted."""
+    origin = _origin_of(cluster)
+    return replace(
+        cluster,
+        stars=cluster.stars[~which].reset_index(drop=True),
+        dropped=cluster.dropped | {reason: cluster.dropped.get(reason, 0) + int(which.sum())},
+        origin=origin and origin.without(which, cluster.stars.id.to_numpy(), reason),
+    )
+
+
+def _origin_of(cluster: Cluster) -> Origin | None:
+    """None too if the stars have been replaced by others."""
+    origin = cluster.origin
+    return origin if origin is not None and origin.kept.sum() == len(cluster) else None
 
 
 def fingerprint(cluster: Cluster) -> str:
@@ -120,51 +261,56 @@ def load_groups(
     by: str | None = None,
     pooled: bool = True,
     grid: StellarGrid = DEFAULT_GRID,
+    subject: str = "the table",
     **given: Any,
 ) -> list[Cluster]:
-    """`Cluster.load`, but with one cluster for each value of the column `by`."""
-    given = {key: value for key, value in given.items() if value is not None}
-    path, entry = _locate(source)
-    settings = {key: value for key, value in entry.items() if key != "columns"} | given
-    chosen = dict(given.get("columns", {}))
-    if not _MASS_ROLES & set(chosen):
-        chosen |= entry.get("columns", {})
-    options = Options(
-        columns=chosen,
-        grid=grid,
-        av=settings.get("av", 0.0),
-        **{
-            key: settings.get(key)
-            for key in ("where", "distance_modulus", "min_period", "max_period", "age")
-        },
-    )
-    if not 0 <= settings.get("age_width", 0) <= 2:
-        raise InputError(f"age_width is in dex, from 0 to 2, not {settings['age_width']:g}.")
+    """`Cluster.load`, but with one cluster for each value of the column `by`.
 
-    def build(name: str, table: Table, options: Options) -> Cluster:
-        found = select_stars(table, options, pooled=pooled)
+    Errors call a table in memory the `subject`.
+    """
+    given = {key: value for key, value in given.items() if value is not None}
+    path, entry = locate(source)
+    if not isinstance(chosen := given.get("columns", {}), Mapping):
+        raise InputError(f"columns takes a mapping, as in {spelt('columns', 'P1', key='period')}.")
+    chosen = dict(chosen) | ({} if MASS_ROLES & set(chosen) else entry.get("columns", {}))
+    settings: dict[str, Any] = entry | given | {"columns": chosen}
+    options = Options.of(grid, settings)
+
+    def build(name: str, table: Table, matching: np.ndarray | None) -> Cluster:
+        found = select_stars(table, matching, options, pooled=pooled)
         if "credit" in entry and not given.keys() & {"columns", "av", "distance_modulus"}:
-            found["notes"] = ()
+            found.fields["notes"] = ()
+        for message in found.warnings:
+            warn(f"{name}: {message}" if by else message)
         return Cluster(
             name=name,
             age=options.age,
-            age_width=settings.get("age_width", 0.0),
+            age_width=options.age_width,
             min_period=options.min_period,
             max_period=options.max_period,
             credit=settings.get("credit", ""),
             checksum=checksum,
-            **found,
+            **found.fields,
         )
 
-    with _naming(str(source) if path else "the table"):
-        keep_text = [chosen.get("id", ""), by or ""]
-        table, checksum = read_file(path, keep_text) if path else (from_memory(source), "")
+    with _naming(str(source) if path else subject):
+        if path is None and "table" in given:
+            raise InputError(f"{spelt('table')} chooses among the tables of a file.")
+        keep_text = [str(chosen.get("id", "")), by or ""]
+        table, checksum = (
+            read_file(path, keep_text, given.get("table"), chosen)
+            if path
+            else (from_memory(source), "")
+        )
+        matching = _matching(table, options.where)
         if by is None:
-            return [build(settings.get("name", "cluster"), table, options)]
+            return [build(settings.get("name", "cluster"), table, matching)]
         clusters, failures = [], []
-        for label, group in _groups(table, by, options.where):
+        for label, group in _groups(
+            table if matching is None else table.rows(matching), by, chosen
+        ):
             try:
-                clusters.append(build(label, group, replace(options, where=None)))
+                clusters.append(build(label, group, None))
             except InputError as error:
                 failures.append((label, error))
         if not clusters:
@@ -174,30 +320,25 @@ def load_groups(
     return clusters
 
 
-def _locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
-    """The file behind `source`, if any, and the settings that come with it."""
-    if not isinstance(source, str | os.PathLike):
-        return None, {}
-    name = bundled_name(source) if isinstance(source, str) else None
-    if name is not None:
-        entry = bundled_clusters()[name]
-        return entry["path"], entry | {"name": name}
-    path = Path(source).expanduser()
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        if path.suffix or len(path.parts) > 1:
-            raise InputError(f"There is no file {source}.")
-        raise InputError(f"{unknown('cluster', str(source), bundled_clusters())} Or give a file.")
-    return path, {"name": Path(path.name.removesuffix(".gz")).stem}
+def _matching(table: Table, where: str | None) -> np.ndarray | None:
+    if len(table.frame) == 0:
+        raise InputError("It has a header but no rows.")
+    matching = matching_rows(table, where) if where else None
+    if matching is not None and not matching.any():
+        raise InputError(f"No usable star: no row satisfies {spelt('where', where)}.")
+    return matching
 
 
-def _groups(table: Table, by: str, where: str | None) -> Iterator[tuple[str, Table]]:
-    frame = table.frame[matching_rows(table, where)] if where else table.frame
-    labels = cells.text(frame[table.find(by)])
+def _groups(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
+    """The rows of each label in the column `by`. `group` stands for the column in that role."""
+    in_role = by == "group" and Columns(table, chosen).candidates(by)
+    labels = cells.text(table.frame[in_role[0] if in_role else table.find(by)])
     if blanks := (labels == "").sum():
         warn(f"{blanks} rows have no {by}, and are left out.")
-    for label, rows in frame.groupby(labels, sort=False):
-        if label:
-            yield str(label), Table(rows, table.units, table.descriptions)
+    codes, names = labels.factorize()
+    for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items()):
+        if names[code]:
+            yield str(names[code]), table.rows(rows)
 
 
 @contextmanager

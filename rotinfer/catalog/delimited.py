@@ -6,11 +6,12 @@ import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import pandas as pd
 
-from rotinfer.catalog import cells, roles
+from rotinfer.catalog import cells, evidence, unit_names
 from rotinfer.catalog.table import Table, unique_names
 from rotinfer.errors import InputError
 
@@ -20,8 +21,12 @@ _ROWS_COMPARED = 20
 _SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper())} | {"NaN"}
 _RULE = re.compile(r"[-=+|;,\s]*[-=]{3}[-=+|;,\s]*")
 _COMMENT = re.compile(r"^[ \t]*#(?!N/A).*", re.M)
-_VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)", re.M)
+_VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(.*)\])?", re.M)
 _EXACT_INTEGER = re.compile(r"\d{16,}")
+NO_HEADER = (
+    "No header row was found that names every column. Put the names above the numbers, with the "
+    "same separator, and quote any cell that holds that separator."
+)
 
 
 @dataclass(frozen=True)
@@ -30,14 +35,14 @@ class _Row:
     cells: list[str]
     commented: bool
 
-    @property
+    @cached_property
     def is_data(self) -> bool:
-        return not self.commented and any(cells.NUMBER.fullmatch(cell) for cell in self.cells)
+        return not self.commented and any(map(cells.is_measurement, self.cells))
 
     @property
     def is_units(self) -> bool:
         filled = [cell for cell in self.cells if cell.strip("-")]
-        return bool(filled) and sum(map(cells.is_unit, filled)) >= 0.6 * len(filled)
+        return bool(filled) and sum(map(unit_names.is_unit, filled)) >= 0.6 * len(filled)
 
 
 def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
@@ -48,12 +53,7 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
         if header := _find_header(rows, separator):
             break
     else:
-        if any(row.is_data for separator in _SEPARATORS for row in _split(lines, separator)):
-            raise InputError(
-                "No header row was found that names every column. Put the names above the "
-                "numbers, with the same separator, and quote any cell that holds that separator."
-            )
-        raise InputError("It has no rows of numbers.")
+        return _without_header(text, lines)
 
     names = unique_names(header.cells)
     below = [row for row in rows if row.number > header.number]
@@ -65,18 +65,43 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
             units = dict(zip(names, below[0].cells, strict=False))
     while _RULE.fullmatch(lines[start]) or not lines[start].strip():
         start += 1
-    exact = [
+    exact = [name for name in names if name in keep_text or evidence.is_identifier(name)]
+    exact += _long_integers(names, below)
+    body = text.split("\n", start)[-1]
+    frame = _parse("\n" * start + _COMMENT.sub("", body), separator, names, exact)
+    described = _VIZIER_COLUMN.findall("\n".join(lines))
+    if described:  # VizieR puts the unit of a logarithm in brackets
+        units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
+    descriptions, ucds = ({row[0]: row[part] for row in described} for part in (1, 2))
+    return Table(frame, units, descriptions, ucds)
+
+
+def _without_header(text: str, lines: list[str]) -> Table:
+    """Numbered columns, split at whichever separator lays bare the most numbers."""
+
+    def count(separator: str) -> int:
+        rows = [row for row in _split(lines[:200], separator) if not row.commented]
+        return sum(cells.is_measurement(cell) for row in rows for cell in row.cells)
+
+    separator = max(_SEPARATORS, key=count)
+    rows = [row for row in _split(lines, separator) if row.is_data]
+    if not rows:
+        raise InputError("It has no rows of numbers.")
+    names, start = unique_names([""] * len(rows[0].cells)), rows[0].number
+    body = "\n" * start + _COMMENT.sub("", text.split("\n", start)[-1])
+    try:
+        return Table(_parse(body, separator, names, _long_integers(names, rows)), has_header=False)
+    except InputError:
+        raise InputError(NO_HEADER) from None
+
+
+def _long_integers(names: list[str], rows: list[_Row]) -> list[str]:
+    """The columns that floats would round."""
+    return [
         name
         for column, name in enumerate(names)
-        if name in keep_text
-        or roles.is_identifier(name)
-        or any(_EXACT_INTEGER.fullmatch(row.cells[column]) for row in below if row.cells[column:])
+        if any(_EXACT_INTEGER.fullmatch(row.cells[column]) for row in rows if row.cells[column:])
     ]
-    body = text.split("\n", start)[-1]
-    if re.search(r"^#Table\b", body, re.M):
-        raise InputError("It holds several VizieR tables. Export the one with periods alone.")
-    frame = _parse("\n" * start + _COMMENT.sub("", body), separator, names, exact)
-    return Table(frame, units, dict(_VIZIER_COLUMN.findall("\n".join(lines))))
 
 
 def _split(lines: list[str], separator: str) -> list[_Row]:
@@ -103,7 +128,7 @@ def _find_header(rows: list[_Row], separator: str) -> _Row | None:
         row = rows[index]
         if row.is_data:
             following = [row, *following[: _ROWS_COMPARED - 1]]
-        numeric = sum(bool(cells.NUMBER.fullmatch(cell)) for cell in row.cells)
+        numeric = sum(map(cells.is_measurement, row.cells))
         if 3 * numeric > len(row.cells) or (len(row.cells) < 2 and separator != " "):
             continue
         if row.is_units and index and len(rows[index - 1].cells) == len(row.cells):
@@ -111,7 +136,7 @@ def _find_header(rows: list[_Row], separator: str) -> _Row | None:
         data = [other for other in following if other is not row]
         for names in (row.cells, _join_units(row.cells)):
             fitting = sum(_fits(names, other.cells) for other in data)
-            known = sum(map(roles.is_known, filter(None, names))) if fitting else 0
+            known = sum(map(evidence.is_known, filter(None, names))) if fitting else 0
             if fitting and 2 * fitting >= len(data) and (known >= 2 or not numeric):
                 nearness = row.number if row.commented else -row.number
                 rank = (min(known, 2), not row.commented, sum(map(bool, names)), nearness)
@@ -130,7 +155,7 @@ def _join_units(words: list[str]) -> list[str]:
     """`Prot (d)` is one name, although it has a space."""
     names: list[str] = []
     for word in words:
-        if names and word[:1] in ("(", "[") and cells.is_unit(word):
+        if names and word[:1] in ("(", "[") and unit_names.is_unit(word):
             names[-1] += f" {word}"
         else:
             names.append(word)

@@ -1,6 +1,5 @@
 """From a table to stars: each row is kept, or dropped for one stated reason."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,138 +7,128 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog import cells, masses
-from rotinfer.catalog.roles import Columns
-from rotinfer.catalog.routes import Route, errors_of, find_route
+from rotinfer.catalog.columns import Columns
+from rotinfer.catalog.delimited import NO_HEADER
+from rotinfer.catalog.dwarfs import not_dwarfs
+from rotinfer.catalog.evidence import USUAL
+from rotinfer.catalog.membership import membership
+from rotinfer.catalog.options import MAX_PERIOD, Options
+from rotinfer.catalog.origin import Origin
+from rotinfer.catalog.photometry import STAR_COLUMNS, Observable, Photometry
+from rotinfer.catalog.properties import properties
+from rotinfer.catalog.routes import find_route
 from rotinfer.catalog.table import Table
-from rotinfer.catalog.where import matching_rows
-from rotinfer.errors import InputError, warn
+from rotinfer.catalog.uncertainties import Measurement, measured
+from rotinfer.errors import InputError, either, spelt
 from rotinfer.physics.structure import StellarGrid
 
-#: The longest period of the smooth likelihood's plane, in days.
-MAX_PERIOD = 200.0
 #: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
 REFERENCE_AGE = 500.0
-
-_CLUSTER_COLUMN = re.compile(r"(cluster|association)(_?(name|id))?")
-_YES_OR_NO = {"y": 1, "yes": 1, "t": 1, "true": 1, "n": 0, "no": 0, "f": 0, "false": 0}
+_EXCLUDED = "excluded by --where"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """How to read a table. See `Cluster.load`."""
+@dataclass(frozen=True)
+class Selection:
+    """The `fields` of a `Cluster` that come from its table, and what to warn of."""
 
-    columns: dict[str, str]
-    where: str | None
-    distance_modulus: float | None
-    av: float
-    min_period: float | None
-    max_period: float | None
-    age: float | None
-    grid: StellarGrid
-
-    def __post_init__(self) -> None:
-        ranges = {
-            "--distance-modulus": (self.distance_modulus, -5, 30),
-            "--av": (self.av, 0, 30),
-            "--min-period": (self.min_period, 0, 1000),
-            "--max-period": (self.max_period, 0.01, 1000),
-            "The age in Myr": (self.age, 1, 10_000),
-        }
-        for name, (value, low, high) in ranges.items():
-            if value is not None and not low <= value <= high:
-                raise InputError(f"{name} must lie between {low} and {high}, not {value:g}.")
-        if (self.min_period or 0) >= (self.max_period or MAX_PERIOD):
-            raise InputError("--min-period must be less than --max-period.")
+    fields: dict[str, Any]
+    warnings: list[str]
 
 
-def select_stars(table: Table, options: Options, *, pooled: bool = True) -> dict[str, Any]:
-    """The fields of a `Cluster` that come from its table. `pooled` stars share one age."""
-    n_rows, dropped = len(table.frame), {}
-    if n_rows == 0:
-        raise InputError("It has a header but no rows.")
-    if options.where:
-        matching = matching_rows(table, options.where)
-        if not matching.any():
-            raise InputError(f"No usable star: no row satisfies --where {options.where!r}.")
-        table = Table(table.frame[matching], table.units, table.descriptions)
-        dropped["excluded by --where"] = n_rows - len(table.frame)
-    columns = Columns(table, options.columns)
-    period_column = columns.take("period")
-    if period_column is None:
-        raise InputError(
-            f"No column of numbers looks like a rotation period. Its columns are "
-            f"{', '.join(columns.headings)}. Name one with --column period=NAME."
-        )
-    period, unreadable = columns.values("period", period_column)
-    period_err = errors_of(columns, "period")
-    route = find_route(columns, options.distance_modulus, options.av)
-    membership = _membership(columns)
-    mass, mass_err, off_scale = _masses(options.grid, route, options.age or REFERENCE_AGE)
-    low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
-
-    keep = np.ones(len(period), bool)
-    for reason, failing in {
-        "period is not a number": unreadable,
-        "no period": ~(period > 0),
-        f"no {route.name}" + (" or parallax" * ("parallax" in columns.used)): np.isnan(
-            route.values
-        ),
-        "not a member": membership == 0,
-        **off_scale,
-        f"period below {low:g} d": period < low,
-        f"period above {high:g} d": period > high,
-    }.items():
-        dropped[reason] = int((keep & failing).sum())
-        keep &= ~failing
-    dropped = {reason: count for reason, count in dropped.items() if count}
+def select_stars(
+    source: Table, matching: np.ndarray | None, options: Options, *, pooled: bool = True
+) -> Selection:
+    """The stars among the `matching` rows, or among all. `pooled` stars share one age."""
+    columns = Columns(source if matching is None else source.rows(matching), options.columns)
+    stars, route, failures = _read(columns, options)
+    reasons = ["", _EXCLUDED, *failures]
+    codes = np.select(list(failures.values()), list(range(2, len(reasons))), 0).astype(np.int8)
+    keep = codes == 0
+    if matching is not None:
+        codes, own = np.ones(len(matching), np.int8), codes
+        codes[matching] = own
+    counts = np.bincount(codes, minlength=len(reasons))
+    dropped = {reason: int(n) for reason, n in zip(reasons, counts, strict=True) if reason and n}
     if not keep.any():
-        reasons = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
+        listed = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
         used = ", ".join(f"{role}={name}" for role, name in columns.used.items())
         among = (
-            f" among its {n_rows} rows ({reasons})" if n_rows > 1 else f" ({next(iter(dropped))})"
+            f"among its {len(codes)} rows ({listed})"
+            if codes[1:].size
+            else f"({reasons[codes[0]]})"
         )
-        raise InputError(f"No usable star{among}, read as {used}.")
+        raise InputError(f"No usable star {among}, read as {used}.")
 
-    id_column = columns.take("id")
-    ids = cells.text(table.frame[id_column]) if id_column else pd.Series("", table.frame.index)
-    unnamed = ids == ""
-    ids = ids.astype(object).mask(
-        unnamed, (ids.index[unnamed] + 1).to_series(ids.index[unnamed]).astype(str)
-    )
-    stars = pd.DataFrame(
-        {
-            "id": ids,
-            "period": period,
-            "period_err": period_err,
-            "mass": mass,
-            "mass_err": mass_err,
-            "membership": membership,
-        }
-        | (
-            {}
-            if route.name == "mass"
-            else {route.name: route.values, f"{route.name}_err": route.errors}
-        )
-    )[keep]
+    ids = _identifiers(source, columns.take("id", quietly=True))
+    kept = {"id": ids[codes == 0]} | {name: stars.pop(name)[keep] for name in list(stars)}
+    frame = pd.DataFrame(kept | {"id": pd.Series(kept["id"], dtype=object)}, copy=False)
+    groups = _groups(columns, keep)
     if pooled:
-        _warn_if_pooled(columns, keep)
-        if id_column and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
-            warn(
-                f"{repeats} rows repeat another's {id_column}. Each row counts as a star of its "
-                "own, so keep one row for each star."
-            )
-    return {
-        "stars": stars.reset_index(drop=True),
-        "route": route.name,
-        "n_rows": n_rows,
-        "columns": columns.used,
-        "dropped": dropped,
-        "notes": tuple(columns.notes),
+        _warn_if_pooled(columns, frame, groups)
+    rows = source.frame.index
+    origin = Origin(
+        rows,
+        None if source.labels is None else source.labels[rows],
+        pd.Categorical.from_codes(codes, reasons),
+        ids[codes != 0],
+        columns.choices(),
+        groups,
+    )
+    found = {"stars": frame, "route": route, "n_rows": len(codes), "columns": columns.used}
+    found |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
+    return Selection(found, list(dict.fromkeys(columns.warnings)))
+
+
+def _read(
+    columns: Columns, options: Options
+) -> tuple[dict[str, np.ndarray], str, dict[str, np.ndarray]]:
+    """Each row's numbers, the route to its mass, and by reason the rows that cannot be used."""
+    period, age = _period(columns), options.age or REFERENCE_AGE
+    photometry = Photometry(columns, options.distance_modulus, options.av)
+    route = find_route(photometry, options.grid, age)
+    lacking = f"no {route.name}" + " or parallax" * ("parallax" in columns.used)
+    probability = membership(columns)
+    mass, mass_err, off_scale = _masses(options.grid, route, age)
+    numbers = (period.values, period.errors_or_zero(), mass, mass_err, probability)
+    stars = dict(zip(STAR_COLUMNS[1:], numbers, strict=True))
+    stars |= {route.name: route.values, f"{route.name}_err": route.errors}
+    stars |= properties(photometry, route.name, options)
+    low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
+    failures = {
+        "period is not a number": period.unreadable,
+        "period is only a limit": period.limits,
+        "no period": ~(period.values > 0),
+        f"{route.name} is only a limit": route.limits,
+        lacking: np.isnan(route.values),
+        "not a member": probability == 0,
+        **({} if options.vetted else not_dwarfs(options.grid, stars, options.distance_modulus)),
+        **off_scale,
+        f"period below {low:g} d": period.values < low,
+        f"period above {high:g} d": period.values > high,
     }
+    stars.pop("radius", None)
+    return stars, route.name, failures
+
+
+def _period(columns: Columns) -> Measurement:
+    if not columns.table.has_header and "period" not in columns.chosen:
+        example = either("columns={'period': 1, 'teff': 2}", "--column period=1 --column teff=2")
+        raise InputError(f"{NO_HEADER} Or give the columns by number, as in {example}.")
+    found = measured(columns, "period")
+    if found is None:
+        problem = columns.missing("No column of numbers looks like a rotation period.", "period")
+        cure = "" if columns.doubts("period") else f" Name one with {columns.cure('period')}."
+        raise InputError(problem + cure)
+    facts = columns.facts[found.name]
+    if facts.heading.log == "log":
+        columns.note(f"{found.name} is read as a logarithm to base 10, unless it says otherwise.")
+    if columns.weight("period") < USUAL - 0.5 and not facts.says_rotation:
+        columns.note(f"{found.name} is taken for the rotation period, though it does not say so.")
+    return found
 
 
 def _masses(
-    grid: StellarGrid, route: Route, age: float
+    grid: StellarGrid, route: Observable, age: float
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """Masses, their errors, and by reason the stars that the models do not reach."""
     mass, errors, least, beyond = route.values, route.errors, grid.min_mass, False
@@ -158,41 +147,35 @@ def _masses(
     )
 
 
-def _membership(columns: Columns) -> np.ndarray:
-    """Probabilities, from fractions or percentages. A star without one is a member."""
-    name = columns.take("membership", optional=True)
-    if name is None:
-        for flag in (n for n, heading in columns.headings.items() if heading.stem == "member"):
-            columns.notes.append(f"{flag} is not used. Try --column membership={flag}, or --where.")
-        return np.ones(len(columns.table.frame))
-    values, unreadable = columns.values("membership", name)
-    words = cells.text(columns.table.frame[name][unreadable])
-    values[unreadable] = words.str.lower().map(_YES_OR_NO).to_numpy(dtype=float)
-    if len(odd := words[np.isnan(values[unreadable])]):
-        raise InputError(
-            f"Column {name!r} holds {odd.iloc[0]!r}, which is neither a probability nor yes or "
-            "no. Choose the members with --where."
+def _identifiers(table: Table, name: str | None) -> np.ndarray:
+    """Each row's identifier, or else its number, from 1."""
+    ids = np.full(len(table.frame), "", object)
+    if name:
+        ids = cells.text(table.frame[name]).to_numpy(copy=True)
+    unnamed = ids == ""
+    ids[unnamed] = [str(row + 1) for row in table.frame.index[unnamed]]
+    return ids
+
+
+def _groups(columns: Columns, keep: np.ndarray) -> tuple[str, ...]:
+    if not (name := columns.take("group", quietly=True)):
+        return ()
+    labels = cells.text(columns.table.frame[name][keep].drop_duplicates()).unique()
+    return tuple(label for label in labels if label.lower() not in cells.BLANKS)
+
+
+def _warn_if_pooled(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ...]) -> None:
+    if len(groups) > 1:
+        name = columns.used["group"]
+        quoted = name if name.isidentifier() else f"`{name}`"
+        columns.warnings.append(
+            f"Column {name} names {len(groups)} clusters ({', '.join(groups[:6])}"
+            f"{', ...' * (len(groups) > 6)}), which are pooled as one. Pick one with "
+            f"{spelt('where', f'{quoted} == {groups[0]!r}')}"
+            f"{either('', f', or date each with `age --by {name}`')}."
         )
-    values[values < 0] = np.nan
-    if (values > 100).any():
-        raise InputError(f"Column {name!r} goes past 100, so it is not a membership probability.")
-    if (values > 1 + 1e-6).any():
-        columns.notes.append(f"{name} goes past 1, so it is read as a percentage.")
-        values /= 100
-    if blanks := np.isnan(values).sum():
-        columns.notes.append(f"{blanks} rows have no {name}, and count as members.")
-    return np.minimum(np.nan_to_num(values, nan=1.0), 1.0)
-
-
-def _warn_if_pooled(columns: Columns, keep: np.ndarray) -> None:
-    for name, heading in columns.headings.items():
-        if _CLUSTER_COLUMN.fullmatch(heading.stem):
-            found = [
-                label for label in cells.text(columns.table.frame[name][keep]).unique() if label
-            ]
-            if len(found) > 1:
-                warn(
-                    f"Column {name} names {len(found)} clusters ({', '.join(found[:6])}"
-                    f"{', ...' * (len(found) > 6)}), which are pooled as one. Pick one with "
-                    f"--where \"{name} == '{found[0]}'\", or date each with `age --by {name}`."
-                )
+    if "id" in columns.used and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
+        columns.warnings.append(
+            f"{repeats} rows repeat another's {columns.used['id']}. Each row counts as a star of "
+            "its own, so keep one row for each star."
+        )

@@ -30,6 +30,7 @@ def inspect(
     }
     age = with_defaults(read_settings(pairs("--set", settings), allowed), allowed)["age"]
     periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
+    choices = cluster.origin.choices if cluster.origin else ()
     found = {
         "name": cluster.name,
         "n_rows": cluster.n_rows,
@@ -40,6 +41,12 @@ def inspect(
         "median_mass": np.median(masses),
         "mass_route": cluster.route,
         "notes": cluster.notes,
+        "why": {choice.role: choice.why for choice in choices if choice.taken},
+        "passed_over": [
+            {"role": choice.role, "column": choice.column, "why": choice.why}
+            for choice in choices
+            if not choice.taken
+        ],
     }
     if as_json:
         return print_json(found)
@@ -51,7 +58,10 @@ def inspect(
         f"median {np.median(masses):.2f}, {origin}",
         "",
     )
-    print_table(["role", "column"], cluster.columns.items())
+    print_table(["role", "column", "why"], [(c.role, c.column, c.why) for c in choices if c.taken])
+    if passed := [(c.column, c.role, c.why) for c in choices if not c.taken]:
+        say("")
+        print_table(["passed over", "as", "why"], passed)
     if cluster.dropped:
         say("")
         print_table(["dropped because", "rows"], cluster.dropped.items())

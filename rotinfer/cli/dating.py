@@ -39,8 +39,14 @@ class StarOptions:
     bp_rp: Annotated[float | None, option("MAG", "or its Gaia BP-RP;")] = None
     b_v: Annotated[float | None, option("MAG", "or its B-V;")] = None
     v_ks: Annotated[float | None, option("MAG", "or its V-Ks;")] = None
-    ks: Annotated[float | None, option("MAG", "or, with --distance-modulus, its Ks")] = None
-    g: Annotated[float | None, option("MAG", "or its Gaia G.")] = None
+    ks: Annotated[float | None, option("MAG", "or, with a distance, its Ks")] = None
+    g: Annotated[float | None, option("MAG", "or its Gaia G, even beside a colour.")] = (
+        None
+    )
+    parallax: Annotated[float | None, option("MAS", "Its parallax,")] = None
+    parallax_err: Annotated[float | None, option("MAS", "with its error.")] = None
+    logg: Annotated[float | None, option("DEX", "Its log g,")] = None
+    logg_err: Annotated[float | None, option("DEX", "with its error.")] = None
 
 
 def age(
@@ -74,8 +80,9 @@ def age(
 ) -> None:
     """Give calibrated gyro-ages of clusters or of single stars."""
     from rotinfer.ages.gyro_age import age_prior
+    from rotinfer.catalog.star import one_star
     from rotinfer.results.age_table import AgeTable
-    from rotinfer.workflows.dating import one_star, resolve
+    from rotinfer.workflows.dating import resolve
 
     given, values = (
         pairs("--set", settings),
@@ -128,7 +135,8 @@ def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: P
 
             write_part(found, path)
         else:
-            write_atomic(path, to_json(found.record()) if suffix == ".json" else csv(found.table))
+            text = to_json(found.record()) if suffix == ".json" else csv(found.every_row())
+            write_atomic(path, text)
         note(f"Wrote {path}")
     if posterior:
         write_atomic(posterior, csv(found.posteriors()))

@@ -50,15 +50,21 @@ class CatalogueOptions:
         list[str] | None,
         option(
             "ROLE=NAME",
-            "Repeatable. The column for period, mass, teff, ks, g, bp_rp, b_v, v_ks, parallax, "
-            "membership or id, or for an error such as period_err.",
+            "Repeatable. The name or number of the column for a role: period, mass, teff, ks, g, "
+            "bp_rp, parallax, av, feh, logg, membership, id and others, or an error such as "
+            "period_err.",
         ),
     ] = None
     where: Annotated[str | None, option("EXPR", 'Keep the rows that satisfy this: "Q == 0".')] = (
         None
     )
     distance_modulus: Annotated[float | None, option("MAG", "For masses from Ks or G.")] = None
-    av: Annotated[float | None, option("MAG", "The extinction A_V.")] = None
+    av: Annotated[float | None, option("MAG", "The extinction A_V of every star.")] = None
+    feh: Annotated[float | None, option("DEX", "The [Fe/H] of every star,")] = None
+    feh_err: Annotated[float | None, option("DEX", "with its error.")] = None
+    table: Annotated[
+        str | None, option("NAME", "The table to read, or its number, in a file with several.")
+    ] = None
     min_period: MinPeriod = None
     max_period: MaxPeriod = None
 

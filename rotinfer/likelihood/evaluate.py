@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rotinfer.catalog.cluster import from_frame
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
@@ -66,7 +67,8 @@ def tau2_per_star(
     -------
     pandas.DataFrame
         A row for each star: `cluster`, `id`, `mass` (solar masses), `period` (days), `tau2` and its
-        `weight` in the sum. ``attrs["parameters"]`` holds the value of every parameter.
+        `weight` in the sum. ``attrs["parameters"]`` holds the value of every parameter. A table in
+        memory keeps its rows and index, with NaN and a reason in `dropped` where there is no star.
 
     Examples
     --------
@@ -96,7 +98,12 @@ def tau2_per_star(
             strict=True,
         )
     ]
-    stars = pd.concat(frames, ignore_index=True)
+    used_clusters = [density.cluster for density in likelihood.densities]
+    keep_rows = any(map(from_frame, used_clusters))
+    if keep_rows:
+        pairs = zip(used_clusters, frames, strict=True)
+        frames = [cluster.spread(frame, {"cluster": cluster.name}) for cluster, frame in pairs]
+    stars = pd.concat(frames, ignore_index=not keep_rows)
     stars.attrs["parameters"] = used
     return stars
 

@@ -1,11 +1,10 @@
 """tau^2 of several clusters, for many sets of parameters at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from rotinfer.catalog.cluster import Cluster, fingerprint
+from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood import binned
 from rotinfer.likelihood.density import PeriodDensity, population
@@ -104,5 +103,4 @@ def _on_binned_plane(cluster: Cluster) -> Cluster:
     if not inside.any():
         raise InputError(f"No usable star in {cluster.name}: {reason}.")
     warn(f"{(~inside).sum()} stars of {cluster.name} are dropped: {reason}.")
-    dropped = cluster.dropped | {reason: int((~inside).sum())}
-    return replace(cluster, stars=cluster.stars[inside].reset_index(drop=True), dropped=dropped)
+    return without_stars(cluster, ~inside.to_numpy(), reason)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.stars import MAX_PERIOD
+from rotinfer.catalog.options import MAX_PERIOD
 from rotinfer.likelihood import segments
 from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.model import Model

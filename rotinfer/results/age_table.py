@@ -49,7 +49,26 @@ class AgeTable:
             if not row["limit"]:
                 row["limit"] = row["limit_myr"] = None
             results.append(row)
-        return {"prior": self.prior, "calibration": self.calibration.name, "results": results}
+        record = {"prior": self.prior, "calibration": self.calibration.name, "results": results}
+        if not self.stars:
+            return record
+        rows = self.every_row().rename(columns={"dropped": "reason"})
+        dropped = rows.loc[rows.reason != "", ["name", "cluster", "row", "reason"]]
+        return record | {"dropped": dropped.to_dict("records")}
+
+    def every_row(self) -> pd.DataFrame:
+        """The table, but single stars stand among the dropped rows, in the order of their file."""
+        if self.ages:
+            return self.table
+        frames = [
+            cluster.spread(own, {"warnings": ()}).assign(cluster=cluster.name)
+            for cluster, own in zip(self.clusters, self.stars, strict=True)
+        ]
+        table = pd.concat(frames).rename(columns={"id": "name"})
+        if table.index.is_unique:  # groups of one file
+            table = table.sort_index()
+        table = table.assign(n_stars=(table.dropped == "").astype(int), row=table.index + 1)
+        return table[[*self.table, "row", "dropped"]].reset_index(drop=True)
 
     def worded(self, n_rows: int | None = None) -> list[list[str]]:
         """Each row's name, stars, age or limit, two intervals, and two parts of the error."""
@@ -75,9 +94,12 @@ class AgeTable:
             return list(counts)
 
         def who(message: str) -> str:
-            if counts[message] > _NAMED_UP_TO:
-                return f"{counts[message]} of {len(table)}"
-            return ", ".join(table.name[[message in own for own in table.warnings]])
+            rows = table[[message in own for own in table.warnings]]
+            if self.ages:
+                return ", ".join(rows.name)
+            many = f"{len(rows)} of {len(table)}" if len(rows) > _NAMED_UP_TO else ""
+            groups = f" in {', '.join(rows.cluster.unique())}" if self.clusters[1:] else ""
+            return (many or ", ".join(rows.name)) + groups
 
         return [f"{who(message)}: {message}" for message in counts]
 

@@ -80,8 +80,9 @@ def model_from(record: Mapping[str, Any], torque: TorqueLaw | None = None) -> Mo
 
 
 def cluster_record(cluster: Cluster) -> dict[str, Any]:
-    """All but the stars."""
+    """All but the stars and their origin."""
     about = {field.name: getattr(cluster, field.name) for field in fields(cluster)}
+    del about["origin"]
     return {"n_stars": len(about.pop("stars"))} | about
 
 

@@ -7,7 +7,6 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rotinfer.ages import caveats
@@ -15,15 +14,13 @@ from rotinfer.ages import gyro_age as ages
 from rotinfer.ages.age_grid import AgeGrid
 from rotinfer.ages.calibration import Calibration
 from rotinfer.ages.gyro_age import GyroAge
-from rotinfer.catalog.bands import OBSERVABLES
-from rotinfer.catalog.cluster import Cluster, load_groups
-from rotinfer.catalog.roles import ROLE_NAMES, ROLES
-from rotinfer.errors import InputError, unknown
+from rotinfer.catalog.cluster import Cluster, from_frame, load_groups
+from rotinfer.catalog.star import one_star
+from rotinfer.errors import InputError
 from rotinfer.likelihood.priors import Prior
 from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
-from rotinfer.system.units import in_unit
 from rotinfer.workflows.posterior import Posterior
 
 CalibrationSource = Posterior | Calibration | str | os.PathLike[str] | None
@@ -77,13 +74,14 @@ def star_ages(
         A row for each usable star: `id` (by default its row number, from 1), `period`, `mass` (at
         its median age), `age_myr`, `ci68_low` and so on, `statistical_dex`, `systematic_dex`,
         `limit`, `limit_myr`, a tuple of `warnings`, and whether it is `independent` of the
-        calibration.
+        calibration. If the stars come from a table in memory, the result has that table's rows
+        and index instead, with NaN and a reason in `dropped` for each row that is no star.
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
     resolved = resolve(calibration)
     date = partial(_date_stars, resolved, ages.age_prior(resolved, prior))
     parts = chunks(len(cluster), _STARS_PER_TASK)
-    tasks = (replace(cluster, stars=cluster.stars.iloc[part]) for part in parts)
+    tasks = (replace(cluster, stars=cluster.stars.iloc[part], origin=None) for part in parts)
     frames = []
     with progress_bar(f"Dating {len(cluster)} stars", show=progress) as report:
         for frame in map_tasks(date, tasks, executor):
@@ -91,7 +89,9 @@ def star_ages(
             report(len(frames) / len(parts))
     table = pd.concat(frames, ignore_index=True)
     seen = tuple(caveats.not_independent(resolved, cluster))
-    return table.assign(warnings=[own + seen for own in table.warnings], independent=not seen)
+    table = table.assign(warnings=[own + seen for own in table.warnings], independent=not seen)
+    blank = {"limit": "", "warnings": (), "independent": not seen}
+    return cluster.spread(table, blank) if from_frame(cluster) else table
 
 
 def resolve(calibration: CalibrationSource) -> Calibration:
@@ -102,32 +102,6 @@ def resolve(calibration: CalibrationSource) -> Calibration:
     if isinstance(calibration, Posterior):
         return calibration_of(calibration.run, calibration.model, "your run")
     return load_calibration(Path(calibration))
-
-
-def one_star(values: dict[str, float], **options: Any) -> Cluster:
-    """A cluster of one, from values named by their roles."""
-    table = {}
-    for role, given in values.items():
-        if role not in ROLE_NAMES:
-            raise unknown("property of a star", role, ROLE_NAMES)
-        measured = role.removesuffix("_err")
-        table[role] = [value := in_unit(given, ROLES[measured].unit)]
-        if np.ndim(value):
-            raise InputError(f"{role} must be one number. For many stars, give star_ages a table.")
-        if measured not in values:
-            raise InputError(f"{role} is given without {measured}.")
-        if role != measured and not value >= 0:
-            raise InputError(f"{role} must be 0 or more, not {value:g}.")
-    routes = [role for role in values if role in ("mass", *OBSERVABLES)]
-    if "period" not in values or len(routes) != 1:
-        raise InputError(
-            "One star needs its period, and one of its mass, teff, magnitude or colour."
-        )
-    roles: dict[str, Any] = {"name": "star", "columns": {role: role for role in values}}
-    try:
-        return Cluster.load(table, **options | roles)
-    except InputError as error:
-        raise InputError(str(error).replace("the table", "this star", 1)) from None
 
 
 @lru_cache(maxsize=2)

@@ -82,7 +82,7 @@ def _fold(
     calibration = Calibration(f"without {cluster.name}", target.likelihood.model, draws, seen)
     row = gyro_age(cluster, calibration=calibration).to_row()
     row |= {"adopted_myr": adopted, "ess": chain.ess.min(), "systematic": draws.systematic.median()}
-    stars = star_ages(cluster, calibration=calibration)
+    stars = star_ages(replace(cluster, origin=None), calibration=calibration)
     return row, stars.assign(
         cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy()
     )

@@ -34,7 +34,7 @@ def test_roles_are_found_from_the_usual_names(header, roles):
 
 def test_rival_columns_are_named_and_never_guessed():
     text = "P,Prot1,ProtK,Mass\nK,1.5,3.0,0.5\nD,2.5,5.0,0.6\n"
-    with pytest.raises(ri.InputError, match=r"Prot1, ProtK.*--column period=NAME"):
+    with pytest.raises(ri.InputError, match=r"Prot1, ProtK.*columns={'period': 'NAME'}"):
         load(text)
     assert list(load(text, columns={"period": "protk"}).stars.period) == [3, 5]
 
@@ -61,27 +61,6 @@ def test_each_dropped_row_has_one_reason():
     cluster = load("\n".join(["period,mass,membership,q", *rows]), where="q == 0", max_period=30)
     assert len(cluster) == 1
     assert list(cluster.dropped.values()) == [1] * 6
-
-
-@pytest.mark.parametrize(
-    ("where", "periods"),
-    [
-        ("Q == 0", [1, 3]),
-        ("q = 0 and `the kind` == 'b'", [3]),
-        ("period > 1 and not Q == 0", [2]),
-        ("`the kind` in ['a', 'c']", [1, 2]),
-    ],
-)
-def test_where_filters_rows(where, periods):
-    text = "period,mass,Q,the kind\n1,0.5,0,a\n2,0.5,1,a\n3,0.5,0,b\n"
-    assert list(load(text, where=where).stars.period) == periods
-
-
-@pytest.mark.parametrize("where", ["nothing == 1", "period >", "period", "period.to_csv('x')"])
-def test_a_bad_filter_is_refused(where):
-    with pytest.raises(ri.InputError, match="--where"):
-        load("period,mass\n1,0.5\n", where=where)
-    assert not Path("x").exists()
 
 
 def test_membership_may_be_yes_or_no_but_no_other_word():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from astropy.io import fits
+from astropy.io import fits, votable
 from astropy.table import Table
 
 import rotinfer as ri
@@ -139,3 +139,79 @@ def test_a_file_past_the_size_limit_is_refused(monkeypatch, pack):
     Path("large.csv").write_bytes(pack((CLEAN + BODY * 50).encode()))
     with pytest.raises(ri.InputError, match="larger than the limit"):
         ri.Cluster.load("large.csv")
+
+
+DELUXE = r"""
+\documentclass{aastex631}
+\begin{deluxetable*}{lccc}[htb]
+\tablecaption{Periods of 3 stars \label{tab:p}}
+\tablehead{\colhead{ID} & \colhead{$P_\mathrm{orb}$} & \colhead{$P_\mathrm{rot}$\tablenotemark{a}} &
+  \colhead{$M_\star$} \\
+  \colhead{} & \colhead{(d)} & \colhead{(hr)} & \colhead{($M_\odot$)}}
+\startdata
+6917528997577384321 & \nodata & $36 \pm 2$ & 0.35\tablenotemark{b} \\  % a comment & more
+\cutinhead{Slow stars}
+6917528997577384322 & 3.1 & \phn294 &
+  $0.80^{+0.02}_{-0.01}$ \\[2pt]
+x & 2 & $>$300 & 0.5 \\
+6917528997577384323 & 2.2 & 168$^{\dagger}$ & \textbf{1.05}
+\enddata
+\tablenotetext{a}{From 2 sectors.}
+\end{deluxetable*}
+"""
+
+
+def test_a_deluxetable():
+    Path("paper.tex").write_text(DELUXE)
+    assert_same_stars("paper.tex")
+    assert ri.Cluster.load("paper.tex").dropped == {"period is only a limit": 1}
+
+
+def test_parquet_from_pandas_and_from_astropy():
+    FRAME.set_index("id").to_parquet("stars.pq")
+    assert_same_stars("stars.pq")
+    Path("stars.pq").write_bytes(data := astropy_file("parquet"))
+    assert_same_stars("stars.pq")
+    Path("stars.pq").write_bytes(data[:-20])
+    with pytest.raises(ri.InputError, match="truncated"):
+        ri.Cluster.load("stars.pq")
+
+
+@pytest.mark.parametrize("kind", ["fits", "votable", "xlsx", "vizier"])
+def test_several_tables(kind):
+    frames = {"rv": FRAME[["id"]].assign(rv=1.5), "spin": FRAME, "more": FRAME[:2]}
+    tables = {name: Table.from_pandas(frame) for name, frame in frames.items()}
+    if kind == "fits":
+        parts = [fits.BinTableHDU(table, name=name) for name, table in tables.items()]
+        fits.HDUList([fits.PrimaryHDU(), *parts]).writeto("stars")
+    elif kind == "votable":
+        document = votable.tree.VOTableFile()
+        document.resources.append(resource := votable.tree.Resource())
+        for name, table in tables.items():
+            resource.tables.append(votable.tree.TableElement.from_table(document, table))
+            resource.tables[-1].name = name
+        document.to_xml("stars")
+    elif kind == "xlsx":
+        with Path("stars").open("wb") as stream, pd.ExcelWriter(stream) as book:
+            for name, frame in frames.items():
+                frame.to_excel(book, sheet_name=name, index=False)
+    else:
+        parts = [f"#Table\tJ_1:\n#Name: {n}\n{f.to_csv(index=False)}" for n, f in frames.items()]
+        Path("stars").write_text("\n".join(parts))
+    with pytest.warns(ri.RotinferWarning, match=r"(?i)only 2 \(spin\) is read"):
+        assert_same_stars("stars")
+    assert (
+        len(ri.Cluster.load("stars", table="More")) == len(ri.Cluster.load("stars", table=3)) == 2
+    )
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " ", ";"])
+def test_no_header(separator):
+    Path("stars").write_text(BODY.replace(",", separator))
+    stars = ri.Cluster.load("stars", columns={"id": 1, "period": 2, "mass": 3}).stars
+    assert stars[list(FRAME)].to_dict() == FRAME.to_dict()
+
+
+def test_a_readme_points_to_its_tables(repository):
+    with pytest.raises(ri.InputError, match=r"Give one of them: table1\.dat"):
+        ri.Cluster.load(repository / "tests/data/cases/cds/ReadMe")

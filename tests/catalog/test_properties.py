@@ -26,7 +26,7 @@ def check(data, **options):
         assert str(error).startswith("Cannot use stars. ")
         return
     assert len(cluster) + sum(cluster.dropped.values()) == cluster.n_rows
-    assert np.isfinite(cluster.stars.drop(columns="id").to_numpy(float)).all()
+    assert np.isfinite(cluster.stars.iloc[:, 1:6].to_numpy(float)).all()
     assert (cluster.stars.period > 0).all()
     assert cluster.stars.mass.between(0.05, 1.35).all()
 

@@ -1,0 +1,69 @@
+"""What the user says about a catalogue, checked and in our units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from rotinfer.errors import InputError, either, spelt
+from rotinfer.physics.structure import StellarGrid
+from rotinfer.system.units import number
+
+#: The longest period of the smooth likelihood's plane, in days.
+MAX_PERIOD = 200.0
+
+#: The unit and the range of each number.
+_NUMBERS = {
+    "age": ("Myr", 1, 10_000),
+    "age_width": ("dex", 0, 2),
+    "distance_modulus": ("mag", -5, 30),
+    "av": ("mag", 0, 30),
+    "feh": ("dex", -5, 1.5),
+    "feh_err": ("dex", 0, 2),
+    "min_period": ("d", 0, 1000),
+    "max_period": ("d", 0.01, 1000),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a table. See `Cluster.load`."""
+
+    grid: StellarGrid
+    columns: dict[str, str | int] = field(default_factory=dict)
+    where: str | None = None
+    age: float | None = None
+    age_width: float = 0.0
+    distance_modulus: float | None = None
+    av: float | None = None
+    feh: float | None = None
+    feh_err: float | None = None
+    min_period: float | None = None
+    max_period: float | None = None
+    vetted: bool = False  #: whether all its stars are known to be dwarfs, as bundled ones are
+
+    @classmethod
+    def of(cls, grid: StellarGrid, settings: Mapping[str, Any]) -> "Options":
+        numbers = {key: _checked(key, settings[key]) for key in _NUMBERS if key in settings}
+        columns, where = settings["columns"], settings.get("where")
+        options = cls(grid, columns, where, vetted="credit" in settings, **numbers)
+        if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
+            raise InputError(f"{spelt('min_period')} must be less than {spelt('max_period')}.")
+        return options
+
+
+def plain_number(value: Any, unit: str, keyword: str) -> Any:
+    """One number in `unit`. A magnitude or a dex may also be a Quantity with no dimension."""
+    stated = str(getattr(value, "unit", unit))
+    if unit in ("mag", "dex") and stated in ("", f"{unit}(cm / s2)"):
+        unit = stated
+    return value if isinstance(value, Real) else number(value, unit, keyword)
+
+
+def _checked(key: str, given: Any) -> Any:
+    unit, low, high = _NUMBERS[key]
+    value = plain_number(given, unit, key)
+    if not low <= value <= high:
+        name = either(key, "The age") if key == "age" else spelt(key)
+        raise InputError(f"{name} must lie between {low} and {high} {unit}, not {value:g}.")
+    return value

@@ -1,0 +1,71 @@
+"""From what the user names to one table: a bundled cluster, a file, or a table in memory."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rotinfer.catalog.bundled import bundled_clusters, bundled_name
+from rotinfer.catalog.columns import Columns
+from rotinfer.catalog.formats import read_tables
+from rotinfer.catalog.photometry import Photometry
+from rotinfer.catalog.table import Table
+from rotinfer.errors import InputError, spelt, unknown, warn
+
+
+def locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
+    """The file behind `source`, if any, and the settings that come with it."""
+    if not isinstance(source, str | os.PathLike):
+        return None, {}
+    name = bundled_name(source) if isinstance(source, str) else None
+    if name is not None:
+        entry = bundled_clusters()[name]
+        return entry["path"], entry | {"name": name}
+    path = Path(source).expanduser()
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"There is no file {source}.")
+        raise InputError(f"{unknown('cluster', str(source), bundled_clusters())} Or give a file.")
+    return path, {"name": Path(path.name.removesuffix(".gz")).stem}
+
+
+def read_file(
+    path: Path,
+    keep_text: Collection[str] = (),
+    which: str | int | None = None,
+    chosen: Mapping[str, str | int] | None = None,
+) -> tuple[Table, str]:
+    """The table with this name or number, or else the one with periods, and the file's SHA-256."""
+    tables, checksum = read_tables(path, keep_text)
+    labels = [f"{n} ({table.name})" if table.name else str(n) for n, table in enumerate(tables, 1)]
+    if not tables:
+        raise InputError("It holds no table.")
+    if which is not None:
+        wanted = str(which).strip().casefold()
+        found = [table for table in tables if table.name.casefold() == wanted]
+        found += [table for n, table in enumerate(tables, 1) if str(n) == wanted]
+        if not found:
+            raise InputError(f"It has no table {which!r}. Its tables are {', '.join(labels)}.")
+        return found[0], checksum
+    if len(tables) == 1:
+        return tables[0], checksum
+    merits = [_merit(table, chosen or {}) for table in tables]
+    best = [n for n, merit in enumerate(merits) if merit == max(merits)]
+    if tables[0].largest_first:
+        best.sort(key=lambda n: -tables[n].frame.size)
+    if best[1:] and max(merits)[0]:
+        warn(
+            f"Tables {', '.join(labels[n] for n in sorted(best))} of {path.name} all have periods, "
+            f"and only {labels[best[0]]} is read. Choose with {spelt('table', 'NAME')}."
+        )
+    return tables[best[0]], checksum
+
+
+def _merit(table: Table, chosen: Mapping[str, str | int]) -> tuple[bool, bool]:
+    """Whether a table has periods, and whether it also has a way to masses."""
+    try:
+        columns = Columns(table, chosen)
+    except InputError:
+        return False, False
+    has_periods = len(columns) > 0 and columns.weight("period") > 0
+    return has_periods, has_periods and bool(Photometry(columns, None, None).ways())
