@@ -16,8 +16,8 @@ from build_data import TABLES, unpack, write
 
 from rotinfer.catalog.bands import EXTINCTION, MAGNITUDES, OBSERVABLES
 from rotinfer.catalog.bundled import bundled_clusters
-from rotinfer.catalog.formats import read_file
 from rotinfer.catalog.masses import masses_from
+from rotinfer.catalog.sources import read_file
 from rotinfer.physics.grids import BHAC15
 
 G = "phot_g_mean_mag"

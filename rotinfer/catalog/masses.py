@@ -24,7 +24,8 @@ MIN_PHOTOMETRIC_MASS = 0.1
 #: The ages in Myr at which the temperature offset is tabulated.
 OFFSET_AGES = (45.0, 3000.0)
 
-_FEH_STEP = 0.125  # masses are linear in [Fe/H] between its multiples
+#: Masses are linear in [Fe/H] between the multiples of this.
+FEH_STEP = 0.125
 _M_BOL_SUN = 4.74
 
 
@@ -127,13 +128,13 @@ def masses_from(
         return masses.T.reshape(shape), spread.T.reshape(shape)
     feh = usable_feh(grid.feh if feh is None else feh)
     values, errors, feh, feh_err = np.broadcast_arrays(values, errors, feh, np.nan_to_num(feh_err))
-    below = np.minimum(np.floor(feh / _FEH_STEP), FEH_RANGE[1] / _FEH_STEP - 1)
+    below = np.minimum(np.floor(feh / FEH_STEP), FEH_RANGE[1] / FEH_STEP - 1)
     masses, spread = np.empty((2, len(values), len(ages)))
     for node in np.unique(below):
         rows = np.flatnonzero(below == node)
         rows = rows[np.argsort(values[rows])]  # interpolation is several times quicker in order
-        part, shift = feh[rows] / _FEH_STEP - node, feh_err[rows] / _FEH_STEP
-        poor, rich = (at_metallicity(grid, _FEH_STEP * (node + i)) for i in (0, 1))
+        part, shift = feh[rows] / FEH_STEP - node, feh_err[rows] / FEH_STEP
+        poor, rich = (at_metallicity(grid, FEH_STEP * (node + i)) for i in (0, 1))
         mass, error = _invert(poor, route, values[rows], errors[rows], ages)
         if part.any() or shift.any():
             richer, richer_error = _invert(rich, route, values[rows], errors[rows], ages)
@@ -230,7 +231,7 @@ def _from_given(
 ) -> tuple[np.ndarray, np.ndarray]:
     """True masses and their errors as solar-equivalent ones."""
     feh = usable_feh(feh)
-    poor, rich = usable_feh(feh - _FEH_STEP / 2), usable_feh(feh + _FEH_STEP / 2)
+    poor, rich = usable_feh(feh - FEH_STEP / 2), usable_feh(feh + FEH_STEP / 2)
     slope = (equivalent_mass(masses, rich) - equivalent_mass(masses, poor)) / (rich - poor)
     own = (equivalent_mass(masses + errors, feh) - equivalent_mass(masses - errors, feh)) / 2
     return equivalent_mass(masses, feh), np.hypot(np.where(feh == 0, errors, own), slope * feh_err)
