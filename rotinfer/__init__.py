@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rotinfer.workflows.dating import gyro_age, star_ages
     from rotinfer.workflows.fitting import calibrate, fit
     from rotinfer.workflows.posterior import Posterior
+    from rotinfer.workflows.ranking import Ranking, rank
     from rotinfer.workflows.simulation import simulation_ranks
     from rotinfer.workflows.validation import leave_one_out
 
@@ -35,6 +36,7 @@ _HOMES = {
     "Model": "likelihood.model",
     "Parameter": "physics.parameters",
     "Posterior": "workflows.posterior",
+    "Ranking": "workflows.ranking",
     "TorqueLaw": "physics.torque",
     "calibrate": "workflows.fitting",
     "compare": "workflows.comparing",
@@ -42,6 +44,7 @@ _HOMES = {
     "grid_search": "sampling.grid",
     "gyro_age": "workflows.dating",
     "leave_one_out": "workflows.validation",
+    "rank": "workflows.ranking",
     "simulate": "likelihood.simulate",
     "simulation_ranks": "workflows.simulation",
     "star_ages": "workflows.dating",
@@ -59,6 +62,7 @@ __all__ = [
     "Model",
     "Parameter",
     "Posterior",
+    "Ranking",
     "RotinferWarning",
     "TorqueLaw",
     "__version__",
@@ -69,6 +73,7 @@ __all__ = [
     "gyro_age",
     "leave_one_out",
     "plots",
+    "rank",
     "simulate",
     "simulation_ranks",
     "star_ages",

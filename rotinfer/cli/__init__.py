@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from rotinfer._version import __version__
-from rotinfer.cli import catalogues, dating, evaluating, fitting
+from rotinfer.cli import catalogues, dating, evaluating, fitting, ranking
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
@@ -45,6 +45,7 @@ for _command in (
     catalogues.clusters,
     fitting.report,
     fitting.compare,
+    ranking.rank,
     fitting.calibrate,
 ):
     app.command()(with_groups(_command))

@@ -1,5 +1,7 @@
 """`fit`, `calibrate`, `report` and `compare`: the commands that make or read run folders."""
 
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,10 +30,12 @@ from rotinfer.system.parallel import dask_executor
 from rotinfer.system.text import identifier
 
 if TYPE_CHECKING:
+    from rotinfer.catalog.cluster import Cluster
     from rotinfer.sampling.target import Target
+    from rotinfer.workflows.fitting import Job
 
 NOT_CONVERGED = 3
-_RUNS = Path("chains")
+RUNS = Path("chains")
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,24 @@ class RunOptions:
     overwrite: Overwrite = False
     scheduler: Scheduler = None
     as_json: AsJson = False
+
+    def job(self, executor: Executor | None) -> "Job":
+        from rotinfer.workflows.fitting import Job
+
+        return Job(
+            seed=self.seed,
+            ess=self.ess,
+            max_steps=self.max_steps,
+            library=not self.no_library,
+            executor=executor,
+            progress=True,
+            command=command_line(),
+        )
+
+
+def run_name(clusters: Sequence["Cluster"]) -> str:
+    """The start of a default folder's name."""
+    return "-".join(identifier(cluster.name) or "cluster" for cluster in clusters[:3])
 
 
 def fit(
@@ -61,8 +83,7 @@ def fit(
     from rotinfer.sampling.target import Target
 
     built, clusters = model_and_clusters(sources, model, catalogue)
-    name = "-".join(identifier(cluster.name) or "cluster" for cluster in clusters[:3])
-    _sample(Target.of(clusters, built, pairs("--set", settings)), name, run)
+    _sample(Target.of(clusters, built, pairs("--set", settings)), run_name(clusters), run)
 
 
 def calibrate(
@@ -116,7 +137,7 @@ def compare(
     fits = {f.resolve().name if short else str(f): ri.Posterior.load(f) for f in folders}
     if len(fits) < 2:
         raise InputError("A comparison needs two or more different run folders.")
-    out = out or _RUNS / f"compare-{digest(list(fits))[:8]}.png"
+    out = out or RUNS / f"compare-{digest(list(fits))[:8]}.png"
     try:
         ranking = ri.compare(fits).reset_index().to_dict("records")
     except InputError as error:
@@ -145,19 +166,11 @@ def compare(
 
 def _sample(target: "Target", name: str, run: RunOptions) -> None:
     from rotinfer.system.cache import digest
-    from rotinfer.workflows.fitting import Job, run_job
+    from rotinfer.workflows.fitting import run_job
 
     with dask_executor(run.scheduler) as executor:
-        job = Job(
-            seed=run.seed,
-            ess=run.ess,
-            max_steps=run.max_steps,
-            library=not run.no_library,
-            executor=executor,
-            progress=True,
-            command=command_line(),
-        )
-        folder = run.out or _RUNS / f"{name}-{digest(job.settings(target))[:8]}"
+        job = run.job(executor)
+        folder = run.out or RUNS / f"{name}-{digest(job.settings(target))[:8]}"
         summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
     if run.as_json:
         print_json(summary | {"folder": str(folder)})

@@ -81,7 +81,8 @@ def _tau_sun(seconds: float) -> Parameter:
     return Parameter(seconds / DAY, unit="d", low=0.1, high=1e3, symbol=r"$\tau_\odot$")
 
 
-_K = Parameter(1.0, "loguniform(0.001, 1000)", low=0.0, high=1e6, symbol="$k$")
+#: Multiplies a law. At 1 it has the strength that its authors' code gives it.
+FACTOR = Parameter(1.0, "loguniform(0.0001, 1000)", low=0.0, high=1e6, symbol="$k$")
 _OMEGA_SAT = _positive(10.0, "loguniform(1, 100)", r"$\Omega_\mathrm{sat}/\Omega_\odot$")
 _BROKEN_POWER_LAW = {
     "k_s": Parameter(100.0, "loguniform(5, 5000)", low=-1e5, high=1e6, symbol=r"$k_\mathrm{s}$"),
@@ -105,7 +106,7 @@ def matt(star: Star, k_s: float, p_s: float, p: float) -> float:
     return size * star.omega / OMEGA_SUN * min(k_s * star.rossby**p_s, star.rossby**-p)
 
 
-@_law("Kawaler 1988", k=_K, omega_sat=_OMEGA_SAT, tau_sun=_tau_sun(_TAU_YALE))
+@_law("Kawaler 1988", k=FACTOR, omega_sat=_OMEGA_SAT, tau_sun=_tau_sun(_TAU_YALE))
 def kawaler(star: Star, k: float, omega_sat: float, tau_sun: float) -> float:
     """ApJ 333, 236, saturated as in Krishnamurthi et al. 1997 (ApJ 480, 303)."""
     tau = star.tau_cz / TAU_SUN * tau_sun * DAY
@@ -115,7 +116,7 @@ def kawaler(star: Star, k: float, omega_sat: float, tau_sun: float) -> float:
 
 @_law(
     "Reiners & Mohanty 2012",
-    k=_K,
+    k=FACTOR,
     omega_crit=_positive(8.56e-6, "loguniform(1e-6, 1e-4)", r"$\Omega_\mathrm{crit}$", "rad/s"),
 )
 def reiners_mohanty(star: Star, k: float, omega_crit: float) -> float:
@@ -125,7 +126,7 @@ def reiners_mohanty(star: Star, k: float, omega_crit: float) -> float:
     return saturated * min(1, star.omega / omega_crit) ** 4
 
 
-@_law("van Saders & Pinsonneault 2013", k=_K, omega_sat=_OMEGA_SAT, tau_sun=_tau_sun(_TAU_YALE))
+@_law("van Saders & Pinsonneault 2013", k=FACTOR, omega_sat=_OMEGA_SAT, tau_sun=_tau_sun(_TAU_YALE))
 def van_saders(star: Star, k: float, omega_sat: float, tau_sun: float) -> float:
     """ApJ 776, 67. The photospheric pressure is our own fit to the Yale code's atmospheres."""
     mass, radius, omega = star.mass, star.radius, star.omega / _OMEGA_YALE
@@ -140,7 +141,7 @@ def van_saders(star: Star, k: float, omega_sat: float, tau_sun: float) -> float:
 
 @_law(
     "Ivanova & Taam 2003",
-    k=_K,
+    k=FACTOR,
     omega_sat=_OMEGA_SAT,
     fast_power=Parameter(1.3, "uniform(0, 3)", low=-3.0, high=3.0, symbol="Fast power"),
 )
@@ -152,7 +153,7 @@ def ivanova_taam(star: Star, k: float, omega_sat: float, fast_power: float) -> f
 
 @_law(
     "Garraffo et al. 2018",
-    k=_K,
+    k=FACTOR,
     a=_positive(0.02, "loguniform(0.002, 0.2)", "$a$"),
     b=_positive(2.0, "loguniform(0.05, 20)", "$b$"),
     n_max=Parameter(8.0, low=1.0, high=100.0, symbol=r"$n_\mathrm{max}$"),
@@ -168,7 +169,7 @@ def garraffo(star: Star, k: float, a: float, b: float, n_max: float, tau_sun: fl
 
 @_law(
     "Johnstone, Bartel & Güdel 2021",
-    k=_K,
+    k=FACTOR,
     rossby_sat=_positive(0.0605, "loguniform(0.01, 0.5)", r"$Ro_\mathrm{sat}$"),
     field_power=Parameter(1.32, low=0.0, high=5.0, symbol="Field power"),
     wind_power=Parameter(1.7591, "uniform(0, 5)", low=0.0, high=10.0, symbol="Mass-loss power"),

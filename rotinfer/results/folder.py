@@ -49,6 +49,18 @@ def claim(
     return "open"
 
 
+def has_work(folder: Path) -> bool:
+    """Whether the folder holds any draws."""
+    return (folder / SUMMARY).exists() or any(folder.glob(f"{CHECKPOINT}/*.npz"))
+
+
+def release(folder: Path) -> None:
+    """Give up the claim of a run that has no draws, so that another may take the folder."""
+    if not (has_work(folder) or (folder / POSTERIOR).exists()) and (folder / SETTINGS).exists():
+        records.read_record(folder / SETTINGS, _KIND)  # refuses a file that is not ours
+        (folder / SETTINGS).unlink()
+
+
 def save_block(folder: Path, index: int, block: Block) -> None:
     write_arrays(folder / CHECKPOINT / f"{index:05}.npz", vars(block))
 

@@ -45,7 +45,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
-    faults, fit, check = [], summary["goodness_of_fit"], summary["cross_check"]
+    faults, check = [], summary["cross_check"]
     if not summary["converged"]:
         faults.append(
             f"The chain has not converged in its budget of {summary['sampling']['n_steps']} steps. "
@@ -62,12 +62,11 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
             "CROSS-CHECK FAILED: the library's rms error in tau^2 is {rms_tau2:.2f}, above "
             "{allowed}. Fit again with --no-library.".format(**check["library"])
         )
-    poor = [c["name"] for c in fit["clusters"] if _fails(c, len(fit["clusters"]))]
-    misfit = bool(poor) or _fails(fit, 1)
+    misfit = misfits(summary)
     doubts = []
     if misfit:
         doubts.append(
-            f"The model does not fit {', '.join(poor) or 'these stars'}, so the intervals are "
+            f"The model does not fit {', '.join(misfit)}, so the intervals are "
             "formal: they hold the noise, but not the model's own error."
         )
     for name, entry in summary["parameters"].items():
@@ -97,6 +96,13 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
             "Sound: the chain converged, the cross-check agrees and the model fits.",
         )
     return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}
+
+
+def misfits(summary: Mapping[str, Any]) -> list[str]:
+    """The clusters that the model does not fit, or "these stars" if it fails only on them all."""
+    fit = summary["goodness_of_fit"]
+    poor = [c["name"] for c in fit["clusters"] if _fails(c, len(fit["clusters"]))]
+    return poor or ["these stars"] * _fails(fit, 1)
 
 
 def _fails(fit: Mapping[str, Any], n_tests: int) -> bool:

@@ -11,6 +11,7 @@ from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.physics.values import Values
 from rotinfer.results.netcdf import pointwise_loo
+from rotinfer.results.standings import score_table
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.workflows.posterior import Posterior
 
@@ -20,7 +21,6 @@ _DRAWS = 1000
 _UNRELIABLE = 0.7
 
 
-@one_blas_thread()
 def compare(runs: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     """Rank fits of the same stars by arviz's leave-one-out score, best first.
 
@@ -59,19 +59,14 @@ def compare(runs: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
             raise InputError(f"{name} weights its clusters, so it has no leave-one-out score.")
         if not fit.converged:
             warn(f"{name} has not converged, so its score is unreliable.")
-    scores, shapes = zip(
-        *(pointwise_loo(_ln_likelihood(fit)) for fit in fits.values()), strict=True
-    )
-    each = np.array(scores)
-    behind, root_n = each[each.sum(axis=1).argmax()] - each, np.sqrt(each.shape[1])
-    columns = {
-        "elpd": each.sum(axis=1),
-        "se": root_n * each.std(axis=1),
-        "behind": behind.sum(axis=1),
-        "behind_se": root_n * behind.std(axis=1),
-        "unreliable": np.sum(np.array(shapes) > _UNRELIABLE, axis=1),
-    }
-    return pd.DataFrame(columns, pd.Index(list(fits), name="run")).sort_values("behind")
+    return score_table({name: star_scores(fit) for name, fit in fits.items()})
+
+
+@one_blas_thread()
+def star_scores(fit: Posterior) -> tuple[np.ndarray, int]:
+    """Each star's leave-one-out ln density, and the number of them that are unreliable."""
+    scores, shapes = pointwise_loo(_ln_likelihood(fit))
+    return scores, int(np.sum(shapes > _UNRELIABLE))
 
 
 def _ln_likelihood(fit: Posterior) -> np.ndarray:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError
-from rotinfer.likelihood.model import Model
+from rotinfer.errors import InputError, warn
+from rotinfer.likelihood.model import Model, model_settings
 from rotinfer.physics.torque import TorqueLaw
 from rotinfer.results import folder as run_folder
 from rotinfer.results import netcdf, records
@@ -19,6 +19,8 @@ from rotinfer.system.files import exclusive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LAW_KEYS = {"torque_checksum", "torque_content"}
 
 
 class Posterior:
@@ -147,7 +149,16 @@ class Posterior:
     @cached_property
     def model(self) -> Model:
         """The model that was fitted."""
-        return records.model_from(self.run.summary["model"], self._torque)
+        model = records.model_from(self.run.summary["model"], self._torque)
+        stored = self.run.settings
+        if "torque_checksum" in stored:
+            now = model_settings(model)
+            if any(stored[key] != now[key] for key in stored.keys() & _LAW_KEYS):
+                warn(
+                    f"The torque law {now['torque']} differs from the one that this run used, or "
+                    "runs on another Python or processor. If it differs, the draws are not its own."
+                )
+        return model
 
     def summary(self) -> pd.DataFrame:
         """The table of intervals.

@@ -12,7 +12,8 @@ import rotinfer as ri
 from rotinfer.physics.grids import BHAC15
 from rotinfer.physics.lanes import BRAKING, BRAKING_SLOPE, FEH, LANES, star_columns
 from rotinfer.physics.laws import LAWS, Star
-from rotinfer.physics.torque import torque_law
+from rotinfer.physics.metallicity import at_metallicity
+from rotinfer.physics.torque import torque, torque_law
 
 #: Mass, radius, luminosity, period in d, turnover time in d, and pressure over the Sun's.
 STARS = [(1, 1, 1, 25, 13, 1), (0.8, 0.72, 0.28, 8, 25, 1.6), (0.3, 0.29, 0.011, 0.5, 70, 6)]
@@ -124,6 +125,14 @@ def test_only_the_factor_is_free_and_the_ends_of_every_prior_can_be_evaluated(na
     }
     grid = ri.grid_search(simulated, model, ends | {"k": [0, 1e-3, 1e3]})
     assert np.isfinite(grid.tau2).all()
+
+
+def test_a_law_is_told_the_true_mass_and_the_metallicity():
+    history, values = at_metallicity(BHAC15, 0.3).history(0.8), defaults("van-saders")
+    star = star_of(history, 500, 2 * np.pi / 8 / slow.DAY, feh=0.3)
+    assert star.mass > 0.82
+    ours = torque(torque_law("van-saders"), [[*values.values()]], history, 500, np.array([8.0]))
+    assert -ours.item() == pytest.approx(LAWS["van-saders"].function(star, **values), rel=1e-3)
 
 
 def test_the_command_line_lists_every_law_without_loading_the_compiler(cli):

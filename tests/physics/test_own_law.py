@@ -166,6 +166,8 @@ def test_a_folder_knows_its_law_and_an_early_folder_is_recognised(monkeypatch, q
             patch.setitem(globals(), "STRENGTH", 2.0)
             with pytest.raises(ri.InputError, match="torque"):
                 ri.fit(stars, model, out="run", ess=100)
+            with pytest.warns(ri.RotinferWarning, match="differs from the one"):
+                ri.Posterior.load("run", torque=model.torque).model  # noqa: B018
 
     refused()
     for path in Path("run").glob("*.json"):

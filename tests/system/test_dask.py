@@ -55,6 +55,19 @@ def test_a_law_that_fails_on_a_worker_stops_the_work(client, simulated):
         )
 
 
+@pytest.mark.slow
+def test_a_ranking_is_the_local_one_and_goes_on_past_a_failure(client, simulated, monkeypatch):
+    for kind in (ri.Posterior, ri.Ranking):
+        monkeypatch.setattr(kind, "report", lambda *given: None)
+    broken = ri.TorqueLaw(lambda star, k: np.sqrt(-k), k=ri.Parameter(1, (1, 2)))
+    options = {"torques": {"a": "matt", "b": broken, "c": "kawaler"}, "ess": 100}
+    with pytest.warns(ri.RotinferWarning, match="b is not ranked.*returned nan"):
+        remote = ri.rank(simulated, executor=client.get_executor(), out="laws", **options)
+    del options["torques"]["b"]
+    assert remote.table.equals(ri.rank(simulated, **options).table)
+    assert remote.table.equals(ri.rank(simulated, out="laws", **options).table)
+
+
 def test_a_grid_survives_a_worker_that_is_killed_midway(client, simulated):
     ranges = {"k_s": "10:600:10", "p": "1.5:2.5:0.01"}
     address, process = next(iter(client.run(os.getpid).items()))

@@ -1,0 +1,171 @@
+"""A ranking of torque laws as plain values, and in words. docs/formats.md describes it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.results.run import Run, versions
+from rotinfer.results.verdict import misfits, rounded
+from rotinfer.system.files import to_json
+
+FORMAT, VERSION, SUMMARY = "rotinfer-ranking", 1, "ranking.json"
+#: Two laws differ if their scores are this many standard errors apart, and at least this far:
+#: below that the standard error cannot be trusted (Sivula et al. 2020).
+SIGMAS, SMALLEST_GAP = 2.0, 4.0
+_FAR_DEX = 1.5
+HEADER = ("Law", "Score", "Behind the best", "Factor", "Explained", "Fits")
+
+
+def score_table(scores: Mapping[str, tuple[np.ndarray, int]]) -> pd.DataFrame:
+    """Best first, from each run's score for each star and its number of unreliable ones."""
+    each = np.array([stars for stars, _ in scores.values()])
+    behind, root_n = each[each.sum(axis=1).argmax()] - each, np.sqrt(each.shape[1])
+    columns = {
+        "elpd": each.sum(axis=1),
+        "se": root_n * each.std(axis=1),
+        "behind": behind.sum(axis=1),
+        "behind_se": root_n * behind.std(axis=1),
+        "unreliable": [count for _, count in scores.values()],
+    }
+    return pd.DataFrame(columns, pd.Index(list(scores), name="run")).sort_values("behind")
+
+
+def told_apart(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the scores of the same stars under two laws differ by more than chance."""
+    gaps = first - second
+    return bool(abs(gaps.sum()) > max(SIGMAS * np.sqrt(gaps.size) * gaps.std(), SMALLEST_GAP))
+
+
+def standings(
+    runs: Mapping[str, Run],
+    scores: Mapping[str, tuple[np.ndarray, int]],
+    factors: Mapping[str, str | None],
+    failed: Mapping[str, str],
+    notes: Sequence[str],
+) -> dict[str, Any]:
+    """What ranking.json holds. `factors` names the parameter that normalises each law."""
+    ordered, rows = score_table(scores), []
+    for row in ordered.reset_index().to_dict("records"):
+        law, run = row["run"], runs[row["run"]]
+        others = ordered.index.drop(law)
+        outlier = [run.arrays[f"{index}/outlier"] for index in range(len(run.clusters))]
+        more = {
+            "tied_with": [o for o in others if not told_apart(scores[law][0], scores[o][0])],
+            "fits": not misfits(run.summary),
+            "explained": 1 - float(np.concatenate(outlier).mean()),
+            "counts_ratio": run.summary["goodness_of_fit"]["counts_ratio"],
+            "converged": run.summary["converged"],
+            "factor": factors[law],
+            "parameters": {
+                name: {key: entry[key] for key in ("median", "ci68", "ci95", "unit", "prior")}
+                for name, entry in run.summary["parameters"].items()
+            },
+        }
+        rows.append(row | more)
+    best = runs[rows[0]["run"]].summary
+    summary = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "n_stars": best["n_stars"],
+        "ranking": rows,
+        "failed": [{"run": law, "reason": reason} for law, reason in failed.items()],
+        "verdict": _verdict(rows, runs, failed),
+        "notes": list(notes),
+        "clusters": best["clusters"],
+        "versions": versions(),
+    }
+    return json.loads(to_json(summary))
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """Which law is best, and whether that is clear."""
+    names = [cluster["name"] for cluster in summary["clusters"]]
+    source = listed(names) if len(names) <= 3 else f"{len(names)} clusters"
+    stars, (best, *rest) = f"the {summary['n_stars']} stars of {source}", summary["ranking"]
+    if not rest:
+        return f"Only {best['run']} could be fitted to {stars}."
+    start = f"Of {1 + len(rest)} torque laws, {best['run']} predicts {stars} best"
+    if best["tied_with"]:
+        return f"{start}, but it cannot be told from {listed(best['tied_with'], 'or')}."
+    return "{}, ahead of {run} by {behind:.0f} ± {behind_se:.0f}.".format(start, **rest[0])
+
+
+def cells(row: Mapping[str, Any]) -> list[str]:
+    """A law's row under `HEADER`."""
+    factor = row["parameters"].get(row["factor"])
+    return [
+        row["run"],
+        "{elpd:.1f} ± {se:.1f}".format(**row),
+        "{behind:.1f} ± {behind_se:.1f}".format(**row) if row["behind_se"] else "0",
+        "{} = {median}".format(row["factor"], **rounded(factor)) if factor else "held",
+        f"{row['explained']:.0%}",
+        "yes" if row["fits"] else "no",
+    ]
+
+
+def table(summary: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(summary["ranking"]).set_index("run").drop(columns=["factor", "parameters"])
+
+
+def ties(summary: Mapping[str, Any], below: int = 0) -> list[str]:
+    """A sentence for each law, after the first `below`, that cannot be told from a later one."""
+    order, found = [row["run"] for row in summary["ranking"]], []
+    for place, row in list(enumerate(summary["ranking"]))[below:]:
+        if later := [law for law in order[place + 1 :] if law in row["tied_with"]]:
+            found.append(f"{row['run']} cannot be told from {listed(later, 'or')}.")
+    return found
+
+
+def listed(names: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
+
+
+def _verdict(
+    rows: Sequence[Mapping[str, Any]], runs: Mapping[str, Run], failed: Mapping[str, str]
+) -> dict[str, Any]:
+    """A `level`, its `text` and the `warnings`, faults first, as for a fit."""
+    faults = [f"{law} is not ranked. {reason}" for law, reason in failed.items()]
+    unsound, doubts, best = [], [], rows[0]
+    for row in rows:
+        law, summary = row["run"], runs[row["run"]].summary
+        own = summary["verdict"]["warnings"][: summary["verdict"]["n_faults"]]
+        faults += [f"{law}: {message}" for message in own]
+        unsound += [law] * (not (row["converged"] and summary["cross_check"]["agrees"]))
+        for name, entry in summary["parameters"].items():
+            if entry["edge"] and name not in ("fraction", "fast"):
+                doubts.append(
+                    f"{law}: {name} presses against the {entry['edge']} edge of its prior, "
+                    f"{entry['prior']}. A wider one might raise its score."
+                )
+            if entry["tension_sigma"]:
+                doubts.append(
+                    f"{law} owes some of its score to pulling {name} "
+                    f"{abs(entry['tension_sigma']):.1f} sigma from its prior, {entry['prior']}."
+                )
+        factor = row["parameters"].get(row["factor"])
+        published = isinstance(summary["model"]["torque"], str)
+        if factor and published and abs(np.log10(factor["median"])) > _FAR_DEX:
+            doubts.append(
+                f"{law} is fitted at {factor['median']:.2g} times its published strength. "
+                "It may be fitting only some of the stars, or stars that it was not made for."
+            )
+        if row["unreliable"] > 0.01 * summary["n_stars"]:
+            doubts.append(f"{law}: the scores of {row['unreliable']} stars are unreliable.")
+    if not best["fits"]:
+        missed = listed(misfits(runs[best["run"]].summary), "or")
+        text = (
+            f"Even the best law, {best['run']}, does not fit {missed}. The ranking says which law "
+            "misses least, not which is right."
+        )
+    elif best["tied_with"]:
+        text = f"{best['run']} fits, but these stars cannot single it out."
+    else:
+        text = f"{best['run']} fits these stars."
+    if unsound:
+        text = f"Do not trust the place of {listed(unsound)}: the sampling failed a check. {text}"
+    clear = best["fits"] and not (best["tied_with"] or faults or doubts)
+    level = "bad" if unsound else "good" if clear else "caution"
+    return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}

@@ -1,0 +1,299 @@
+"""Fitting several torque laws to the same stars, and ranking them."""
+
+import copy
+import os
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, spelt, warn
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import Clusters, as_clusters
+from rotinfer.results import folder as run_folder
+from rotinfer.results import standings
+from rotinfer.results.run import Run
+from rotinfer.sampling.target import Target
+from rotinfer.system.files import exclusive
+from rotinfer.system.progress import note
+from rotinfer.system.text import printable
+from rotinfer.workflows import entrants
+from rotinfer.workflows.comparing import star_scores
+from rotinfer.workflows.fitting import MAX_STEPS, Job, run_job
+from rotinfer.workflows.posterior import Posterior
+
+#: A law's run, its score for each star, and how many of those are unreliable.
+Result = tuple[Run, tuple[np.ndarray, int]]
+
+
+class Ranking:
+    """Torque laws in the order of their predictive scores. `rank` returns one.
+
+    Parameters
+    ----------
+    summary : dict
+        What `to_dict` gives.
+    fits : dict of Posterior
+        Each law's fit by name, best first. It is kept as the attribute `fits`.
+
+    Examples
+    --------
+    >>> stars = ri.simulate(100, ri.Model(torque="kawaler"))
+    >>> ranking = ri.rank(stars, None, {"age": 665}, torques=["matt", "kawaler"], ess=100)
+    >>> ranking.table.index.tolist(), ranking.failed, ranking.fits["kawaler"].names
+    (['kawaler', 'matt'], {}, ['k'])
+    """
+
+    def __init__(self, summary: dict[str, Any], fits: dict[str, Posterior]) -> None:
+        self._summary, self.fits = summary, fits
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each law, best first: the columns of `compare`, and five more.
+
+        They are the laws that it is `tied_with`, whether it `fits`, the share of the stars that
+        are `explained` by it and not by the floor, its `counts_ratio`, and whether it `converged`.
+        """
+        return standings.table(self._summary)
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The reason for each law that could not be fitted."""
+        return {entry["run"]: entry["reason"] for entry in self._summary["failed"]}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason found to doubt a law's place."""
+        return list(self._summary["verdict"]["warnings"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ranking.json holds.
+
+        Examples
+        --------
+        >>> ranking = ri.rank("m34", torques=["matt", "kawaler"], ess=100)
+        >>> ranking.to_dict()["ranking"][0]["run"]
+        'matt'
+        """
+        return copy.deepcopy(self._summary)
+
+    def report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write report.html, its figures and its tables.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where they go. It must not be the folder of a fit.
+
+        Returns
+        -------
+        pathlib.Path
+            That of the report.
+
+        Examples
+        --------
+        >>> ri.rank("m34", torques=["matt", "kawaler"], ess=100).report("laws").name
+        'report.html'
+        """
+        from rotinfer.report.ranking import write_report
+
+        _check_not_a_fit(Path(folder))
+        runs = {law: fit.run for law, fit in self.fits.items()}
+        return write_report(self._summary, runs, Path(folder), entrants.folder_name)
+
+    def __repr__(self) -> str:
+        return f"<Ranking: {printable(standings.headline(self._summary))}>"
+
+    def _repr_html_(self) -> str:
+        from rotinfer.report.ranking import brief
+
+        return brief(self._summary)
+
+
+def rank(
+    clusters: Clusters,
+    model: Model | None = None,
+    priors: Mapping[str, Any] | None = None,
+    *,
+    torques: entrants.Laws = None,
+    free: str | Collection[str] | None = None,
+    seed: int = 0,
+    ess: int = 1000,
+    max_steps: int = MAX_STEPS,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Ranking:
+    """Fit each torque law to the same stars, and rank the laws by leave-one-out score.
+
+    Every law has its overall factor free and its published shape, and sees the clusters at their
+    own ages. A law that fails is left out, with a warning that gives the reason.
+
+    Parameters
+    ----------
+    clusters : Cluster, name, path or table, or a list of them
+        The stars.
+    model : Model, optional
+        All but the torque. Its own law is among the default `torques`.
+    priors : dict, optional
+        As for `fit`. A name goes to every law that has it, and ``"kawaler.omega_sat"`` to one.
+    torques : list or dict of str or TorqueLaw, optional
+        The laws, in a list or by name; by default all that are published. Your own keeps the
+        priors that you gave its parameters.
+    free : {"shape", "ages"} or list of them, optional
+        Also sample the published laws' shape parameters, or the ages under their priors.
+    seed : int
+        One seed gives one ranking.
+    ess, max_steps : int
+        For each law, the effective samples wanted and the budget of steps.
+    out : str or path, optional
+        A folder for the report and for each law's run. The same call resumes from it.
+    overwrite : bool
+        Fit each law anew, whatever `out` holds.
+    executor : concurrent.futures.Executor, optional
+        Fits the laws side by side on its workers, which need not see `out`.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Ranking
+
+    Examples
+    --------
+    >>> ri.rank("m34", torques=["matt", "kawaler"], ess=100)
+    <Ranking: Of 2 torque laws, matt predicts the ... stars of m34 best, ahead of kawaler by ...>
+    """
+    job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
+    model = as_model(model)
+    models, stars = entrants.entrants(torques, model), as_clusters(clusters, model)
+    ranking = run_ranking(stars, models, priors, free, job, out, overwrite=overwrite)
+    for message in ranking.warnings[: ranking.to_dict()["verdict"]["n_faults"]]:
+        warn(message)
+    return ranking
+
+
+def run_ranking(
+    clusters: Sequence[Cluster],
+    models: Mapping[str, Model],
+    priors: Mapping[str, Any] | None,
+    free: str | Collection[str] | None,
+    job: Job,
+    out: str | os.PathLike[str] | None,
+    *,
+    overwrite: bool,
+) -> Ranking:
+    """Run or resume the fit of each model, and rank those that succeed."""
+    free, given = entrants.freed(free), entrants.own_priors(priors, models, clusters)
+    targets: dict[str, Target] = {}
+    failed: dict[str, str] = {}
+    for law, model in models.items():
+        with _noting_failure(law, failed, job):
+            targets[law] = entrants.treated(clusters, model, given[law], free)
+    folder = None if out is None else Path(out)
+    with exclusive(folder) if folder else nullcontext():
+        homes = _claim(folder, targets, job, overwrite=overwrite) if folder else {}
+        results = _fit_all(targets, job, homes, failed)
+        if not results:
+            law, reason = next(iter(failed.items()))
+            raise InputError(f"No law could be fitted. {law}: {reason}")
+        summary = standings.standings(
+            {law: run for law, (run, _) in results.items()},
+            {law: scores for law, (_, scores) in results.items()},
+            {law: entrants.factor_of(targets[law]) for law in results},
+            failed,
+            entrants.notes({law: targets[law] for law in results}),
+        )
+        order = [row["run"] for row in summary["ranking"]]
+        fits = {law: Posterior(results[law][0], models[law].spin.law) for law in order}
+        ranking = Ranking(summary | {"command": job.command}, fits)
+        if folder:
+            ranking.report(folder)
+    return ranking
+
+
+def _fit_all(
+    targets: Mapping[str, Target], job: Job, homes: Mapping[str, Path], failed: dict[str, str]
+) -> dict[str, Result]:
+    """Here, one after another, or else on the executor those that have nothing stored."""
+    own, futures = replace(job, executor=None), dict[Future[Result], str]()
+    results: dict[str, Result] = {}
+
+    def collect(law: str, result: Callable[[], Result]) -> None:
+        if job.progress:
+            note(printable(f"Law {len(seen) + 1} of {len(targets)}: {law}"))
+        seen.append(law)
+        with _noting_failure(law, failed, job):
+            results[law] = result()
+        if law in failed and law in homes:
+            run_folder.release(homes[law])
+
+    def stored(future: Future[Result]) -> Result:
+        law, (run, scores) = futures[future], future.result()
+        if law in homes:
+            Posterior(run).save(homes[law], overwrite=True)
+        return run, scores
+
+    seen: list[str] = []
+    try:
+        for law, target in targets.items():
+            if job.executor and not (law in homes and run_folder.has_work(homes[law])):
+                futures[job.executor.submit(_fit, target, replace(own, progress=False))] = law
+        for law, target in targets.items():
+            if law not in futures.values():
+                collect(law, partial(_fit, target, own, homes.get(law)))
+        for future in as_completed(futures):
+            collect(futures[future], partial(stored, future))
+    finally:
+        for future in futures:
+            future.cancel()
+    return {law: results[law] for law in targets if law in results}
+
+
+def _fit(target: Target, job: Job, folder: Path | None = None) -> Result:
+    posterior = run_job(target, job, folder, overwrite=False)
+    return posterior.run, star_scores(posterior)
+
+
+@contextmanager
+def _noting_failure(law: str, failed: dict[str, str], job: Job) -> Iterator[None]:
+    try:
+        yield
+    except OSError:  # a full disk is no fault of the law's
+        raise
+    except Exception as error:
+        failed[law] = str(error) if isinstance(error, InputError) else f"It raised {error!r:.300}."
+        if job.progress:
+            note(printable(f"{law} failed, and is left out."))
+
+
+def _claim(
+    folder: Path, targets: Mapping[str, Target], job: Job, *, overwrite: bool
+) -> dict[str, Path]:
+    """Each law's run folder. One that belongs to another run is refused before any work."""
+    _check_not_a_fit(folder)
+    taken = (folder / "report.html").exists() and not (folder / standings.SUMMARY).exists()
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder} holds no ranking, but has a report.html. Choose another {spelt('out')}, "
+            f"or replace it with {spelt('overwrite', True)}."
+        )
+    homes = {law: folder / entrants.folder_name(law) for law in targets}
+    for law in sorted(homes, key=lambda law: not homes[law].exists()):
+        with exclusive(homes[law]):
+            run_folder.release(homes[law])
+            run_folder.claim(homes[law], job.settings(targets[law]), overwrite=overwrite)
+    return homes
+
+
+def _check_not_a_fit(folder: Path) -> None:
+    if (folder / run_folder.SETTINGS).exists():
+        raise InputError(f"{folder} is the folder of a fit. A ranking needs one of its own.")
