@@ -47,6 +47,9 @@ class Numbers:
 
 def text(column: pd.Series) -> pd.Series:
     """Trimmed text, empty where there is no value. Whole numbers have no decimal point."""
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "string":
+        trimmed = [cell.strip() if isinstance(cell, str) else "" for cell in column.to_numpy()]
+        return pd.Series(trimmed, column.index, object, column.name)  # sharing the strings
     if column.dtype.kind == "f" and (column.dropna().abs() < 2**53).all():
         column = column.astype("Int64") if (column.dropna() % 1 == 0).all() else column
     return column.astype("string").fillna("").str.strip().astype(object)
@@ -56,7 +59,8 @@ def is_measurement(cell: str) -> bool:
     """Whether a cell is a number, perhaps with an error or a mark, and so no column's name."""
     if NUMBER.fullmatch(cell):
         return True
-    match = _match(cell) if re.match(r"[^A-Za-z(\[]*\d", cell) else None
+    marked = re.search(r"[±+:?<>≤≥~*(†\\]", cell) and re.match(r"[^A-Za-z(\[]*\d", cell)
+    match = _match(cell) if marked else None
     return bool(match and not match["word"])
 
 

@@ -67,8 +67,7 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
         start += 1
     exact = [name for name in names if name in keep_text or evidence.is_identifier(name)]
     exact += _long_integers(names, below)
-    body = text.split("\n", start)[-1]
-    frame = _parse("\n" * start + _COMMENT.sub("", body), separator, names, exact)
+    frame = _parse(_body(text, start), separator, names, exact)
     described = _VIZIER_COLUMN.findall("\n".join(lines))
     if described:  # VizieR puts the unit of a logarithm in brackets
         units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
@@ -88,7 +87,7 @@ def _without_header(text: str, lines: list[str]) -> Table:
     if not rows:
         raise InputError("It has no rows of numbers.")
     names, start = unique_names([""] * len(rows[0].cells)), rows[0].number
-    body = "\n" * start + _COMMENT.sub("", text.split("\n", start)[-1])
+    body = _body(text, start)
     try:
         return Table(_parse(body, separator, names, _long_integers(names, rows)), has_header=False)
     except InputError:
@@ -162,7 +161,13 @@ def _join_units(words: list[str]) -> list[str]:
     return names
 
 
-def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
+def _body(text: str, start: int) -> bytes:
+    """The text with its comments and the lines before `start` left blank, in few copies."""
+    body = b"\n" * start + text.encode().split(b"\n", start)[-1]
+    return re.sub(_COMMENT.pattern.encode(), b"", body, flags=re.M) if b"#" in body else body
+
+
+def _parse(body: bytes, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
     spare = "\0"  # catches cells beyond the header
     by_spaces = separator == " "
     # With no separator to mark a gap, a short row shows only as an empty last cell.
@@ -174,7 +179,7 @@ def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frame = pd.read_csv(
-                io.BytesIO(body.encode()),
+                io.BytesIO(body),
                 sep=r"\s+" if by_spaces else separator,
                 names=[*names, spare],
                 index_col=False,
@@ -186,8 +191,9 @@ def _parse(body: str, separator: str, names: list[str], exact: list[str]) -> pd.
     except (pd.errors.ParserError, pd.errors.ParserWarning, OverflowError) as error:
         cause = str(error).split("error: ")[-1].strip().rstrip(".")
         raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
-    frame = frame[frame.notna().any(axis=1)].reset_index(drop=True)
-    last_line = body[body.rfind("\n") + 1 :]
+    if not (filled := frame.notna().any(axis=1)).all():
+        frame = frame[filled].reset_index(drop=True)
+    last_line = body[body.rfind(b"\n") + 1 :].decode()
     last = _split([last_line], separator)
     if (
         last

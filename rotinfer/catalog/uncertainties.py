@@ -13,6 +13,7 @@ from rotinfer.catalog.measures import conversion, log_base, measure, typed
 from rotinfer.catalog.roles import ERROR_ENDS, WITH_ERRORS
 
 _LIMIT_MARK = r"[<>≤≥≲≳]=?|[gl]t|(?:upper|lower)(?:[ _]?lim(?:it)?)?|lim(?:it)?|[ul]l"
+_MOST_MARKS = 100
 _YES = ("1", "-1", "true", "t", "y", "yes", "u", "l")
 _NO = ("0", "false", "f", "n", "no", "=", *cells.BLANKS)
 
@@ -151,6 +152,8 @@ def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
         column = columns.table.frame[other]
         named = bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(about))
         if other == name or not ours or (column.dtype.kind in "fiub" and not named):
+            continue
+        if columns.context.sample.frame[other].nunique() > _MOST_MARKS:
             continue
         codes, distinct = column.factorize()
         texts = cells.text(distinct.to_series()).str.lower()
