@@ -142,7 +142,11 @@ def _cell(cell: str, thousands: bool, unit: str | None) -> tuple[float, bool, bo
         return nan, False, True, nan, nan
     word = match["word"] or ""
     scale = unit_names.spelt_factor(word, unit) if unit is not None and word else None
-    if len(word) > 1 and not scale and (unit is not None or not unit_names.is_unit(word)):
+    if (
+        (len(word) > 1 or word == "%")
+        and not scale
+        and (unit is not None or not unit_names.is_unit(word))
+    ):
         return nan, True, False, nan, nan
 
     def number(group: str) -> float:

@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog import cells
-from rotinfer.catalog.columns import Columns
 from rotinfer.catalog.containers import from_memory
 from rotinfer.catalog.masses import star_masses, with_route_error
 from rotinfer.catalog.options import Options
 from rotinfer.catalog.origin import Origin
 from rotinfer.catalog.roles import MASS_ROLES
-from rotinfer.catalog.sources import locate, read_file
+from rotinfer.catalog.sources import groups_of, locate, read_file, rows_kept
 from rotinfer.catalog.stars import select_stars
 from rotinfer.catalog.table import Table
-from rotinfer.catalog.where import matching_rows
 from rotinfer.errors import InputError, spelt, warn
 from rotinfer.physics.grids import DEFAULT_GRID
 from rotinfer.physics.structure import StellarGrid
@@ -93,7 +90,7 @@ class Cluster:
         name: str | None = None,
         age: float | None = None,
         age_width: float | None = None,
-        columns: Mapping[str, str | int] | None = None,
+        columns: Mapping[str, str | int | None] | None = None,
         where: str | None = None,
         distance_modulus: float | None = None,
         av: float | None = None,
@@ -118,7 +115,7 @@ class Cluster:
         columns : dict of str to str or int, optional
             The name or the number (from 1) of the column for a role, such as
             ``{"period": "Prot1"}``. Naming a mass, magnitude, colour or temperature makes it the
-            route to the masses.
+            route to the masses. None leaves a role empty.
         where : str, optional
             Keep the rows that satisfy this, such as ``"Q1 == 0"``.
         distance_modulus : float, optional
@@ -302,11 +299,11 @@ def load_groups(
             if path
             else (from_memory(source), "")
         )
-        matching = _matching(table, options.where)
+        matching = rows_kept(table, options.where)
         if by is None:
             return [build(settings.get("name", "cluster"), table, matching)]
         clusters, failures = [], []
-        for label, group in _groups(
+        for label, group in groups_of(
             table if matching is None else table.rows(matching), by, chosen
         ):
             try:
@@ -318,27 +315,6 @@ def load_groups(
     for label, failure in failures:
         warn(f"{label} is left out. {failure}")
     return clusters
-
-
-def _matching(table: Table, where: str | None) -> np.ndarray | None:
-    if len(table.frame) == 0:
-        raise InputError("It has a header but no rows.")
-    matching = matching_rows(table, where) if where else None
-    if matching is not None and not matching.any():
-        raise InputError(f"No usable star: no row satisfies {spelt('where', where)}.")
-    return matching
-
-
-def _groups(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
-    """The rows of each label in the column `by`. `group` stands for the column in that role."""
-    in_role = by == "group" and Columns(table, chosen).candidates(by)
-    labels = cells.text(table.frame[in_role[0] if in_role else table.find(by)])
-    if blanks := (labels == "").sum():
-        warn(f"{blanks} rows have no {by}, and are left out.")
-    codes, names = labels.factorize()
-    for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items()):
-        if names[code]:
-            yield str(names[code]), table.rows(rows)
 
 
 @contextmanager

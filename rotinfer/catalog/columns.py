@@ -30,14 +30,19 @@ class Choice:
 class Columns:
     """Finds the column for a role when it is asked for, and remembers what it answered."""
 
-    def __init__(self, table: Table, chosen: Mapping[str, str | int]) -> None:
+    def __init__(self, table: Table, chosen: Mapping[str, str | int | None]) -> None:
         for role in chosen:
             if role not in ROLE_NAMES:
                 raise unknown("column role", role, ROLE_NAMES if "_err" in str(role) else ROLES)
         self.table = table
         self.context = Context(table)
         self.facts = self.context.facts
-        self.chosen = {role: table.find(name) for role, name in chosen.items()}
+        self.unwanted = {role for role, name in chosen.items() if str(name).lower() == "none"}
+        self.chosen = {
+            role: table.find(str(name))
+            for role, name in chosen.items()
+            if role not in self.unwanted
+        }
         self.used: dict[str, str] = {}
         self.reasons: dict[str, str] = {}
         self.notes: list[str] = []
@@ -108,7 +113,7 @@ class Columns:
 
     def note_passed_over(self, role: str) -> None:
         """Say why nothing plays `role`, though some column seems to."""
-        for claim in [] if role in self.used else self.doubts(role)[:3]:
+        for claim in [] if role in (*self.used, *self.unwanted) else self.doubts(role)[:3]:
             self.note(
                 f"{claim.name} is not used as the {role}: {claim.why}. "
                 f"To use it, give {self.cure(role, claim.name)}."
@@ -167,7 +172,9 @@ class Columns:
         return tuple(found)
 
     def _objection(self, role: str, claim: Claim, rivals: list[Claim]) -> str | None:
-        """Why a column does not belong with the period that was taken."""
+        """Why a column is not wanted, or does not belong with the period that was taken."""
+        if role in self.unwanted:
+            return "you asked for none"
         if (role, claim.name) in self._overruled:
             return self._overruled[role, claim.name]
         heading = self.facts[claim.name].heading

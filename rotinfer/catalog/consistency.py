@@ -41,7 +41,7 @@ def pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: float
             other = " and ".join(columns.candidates(each)[0] for each in checks[0].roles)
             if claim.weight < USUAL:
                 columns.overrule(role, claim.name, f"it disagrees with {other}")
-            else:
+            elif np.isfinite(own).sum() >= _FEWEST:
                 columns.note(f"The masses in {claim.name} disagree with those from {other}.")
 
 

@@ -66,6 +66,7 @@ def read_text(kind: str, astropy_format: str, text: str) -> Table:
     with parsing(kind):
         lines, options = text.splitlines(), {}
         if astropy_format == "ascii.cds":
+            lines = [line for line in lines if line.strip()]
             blanks = {*BLANKS, *map(str.upper, BLANKS), "NaN", *("-" * n for n in range(20))}
             options["fill_values"] = [(blank, "0") for blank in blanks]
         if astropy_format == "ascii.cds" and not text.endswith("\n"):

@@ -9,9 +9,10 @@ import numpy as np
 from rotinfer.catalog import cells, unit_names
 from rotinfer.catalog import vocabulary as v
 from rotinfer.catalog.bands import BANDS, COLOURS
-from rotinfer.catalog.evidence import PASSED_OVER, POSSIBLE, USUAL, Claim, Facts, claim
+from rotinfer.catalog.evidence import PASSED_OVER, POSSIBLE, USUAL, Claim, claim
+from rotinfer.catalog.facts import Facts, facts_of
 from rotinfer.catalog.headings import words_of
-from rotinfer.catalog.measures import facts_of, log_base, measure
+from rotinfer.catalog.measures import log_base, measure
 from rotinfer.catalog.roles import MASS_ROLES, ROLES, absolute
 from rotinfer.catalog.table import Table
 from rotinfer.errors import InputError
@@ -110,7 +111,7 @@ class Context:
         if (
             fractions
             or column.dtype.kind == "b"
-            or (not usual and 2 * column.nunique() > len(column))
+            or (not usual and 2 * cells.text(column).nunique() > len(column))
         ):
             return "its values are not the names of groups"
         return None

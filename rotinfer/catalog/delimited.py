@@ -20,7 +20,7 @@ _SAMPLE_LINES = 2000
 _ROWS_COMPARED = 20
 _SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper())} | {"NaN"}
 _RULE = re.compile(r"[-=+|;,\s]*[-=]{3}[-=+|;,\s]*")
-_COMMENT = re.compile(r"^[ \t]*#(?!N/A).*", re.M)
+_COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A)|```).*", re.M)
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(.*)\])?", re.M)
 _EXACT_INTEGER = re.compile(r"\d{16,}")
 NO_HEADER = (
@@ -164,7 +164,8 @@ def _join_units(words: list[str]) -> list[str]:
 def _body(text: str, start: int) -> bytes:
     """The text with its comments and the lines before `start` left blank, in few copies."""
     body = b"\n" * start + text.encode().split(b"\n", start)[-1]
-    return re.sub(_COMMENT.pattern.encode(), b"", body, flags=re.M) if b"#" in body else body
+    commented = b"#" in body or b"```" in body
+    return re.sub(_COMMENT.pattern.encode(), b"", body, flags=re.M) if commented else body
 
 
 def _parse(body: bytes, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:

@@ -5,11 +5,13 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from rotinfer.catalog import unit_names
 from rotinfer.catalog import vocabulary as v
 from rotinfer.catalog.bands import BANDS, COLOURS, MAGNITUDES
-from rotinfer.catalog.headings import QUANTITIES, Heading, heading_of, words_of
+from rotinfer.catalog.facts import Facts
+from rotinfer.catalog.headings import QUANTITIES, Heading, words_of
 from rotinfer.catalog.roles import EXTINCTIONS, IDENTIFIERS, ROLES, absolute
 
 #: The weights of a claim. A column with `LAST_RESORT` serves only if nothing else gives a mass.
@@ -17,62 +19,7 @@ PASSED_OVER, LAST_RESORT, POSSIBLE, USUAL = 0.0, 0.5, 1.0, 2.0
 
 _ABSOLUTE = {absolute(band): band for band in MAGNITUDES}
 _ABOUT_A_COLUMN = re.compile(r"[fnqrloux]_(?=\w)")  # the prefixes of the CDS
-_CLAUSE_END = re.compile(
-    r"[,;:(]|\.\s| (from|derived|based|for|using|in|or|by|with|as|at|if|when|computed|to) ", re.I
-)
 _NOT_A_STAR = (*ROLES["group"].words, "field", "solution", "ref", "reference", "file", "survey")
-
-
-@dataclass(frozen=True)
-class Facts:
-    """All that a file says about one column."""
-
-    name: str
-    stated_unit: str = ""
-    description: str = ""
-    ucd: str = ""
-    false_unit: bool = False  #: whether its values show that `min` or `sec` is not its unit
-
-    @property
-    def heading(self) -> Heading:
-        return heading_of(self.name)
-
-    @property
-    def unit(self) -> str:
-        if self.stated_unit.strip("- "):
-            return self.stated_unit
-        return "" if self.false_unit else self.heading.unit
-
-    @property
-    def opening(self) -> str:
-        """The first clause of the description, which says what the column is."""
-        text = re.sub(r"^(\[[-+\d./e ]*\]|\?(=\S+)?|[\s*])*", "", self.description[:300])
-        return _CLAUSE_END.split(text)[0].strip().casefold()
-
-    @property
-    def says_rotation(self) -> bool:
-        words = {*self.heading.words, *words_of(self.opening)}
-        return bool(words & (v.ROTATION | {"prot"})) or "period.rotation" in self.ucd
-
-    @property
-    def is_absolute(self) -> bool:
-        """For a magnitude. A capital M is absolute, as in `M_G`."""
-        return bool(
-            v.ABSOLUTE & {*self.heading.words, *self.opening.split()}
-            or "magabs" in self.ucd.casefold()
-            or (
-                re.search(r"(?<![A-Za-z\d])M[_({ ]*[A-Za-z]", self.name)
-                and not re.search(r"(?i)(?<![a-z])m(ag|ean|ed)", self.name.partition("_")[0])
-                and re.match(r"m(?!ag|e)", self.heading.stem)
-            )
-        )
-
-    @property
-    def is_dereddened(self) -> bool:
-        pattern = r"de-?red+en|(extinction|reddening).corrected|intrinsic"
-        pattern += r"|corrected for (interstellar )?(extinction|reddening)"
-        said = re.search(rf"(not |un)?({pattern})", self.description, re.I)
-        return self.heading.dereddened or bool(said and not said[1])
 
 
 @dataclass(frozen=True)
@@ -84,6 +31,7 @@ class Claim:
     why: str
 
 
+@lru_cache(maxsize=2**15)
 def claim(role: str, facts: Facts) -> Claim | None:
     """The claim of one column, or None if nothing about it suggests the role."""
     if role == "id":

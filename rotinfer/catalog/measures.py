@@ -3,11 +3,10 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from rotinfer.catalog import cells, unit_names
-from rotinfer.catalog.evidence import Facts, extinction_ratio
-from rotinfer.catalog.headings import heading_of
+from rotinfer.catalog.evidence import extinction_ratio
+from rotinfer.catalog.facts import Facts, facts_of
 from rotinfer.catalog.roles import ROLES
 from rotinfer.catalog.table import Table
 from rotinfer.catalog.unit_names import LN_10
@@ -15,18 +14,6 @@ from rotinfer.errors import InputError, spelt
 
 #: The units of the quantities that catalogues also give as logarithms.
 _POSITIVE = ("d", "solMass", "solRad", "K", "mas")
-#: A typical period is at least this, if `min` and `sec` are units and not a minimum or a secondary.
-_LEAST_IN_UNIT = {"min": 100, "sec": 2000}
-
-
-def facts_of(table: Table, name: str) -> Facts:
-    said = (table.units, table.descriptions, table.ucds)
-    unit, description, ucd = (each.get(name, "") for each in said)
-    false_unit = False
-    if least := _LEAST_IN_UNIT.get(heading_of(name).unit):
-        false_unit = bool(unit) and unit_names.spelt_factor(unit, "d") == 1
-        false_unit |= not unit and pd.Series(cells.numbers(table.frame[name])[0]).median() < least
-    return Facts(name, unit, description, ucd, false_unit)
 
 
 def log_base(facts: Facts, values: np.ndarray) -> float:

@@ -30,7 +30,7 @@ class Options:
     """How to read a table. See `Cluster.load`."""
 
     grid: StellarGrid
-    columns: dict[str, str | int] = field(default_factory=dict)
+    columns: dict[str, str | int | None] = field(default_factory=dict)
     where: str | None = None
     age: float | None = None
     age_width: float = 0.0

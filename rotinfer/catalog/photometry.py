@@ -131,6 +131,8 @@ class Photometry:
             found = measured(columns, "av")
         if found is None or not (known := (found.values > -1) & (found.values < 30)).any():
             columns.note_passed_over("av")
+            if found:
+                columns.note(f"{found.name} holds no usable extinction, so it is not applied.")
             return self.av or 0.0
         typical = np.median(found.values[known]) if self.av is None else self.av
         blanks = f" {(~known).sum()} rows have none, and take A_V = {typical:.2f}."

@@ -1,15 +1,20 @@
 """From what the user names to one table: a bundled cluster, a file, or a table in memory."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog import cells
 from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.catalog.columns import Columns
 from rotinfer.catalog.formats import read_tables
 from rotinfer.catalog.photometry import Photometry
 from rotinfer.catalog.table import Table
+from rotinfer.catalog.where import matching_rows
 from rotinfer.errors import InputError, spelt, unknown, warn
 
 
@@ -33,7 +38,7 @@ def read_file(
     path: Path,
     keep_text: Collection[str] = (),
     which: str | int | None = None,
-    chosen: Mapping[str, str | int] | None = None,
+    chosen: Mapping[str, str | int | None] | None = None,
 ) -> tuple[Table, str]:
     """The table with this name or number, or else the one with periods, and the file's SHA-256."""
     tables, checksum = read_tables(path, keep_text)
@@ -61,7 +66,7 @@ def read_file(
     return tables[best[0]], checksum
 
 
-def _merit(table: Table, chosen: Mapping[str, str | int]) -> tuple[bool, bool]:
+def _merit(table: Table, chosen: Mapping[str, str | int | None]) -> tuple[bool, bool]:
     """Whether a table has periods, and whether it also has a way to masses."""
     try:
         columns = Columns(table, chosen)
@@ -69,3 +74,25 @@ def _merit(table: Table, chosen: Mapping[str, str | int]) -> tuple[bool, bool]:
         return False, False
     has_periods = len(columns) > 0 and columns.weight("period") > 0
     return has_periods, has_periods and bool(Photometry(columns, None, None).ways())
+
+
+def rows_kept(table: Table, where: str | None) -> np.ndarray | None:
+    """The mask of a filter, if there is one. To be left with no row is an error."""
+    if len(table.frame) == 0:
+        raise InputError("It has a header but no rows.")
+    matching = matching_rows(table, where) if where else None
+    if matching is not None and not matching.any():
+        raise InputError(f"No usable star: no row satisfies {spelt('where', where)}.")
+    return matching
+
+
+def groups_of(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
+    """The rows of each label in the column `by`. `group` stands for the column in that role."""
+    in_role = by == "group" and Columns(table, chosen).candidates(by)
+    labels = cells.text(table.frame[in_role[0] if in_role else table.find(by)])
+    if blanks := (labels == "").sum():
+        warn(f"{blanks} rows have no {by}, and are left out.")
+    codes, names = labels.factorize()
+    for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items()):
+        if names[code]:
+            yield str(names[code]), table.rows(rows)

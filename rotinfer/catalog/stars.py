@@ -24,6 +24,7 @@ from rotinfer.physics.structure import StellarGrid
 
 #: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
 REFERENCE_AGE = 500.0
+_SUMMARIES = ("total", "sum", "mean", "median", "average")
 _EXCLUDED = "excluded by --where"
 
 
@@ -95,6 +96,7 @@ def _read(
     stars |= properties(photometry, route.name, options)
     low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
     failures = {
+        "a total or an average": _summary_rows(columns.table),
         "period is not a number": period.unreadable,
         "period is only a limit": period.limits,
         "no period": ~(period.values > 0),
@@ -145,6 +147,13 @@ def _masses(
             f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
         },
     )
+
+
+def _summary_rows(table: Table) -> np.ndarray:
+    """The rows at the foot that a spreadsheet adds, known by their first cell."""
+    found, last = np.zeros(len(table.frame), bool), table.frame.iloc[-len(_SUMMARIES) :, 0]
+    found[-len(last) :] = cells.text(last).str.lower().str.rstrip("s:").isin(_SUMMARIES)
+    return found
 
 
 def _identifiers(table: Table, name: str | None) -> np.ndarray:

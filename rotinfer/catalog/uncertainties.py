@@ -8,7 +8,8 @@ import numpy as np
 from rotinfer.catalog import cells, unit_names
 from rotinfer.catalog import vocabulary as v
 from rotinfer.catalog.columns import Columns
-from rotinfer.catalog.evidence import USUAL, Facts, claim
+from rotinfer.catalog.evidence import USUAL, claim
+from rotinfer.catalog.facts import Facts
 from rotinfer.catalog.measures import conversion, log_base, measure, typed
 from rotinfer.catalog.roles import ERROR_ENDS, WITH_ERRORS
 
@@ -52,7 +53,7 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
     """The error, or the mean of its two sides. A side is an offset or an end of the interval."""
     plain, lower, upper = (role + end for end in ERROR_ENDS)
     names = {end: columns.chosen[end] for end in (plain, lower, upper) if end in columns.chosen}
-    if not names:
+    if not names and plain not in columns.unwanted:
         sides = _error_columns(columns, role)
         if len(sides[-1]) == len(sides[1]) == 1 and len(sides[0]) != 1:
             names = {lower: sides[-1][0], upper: sides[1][0]}
@@ -81,7 +82,8 @@ def _width(
     columns: Columns, role: str, name: str, values: np.ndarray, *, is_side: bool
 ) -> np.ndarray:
     facts, of = columns.facts[name], columns.facts[columns.used[role]]
-    found = typed(columns.table, role, name).values
+    written = typed(columns.table, role, name)
+    found = written.values
     base = log_base(facts, found) if facts.heading.log or facts.unit else 0.0
     if is_side or not facts.unit:
         central = typed(columns.table, role, of.name).values
@@ -98,7 +100,8 @@ def _width(
         return found * np.abs(values) / 100
     if base and role in ("period", "mass", "teff", "radius", "parallax"):
         return found * base * values  # an error in the logarithm is a relative one
-    return found * conversion(role, name, facts.unit or of.unit)
+    scale = conversion(role, name, facts.unit or of.unit)
+    return found * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))
 
 
 def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
@@ -153,12 +156,12 @@ def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
         named = bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(about))
         if other == name or not ours or (column.dtype.kind in "fiub" and not named):
             continue
-        if columns.context.sample.frame[other].nunique() > _MOST_MARKS:
+        if cells.text(columns.context.sample.frame[other]).nunique() > _MOST_MARKS:
             continue
-        codes, distinct = column.factorize()
-        texts = cells.text(distinct.to_series()).str.lower()
+        codes, distinct = cells.text(column).factorize()
+        texts = distinct.to_series().str.lower()
         marked = texts.map(lambda text: bool(re.fullmatch(_LIMIT_MARK, text))).astype(bool)
         if named and (marked | texts.isin(_YES + _NO)).all():
             marked |= texts.isin(_YES)
-        limits |= np.append(marked.to_numpy(), False)[codes]
+        limits |= marked.to_numpy()[codes]
     return limits

@@ -81,3 +81,19 @@ def test_repeated_stars_and_a_contradicted_distance_are_warned_of():
 def test_several_clusters_are_not_pooled_in_silence():
     with pytest.warns(ri.RotinferWarning, match="2 clusters"):
         ri.Cluster.load(pd.DataFrame({"period": 3, "mass": 0.5, "Cluster": ["A", "B"]}))
+
+
+def test_a_row_of_averages_and_a_code_fence_are_no_stars():
+    cluster = load("```csv\nid,period,mass\na,1,0.5\nb,3,0.7\nMean,2,0.6\n```\n")
+    assert (len(cluster), cluster.dropped) == (2, {"a total or an average": 1})
+
+
+def test_a_role_can_be_left_empty():
+    text = "period,e_period,teff,logg\n9,1,5000,2.5\n"
+    cluster = load(text, columns={"logg": None, "period_err": "none"})
+    assert cluster.columns == {"period": "period", "teff": "teff"}
+
+
+def test_columns_of_arrays_are_ignored():
+    frame = pd.DataFrame({"period": 3.0, "mass": 0.5, "flag": [[1, 2]], "region": [[1, 2]]})
+    assert len(ri.Cluster.load(frame)) == 1

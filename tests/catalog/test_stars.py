@@ -1,8 +1,5 @@
 """What a cluster holds besides periods and masses, and which stars it leaves out."""
 
-from io import StringIO
-from pathlib import Path
-
 import astropy.units as u
 import numpy as np
 import pandas as pd
@@ -180,9 +177,9 @@ def test_each_star_writes_every_row_and_its_json_lists_the_dropped(cli):
     found = cli("age rows.csv --each-star --by group --json --out ages.csv").json
     assert sorted(row["name"] for row in found["results"]) == list("acde")
     assert found["dropped"] == [{"name": "b", "cluster": "y", "row": 2, "reason": "no period"}]
-    written = pd.read_csv(StringIO(Path("ages.csv").read_text()))
+    written = pd.read_csv("ages.csv")
     assert ("".join(written.name), list(written.n_stars)) == ("abcde", [1, 0, 1, 1, 1])
-    assert len(ri.star_ages(load("rows.csv", columns={"group": "Mass"}))) == 4
+    assert len(ri.star_ages("rows.csv")) == 4
 
 
 @pytest.mark.parametrize(
