@@ -17,9 +17,9 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import public
 from typer.main import get_command
 
-import public
 import rotinfer as ri
 from rotinfer.cli import app, main
 

@@ -39,6 +39,7 @@ def numbers(text):
     return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
 
 
+@pytest.mark.slow
 def test_the_readmes_python_and_the_sampling_example_agree(blocks, example, capsys):
     (code,) = blocks("README.md", "python")
     readme = {}
@@ -75,12 +76,14 @@ def test_the_manuals_torque_law(blocks):
     assert found["best"]["tau2"] < ri.tau2("praesepe", values={"fraction": 0})
 
 
+@pytest.mark.slow
 def test_emcee_by_itself_finds_the_reference_posterior(example, reference):
     draws, spread = example("own_emcee.py")["draws"], reference.samples.std()
     assert (abs(np.median(draws, axis=0) - reference.samples.median()) < 0.2 * spread).all()
     assert draws.std(axis=0) == pytest.approx(spread.to_numpy(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_corner_report(example):
     assert len(example("corner_report.py")["figure"].axes) == 5 * 5
     assert "1403 stars" in Path("figures/reference/report.html").read_text("utf-8")
@@ -93,6 +96,7 @@ def test_gyro_ages(example):
     assert found["ages"].age_myr.is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_kawalers_law(example, quick_pilot):
     found = example("kawaler.py")
     assert found["sun"].period_days.iloc[-1] == pytest.approx(25.4, rel=0.1)

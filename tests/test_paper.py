@@ -11,6 +11,7 @@ def paper(repository):
     return runpy.run_path(str(repository / "examples/reproduce_paper.py"))
 
 
+@pytest.mark.slow
 def test_all_fourteen_best_fits(paper):
     rows = list(paper["best_fits"]())
     assert len(rows) == 14
@@ -35,10 +36,12 @@ def test_praesepes_age(paper):
     assert next(paper["ages"]())["our age"] == pytest.approx(693, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_variations_leave_the_saturated_torque_alone(paper):
     assert {row["our k_s, p_s, p"][:9] for row in paper["variations"]()} == {"100, -0.1"}
 
 
+@pytest.mark.slow
 def test_each_figure_is_drawn(paper):
     paper["draw"](Path("figures"))
     assert len(list(Path("figures").glob("*.png"))) == 8

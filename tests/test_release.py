@@ -3,8 +3,8 @@
 import json
 
 import pytest
-
 import released
+
 import rotinfer as ri
 
 RELEASE = json.loads((released.DATA / "release-4c7945d.json").read_text("utf-8"))

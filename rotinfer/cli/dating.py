@@ -40,9 +40,7 @@ class StarOptions:
     b_v: Annotated[float | None, option("MAG", "or its B-V;")] = None
     v_ks: Annotated[float | None, option("MAG", "or its V-Ks;")] = None
     ks: Annotated[float | None, option("MAG", "or, with a distance, its Ks")] = None
-    g: Annotated[float | None, option("MAG", "or its Gaia G, even beside a colour.")] = (
-        None
-    )
+    g: Annotated[float | None, option("MAG", "or its Gaia G, even beside a colour.")] = None
     parallax: Annotated[float | None, option("MAS", "Its parallax,")] = None
     parallax_err: Annotated[float | None, option("MAS", "with its error.")] = None
     logg: Annotated[float | None, option("DEX", "Its log g,")] = None

@@ -165,12 +165,12 @@ def compare(
 
 
 def _sample(target: "Target", name: str, run: RunOptions) -> None:
-    from rotinfer.system.cache import digest
+    from rotinfer.results.folder import default_folder
     from rotinfer.workflows.fitting import run_job
 
     with dask_executor(run.scheduler) as executor:
         job = run.job(executor)
-        folder = run.out or RUNS / f"{name}-{digest(job.settings(target))[:8]}"
+        folder = run.out or default_folder(RUNS / name, job.settings(target), target)
         summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
     if run.as_json:
         print_json(summary | {"folder": str(folder)})
@@ -183,19 +183,23 @@ def _sample(target: "Target", name: str, run: RunOptions) -> None:
 
 
 def _print_result(summary: dict[str, Any], folder: Path) -> None:
-    from rotinfer.results.verdict import rounded
+    from rotinfer.results.verdict import agreement, mixing, rounded
 
     forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
     rows = [
-        [name, *(form.format(**rounded(entry)) for form in forms), f"{entry['ess'] or 0:.0f}"]
+        [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
         for name, entry in summary["parameters"].items()
     ]
-    print_table(["parameter", "median", "68%", "95%", "ESS"], rows)
+    print_table(["parameter", "median", "68%", "95%", "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
-    check = "agrees" if summary["cross_check"]["agrees"] else "DISAGREES"
+    check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(
         "",
         f"{state} after {summary['sampling']['n_steps']} steps. The cross-check {check}.",
-        summary["verdict"]["text"],
-        f"Report: {folder / 'report.html'}",
     )
+    if "explained" in fit:
+        each = ", ".join(f"{own['explained']:.0%} of {own['name']}" for own in fit["clusters"])
+        say(
+            f"The model explains {each}. Its counts ratio is {fit['counts_ratio']:.2f}; 1 is ideal."
+        )
+    say(summary["verdict"]["text"], f"Report: {folder / 'report.html'}")

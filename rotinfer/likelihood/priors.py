@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from rotinfer.errors import InputError, unknown, warn
 from rotinfer.physics.parameters import Parameter
+from rotinfer.system.cache import digest
 from rotinfer.system.units import in_unit
 
 _FAMILIES = {
@@ -39,6 +40,25 @@ class Prior:
             return f"{self.family}({self.a:.10g}, {self.b:.10g})"
         given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(given)})"
+
+    @property
+    def is_named(self) -> bool:
+        """Whether its text tells all, as it does not for a histogram or a class of the user's."""
+        if self.frozen is None:
+            return True
+        from scipy import stats
+
+        own, given = self.frozen.dist, [*self.frozen.args, *self.frozen.kwds.values()]
+        stock = getattr(stats, own.name, None)
+        same = type(own) is type(stock) and (own.a, own.b) == (stock.a, stock.b)  # type: ignore[union-attr]
+        return same and all(isinstance(value, int | float | np.number) for value in given)
+
+    def checksum(self) -> str:
+        """A digest of the distribution itself, to six figures."""
+        first, last = self.quantile([1e-6, 1 - 1e-6])
+        values = np.linspace(first, last, 257)
+        numbers = [self.low, self.high, *self.quantile(np.arange(1, 32) / 32), *self.cdf(values)]
+        return digest([f"{number:.6g}" for number in numbers])
 
     @property
     def in_logs(self) -> bool:

@@ -8,12 +8,26 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import intrinsic
+
+from rotinfer.errors import warn
+from rotinfer.system.files import scratch_folder
 
 f32 = np.float32
 ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
 
+
+def _find_a_cache() -> None:
+    """numba refuses to start with nowhere to keep compiled code, so lend it a folder."""
+    try:
+        njit(cache=True)(_find_a_cache)
+    except RuntimeError:
+        config.CACHE_DIR = scratch_folder()  # type: ignore[attr-defined]
+        warn("Compiled code cannot be kept, so each run is slow to start. Set NUMBA_CACHE_DIR.")
+
+
+_find_a_cache()
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
 #: Decorates a compiled entry point: cached on disk and free of the GIL.
 kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)

@@ -12,7 +12,7 @@ from rotinfer.physics.initial import MASS_CENTRES
 from rotinfer.plots import chains, checks
 from rotinfer.report import page
 from rotinfer.results.run import Run
-from rotinfer.results.verdict import headline, rounded
+from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
@@ -40,6 +40,8 @@ def write_report(run: Run, folder: Path) -> Path:
         pictures,
         headline=headline(summary),
         numbers=numbers,
+        mixing=mixing,
+        agreement=agreement(summary["cross_check"]),
         planes=planes,
         failures=[_worst_cells(run, index) for index in range(len(planes))],
         worst=_worst_stars(run),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, spelt
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.plots.tau2 import all_surfaces
 from rotinfer.results import netcdf
@@ -16,7 +16,8 @@ def check_free(folder: Path, *, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a grid needs a folder.")
     if (folder / CUBE).exists() and not overwrite:
-        raise InputError(f"{folder} holds a grid. Choose another --out, or pass --overwrite.")
+        cure = f"Choose another {spelt('out')}, or pass {spelt('overwrite', True)}."
+        raise InputError(f"{folder} holds a grid. {cure}")
 
 
 def write_grid(grid: Grid, folder: Path) -> None:

@@ -8,45 +8,66 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from rotinfer.errors import InputError
-from rotinfer.results import netcdf, records
+from rotinfer.errors import InputError, spelt
+from rotinfer.results import identity, netcdf, records
 from rotinfer.results.run import Run
 from rotinfer.sampling.sampler import Block
+from rotinfer.sampling.target import CONTENT, Target
+from rotinfer.system.cache import digest
 from rotinfer.system.files import PARTIAL, read_arrays, to_json, write_arrays, write_atomic
 
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
 CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
 _REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex")
 _KIND = "rotinfer-run"
+_CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
+
+
+def default_folder(stem: Path, settings: Mapping[str, Any], target: Target) -> Path:
+    """Named for the settings, unless the run is there already under a name without its content."""
+    short = {key: value for key, value in settings.items() if key != CONTENT}
+    old, new = (Path(f"{stem}-{digest(named)[:8]}") for named in (short, settings))
+    is_there = old != new and (old / SUMMARY).exists() and not differences(old, settings, target)
+    return old if is_there else new
 
 
 def claim(
-    folder: Path, settings: Mapping[str, Any], *, overwrite: bool
+    folder: Path, settings: Mapping[str, Any], *, overwrite: bool, target: Target | None = None
 ) -> Literal["open", "finished"]:
     """Make `folder` the home of the run with these settings, unless it belongs to another."""
+    cure = f"Choose another {spelt('out')}, or replace it with {spelt('overwrite', True)}."
     if (folder / SETTINGS).exists() and not overwrite:
-        stored = records.read_record(folder / SETTINGS, _KIND).get("settings", {})
-        if differences := _differences(stored, settings):
-            raise InputError(
-                f"{folder} holds a run with other data or settings: {'; '.join(differences)}. "
-                "Choose another --out, or replace it with --overwrite."
-            )
+        if found := differences(folder, settings, target):
+            causes = "; ".join(found)
+            raise InputError(f"{folder} holds a run with other data or settings: {causes}. {cure}")
         return "finished" if (folder / SUMMARY).exists() else "open"
     ours = (SUMMARY, POSTERIOR, ARRAYS, CALIBRATION, *_REPORT)
     if not overwrite and (
         taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]
     ):
-        raise InputError(
-            f"{folder} is not a run folder, but has a {taken[0]}. "
-            "Choose another --out, or replace it with --overwrite."
-        )
+        raise InputError(f"{folder} is not a run folder, but has a {taken[0]}. {cure}")
     for name in ours:
         (folder / name).unlink(missing_ok=True)
     for drawn in folder.glob("figures/*.pdf") if (folder / SETTINGS).exists() else ():
         drawn.unlink()
     clear_checkpoint(folder)
-    write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | {"settings": settings}))
+    record = {"settings": settings} | ({"probe": target.probe()} if target else {})
+    write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | record))
     return "open"
+
+
+def differences(folder: Path, settings: Mapping[str, Any], target: Target | None) -> list[str]:
+    """In words, how the run in a folder differs from that of a `target` with these settings."""
+    record = records.read_record(folder / SETTINGS, _KIND)
+    stored = record.get("settings", {})
+    if target and "probe" not in record and (folder / SUMMARY).exists():
+        # It may be older than the content checksum, but its results tell what it was made from.
+        found = identity.differences({CONTENT: settings.get(CONTENT)} | stored, settings)
+        return found or [_CONTENT_CHANGED] * (not identity.reproduces(read(folder), target))
+    found = identity.differences(stored, settings)
+    if target and "probe" in record and not found:
+        return [_CONTENT_CHANGED] * (not identity.same_probe(record["probe"], target.probe()))
+    return found
 
 
 def has_work(folder: Path) -> bool:
@@ -96,7 +117,7 @@ def write(folder: Path, run: Run) -> None:
 def read(folder: Path) -> Run:
     if not (folder / SUMMARY).is_file():
         if (folder / SETTINGS).is_file():
-            raise InputError(f"The run in {folder} is unfinished. Repeat its command to resume it.")
+            raise InputError(f"The run in {folder} is unfinished. Repeat its fit to resume it.")
         raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}.")
     summary = records.read_record(folder / SUMMARY, _KIND)
     with records.reading(folder / SUMMARY):
@@ -113,18 +134,3 @@ def read(folder: Path) -> Run:
             stars = {key.rpartition("/")[2]: arrays.pop(key) for key in keys}
             clusters.append(records.cluster_from(record, stars))
     return Run(summary, draws, ln_posterior, clusters, arrays)
-
-
-def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    found = []
-    if "torque_content" not in stored:  # early runs knew a user's law by its checksum alone
-        wanted = {key: value for key, value in wanted.items() if key != "torque_content"}
-    for key in (
-        stored.keys() & wanted.keys()
-        if stored.get("clusters") != wanted["clusters"]
-        else {**stored, **wanted}
-    ):
-        if stored.get(key) != wanted.get(key):
-            change = f"was {stored.get(key, 'unset')} and is now {wanted.get(key, 'unset')}"
-            found.append(f"the {key} have changed" if key.startswith("data") else f"{key} {change}")
-    return sorted(found)

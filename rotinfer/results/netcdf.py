@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from rotinfer.system.files import scratch_folder
+
 _DIMS = ("chain", "draw")
 
 
@@ -76,5 +78,11 @@ def pointwise_loo(ln_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def import_arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
-        import arviz
+        try:
+            import arviz
+        except OSError:  # and fails if it cannot note the date in its cache folder
+            from unittest.mock import patch
+
+            with patch("platformdirs.user_cache_dir", return_value=scratch_folder()):
+                import arviz
     return arviz

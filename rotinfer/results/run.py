@@ -80,9 +80,12 @@ class Run:
             name: [p["median"], *p["ci68"], *p["ci95"], p["ess"] or np.nan, p["unit"], p["prior"]]
             for name, p in self.summary["parameters"].items()
         }
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
-            "parameter"
-        )
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        entries = list(self.summary["parameters"].values())
+        for key in ("ess_tail", "r_hat", "systematic"):
+            if key in entries[0]:
+                table[key] = np.array([entry[key] for entry in entries], float)
+        return table.rename_axis("parameter")
 
 
 def versions() -> dict[str, str]:

@@ -4,8 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from rotinfer.errors import either, spelt
+
 #: The model is said not to fit below this predictive probability.
 POOR_FIT = 0.02
+#: Too few stars are explained if chance gives so few this rarely, and they fall this far short.
+_FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
 
 
 def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
@@ -28,6 +32,21 @@ def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def mixing(entry: Mapping[str, Any]) -> list[str]:
+    """A parameter's bulk and tail effective sample sizes and its R-hat, where they are known."""
+    forms = {"ess": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+    return [format(entry[key], form) if entry.get(key) else "-" for key, form in forms.items()]
+
+
+def agreement(check: Mapping[str, Any]) -> str:
+    """What the cross-check does, as a verb."""
+    grid = check["grid"]
+    unsure = not grid.get("conclusive", True) and grid["optimum_agrees"]
+    if check["agrees"]:
+        return "agrees"
+    return "is inconclusive" if unsure and check["library"]["agrees"] else "DISAGREES"
+
+
 def headline(summary: Mapping[str, Any]) -> str:
     """What was fitted, and its first few parameters."""
     names = [cluster["name"] for cluster in summary["clusters"]]
@@ -45,57 +64,146 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
+    grid = summary["cross_check"]["grid"]
+    faults, unexplained = _faults(summary), _unexplained(summary)
+    doubts = {
+        "the model leaves many stars unexplained": unexplained,
+        "the model does not fit, and the intervals are formal": _formal(summary),
+        **_priors(summary),
+    }
+    warnings = faults + [message for messages in doubts.values() for message in messages]
+    causes = [cause for cause, messages in doubts.items() if messages]
+    if not grid["conclusive"]:
+        warnings.append(
+            f"The cross-check is inconclusive: its grids resolve this posterior with only "
+            f"{grid['effective_cells']:.0f} effective cells. Compare a second {spelt('seed')}, or "
+            "free fewer parameters."
+        )
+    if faults:
+        level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."
+    elif any(map(_mostly_outliers, summary["goodness_of_fit"]["clusters"])):
+        level, text = "bad", "Do not trust these numbers: the model explains few of the stars."
+    elif not grid["conclusive"]:
+        causes = ["the cross-check could not confirm the sampling", *causes[:1]]
+        level, text = "caution", f"Use with care: {'; '.join(causes)}."
+    elif causes:
+        level, text = "caution", f"Use with care: the sampling is sound, but {causes[0]}."
+    else:
+        level = "good"
+        text = "Sound: the chain converged, the cross-check agrees and the model fits."
+    return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
+
+
+def _faults(summary: Mapping[str, Any]) -> list[str]:
     faults, check = [], summary["cross_check"]
     if not summary["converged"]:
+        faults.append(_unconverged(summary))
+    grid = check["grid"]
+    if grid["conclusive"]:
+        off = [
+            f"{name} is {entry['shift_sigma']:+.1f} sigma from the grid's and "
+            f"{entry['width_ratio']:.2g} times as wide"
+            for name, entry in grid["marginals"].items()
+            if not entry["agrees"]
+        ]
+        if off or not grid["joint_agrees"]:
+            cause = "; ".join(off[:3]) or "ln posterior is not spread as the grid's is"
+            faults.append(
+                f"CROSS-CHECK FAILED: the chain's {cause}. Fit again with a larger "
+                f"{spelt('ess')}, and with another {spelt('seed')}."
+            )
+    if not grid["optimum_agrees"]:
+        gap = grid["ln_posterior"] - grid["chain_ln_posterior"]
         faults.append(
-            f"The chain has not converged in its budget of {summary['sampling']['n_steps']} steps. "
-            "Run the same command with a larger --max-steps to go on."
-        )
-    if not check["grid"]["agrees"]:
-        gap = check["grid"]["ln_posterior"] - check["grid"]["chain_ln_posterior"]
-        faults.append(
-            f"CROSS-CHECK FAILED: grid search puts the optimum {check['grid']['offset_sigma']:.1f} "
+            f"CROSS-CHECK FAILED: grid search puts the optimum {grid['offset_sigma']:.1f} "
             f"sigma from the chain, and {gap:+.1f} in ln posterior. A mode may have been missed."
         )
     if not check["library"]["agrees"]:
         faults.append(
             "CROSS-CHECK FAILED: the library's rms error in tau^2 is {rms_tau2:.2f}, above "
-            "{allowed}. Fit again with --no-library.".format(**check["library"])
-        )
-    misfit = misfits(summary)
-    doubts = []
-    if misfit:
-        doubts.append(
-            f"The model does not fit {', '.join(misfit)}, so the intervals are "
-            "formal: they hold the noise, but not the model's own error."
-        )
-    for name, entry in summary["parameters"].items():
-        if entry["edge"]:
-            doubts.append(
-                f"{name} presses against the {entry['edge']} edge of its prior, {entry['prior']}, "
-                "which therefore sets its interval."
+            "{allowed}. Fit again with {cure}.".format(
+                **check["library"], cure=spelt("library", False)
             )
-        if entry["tension_sigma"]:
-            side = "above" if entry["tension_sigma"] > 0 else "below"
-            doubts.append(
-                f"The prior on {name}, {entry['prior']}, is in tension with the data: the "
-                f"posterior lies {abs(entry['tension_sigma']):.1f} sigma {side} it."
-            )
-    if faults:
-        level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."
-    elif doubts:
-        cause = (
-            "the model does not fit, and the intervals are formal"
-            if misfit
-            else "a prior shapes the result"
         )
-        level, text = "caution", f"Use with care: the sampling is sound, but {cause}."
-    else:
-        level, text = (
-            "good",
-            "Sound: the chain converged, the cross-check agrees and the model fits.",
+    return faults
+
+
+def _unconverged(summary: Mapping[str, Any]) -> str:
+    entries, steps = summary["parameters"].values(), summary["sampling"]["n_steps"]
+    least = min(min(entry["ess"] or 0, entry["ess_tail"] or 0) for entry in entries)
+    r_hat = max(entry["r_hat"] or math.inf for entry in entries)
+    done = summary["sampling"]["progress"]
+    needed = float(f"{1.5 * steps / max(done, 0.05):.2g}") if done else 10 * steps
+    message = (
+        f"The chain has not converged in its budget of {steps} steps: it has {least:.0f} effective "
+        f"samples, and an R-hat of {r_hat:.3f}. To go on, repeat the {either('call', 'command')} "
+        f"with {spelt('max_steps', int(max(needed, 500)))}."
+    )
+    if summary["model"]["likelihood"] == "binned":
+        message += (
+            " The binned likelihood is rough, so walkers stick. The cures are "
+            f"{spelt('likelihood', 'smooth')}, fewer {spelt('bins')}, or a fixed age."
         )
-    return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}
+    return message
+
+
+def _unexplained(summary: Mapping[str, Any]) -> list[str]:
+    clusters = summary["goodness_of_fit"]["clusters"]
+    return [
+        f"The model explains only {fit['explained']:.0%} of the stars of {fit['name']}; the rest "
+        "count as outliers, and say nothing about the parameters. Check the age, the unit of the "
+        "periods and the membership."
+        for fit in clusters
+        if _mostly_outliers(fit)
+        or (
+            fit["explained_probability"] < _FEW_EXPLAINED / len(clusters)
+            and fit["explained"] < fit["expected_explained"] - _SHORTFALL
+        )
+    ]
+
+
+def _mostly_outliers(fit: Mapping[str, Any]) -> bool:
+    """Among a handful of stars, half can be outliers by chance."""
+    part = 0.5 if fit["n_members"] >= 30 else 0.15
+    return bool(fit["explained"] * fit["n_stars"] < part * fit["n_members"])
+
+
+def _formal(summary: Mapping[str, Any]) -> list[str]:
+    if not (poor := misfits(summary)):
+        return []
+    message = (
+        f"The model does not fit {', '.join(poor)}, so the intervals are "
+        "formal: they hold the noise, but not the model's own error."
+    )
+    return [message]
+
+
+def _priors(summary: Mapping[str, Any]) -> dict[str, list[str]]:
+    entries = summary["parameters"]
+    # An age that is known from elsewhere is an input, and no fit is expected to better it.
+    known = {c["age_parameter"] for c in summary["clusters"]} & {
+        name for name, entry in entries.items() if entry["ci68"][1] < 2.5 * entry["ci68"][0]
+    }
+    alone = [name for name, entry in entries.items() if entry["from_prior"]]
+    alone = alone if len(alone) == len(entries) else [n for n in alone if n not in known]
+    return {
+        "a prior contradicts the data": [
+            f"The prior on {name}, {entry['prior']}, is in tension with the data, which put it "
+            f"{abs(sigma):.1f} sigma {'higher' if sigma > 0 else 'lower'}."
+            for name, entry in entries.items()
+            if (sigma := entry["tension_sigma"])
+        ],
+        f"the prior alone sets {', '.join(alone)}": [
+            f"The prior alone sets {name}: the stars hardly narrow {entries[name]['prior']}."
+            for name in alone
+        ],
+        "a prior shapes the result": [
+            f"{name} presses against the {entry['edge']} edge of its prior, {entry['prior']}, "
+            "which therefore sets its interval."
+            for name, entry in entries.items()
+            if entry["edge"] and name not in alone
+        ],
+    }
 
 
 def misfits(summary: Mapping[str, Any]) -> list[str]:

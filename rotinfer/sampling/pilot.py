@@ -5,7 +5,6 @@ it is the same for every seed that a user gives.
 """
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
 from rotinfer.sampling.sampler import IndependenceProposal, Walkers
 from rotinfer.sampling.target import Target
@@ -80,7 +79,7 @@ def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return point, np.linalg.inv(curvature)
 
 
-def searched_globally(target: Target) -> np.ndarray:
+def _searched_globally(target: Target) -> np.ndarray:
     """Which parameters a search of the whole prior varies."""
     is_age = np.isin(target.names, target.likelihood.age_names)
     searched = ~(is_age & (target.prior_width < 0.5) & (len(target.names) > _MANY))
@@ -89,7 +88,9 @@ def searched_globally(target: Target) -> np.ndarray:
 
 def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
     """The best point that differential evolution finds over the quantiles of the priors."""
-    searched = searched_globally(target)
+    from scipy.optimize import differential_evolution
+
+    searched = _searched_globally(target)
 
     def points(levels: np.ndarray) -> np.ndarray:
         full = np.full((len(levels), searched.size), 0.5)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.physics.initial import MASS_EDGES
 from rotinfer.physics.values import Values
@@ -32,6 +33,8 @@ class Check:
     expected: np.ndarray
     star_tau2: np.ndarray  #: each star's mean
     outlier: np.ndarray  #: each star's probability of belonging to the floor
+    prior_outlier: np.ndarray  #: the same, before a look at its period
+    membership: np.ndarray
 
 
 def check(likelihood: Likelihood, draws: Values, n_clusters: int) -> list[Check]:
@@ -45,7 +48,8 @@ def check(likelihood: Likelihood, draws: Values, n_clusters: int) -> list[Check]
         periods = density.periods
         masses = density.masses_at(float(np.median(population["age"])))[0]
         ln_density = density.ln_density(tracks[index], population)
-        outlier = density.outlier_probability(ln_density, population)
+        level = _floor_level(density, tracks[index], population)
+        outlier = np.minimum(level * density.floor * np.exp(-ln_density.astype(float)), 1)
         replica_tau2, counts = [], []
         for draw, values in enumerate(population):
             drawn = density.draw(tracks[index, draw], values, rng, floor=False)[0]
@@ -68,6 +72,8 @@ def check(likelihood: Likelihood, draws: Values, n_clusters: int) -> list[Check]
                 expected=expected,
                 star_tau2=-2 * ln_density.mean(axis=0),
                 outlier=outlier.mean(axis=0),
+                prior_outlier=level.mean(axis=0),
+                membership=density.membership * np.ones(periods.size),
             )
         )
     return checks
@@ -76,6 +82,17 @@ def check(likelihood: Likelihood, draws: Values, n_clusters: int) -> list[Check]
 def probability(real: np.ndarray, replicas: np.ndarray) -> float:
     """The chance that a replica does at least as badly; never less than one in their number."""
     return float((1 + np.sum(replicas >= real)) / (1 + len(replicas)))
+
+
+def _floor_level(density: PeriodDensity, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+    """The floor's part of all the density at each star's mass, shape (draws, stars).
+
+    That is 1 - F only while the star lives and the model's periods lie on the plane. So it is read
+    off at a period that the model cannot reach.
+    """
+    far = [density.with_periods(np.full(density.periods.size, days)) for days in (1e-3, 1e5)]
+    levels = [np.exp(d.ln_density(tracks, population).astype(float)) / d.floor for d in far]
+    return np.minimum(np.min(levels, axis=0), 1)
 
 
 def _count(masses: np.ndarray, periods: np.ndarray) -> np.ndarray:

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from rotinfer.sampling.convergence import diagnostics
+from rotinfer.sampling.mixtures import Mixture
 from rotinfer.system.blas import one_blas_thread
 
 #: Convergence is judged, and the state saved, after each block of this many steps.
 BLOCK_STEPS = 250
 #: An autocorrelation time is trusted once the chain is this many times longer (emcee's advice).
 MIN_LENGTHS = 50
+#: The bound of Vehtari et al. (2021). Walkers share their moves, so it cannot prove convergence.
+MAX_R_HAT = 1.01
 #: The fraction of a chain that is discarded. Walkers start on the posterior, so it can be small.
 BURN_IN = 0.1
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
+Transform = Callable[[np.ndarray], np.ndarray]
 
 
 def n_walkers(n_parameters: int) -> int:
@@ -65,7 +71,7 @@ class Walkers:
 
     @one_blas_thread()
     def advance(
-        self, log_density: LogDensity, proposal: IndependenceProposal, steps: int
+        self, log_density: LogDensity, proposal: IndependenceProposal | Mixture, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
         import emcee
@@ -104,9 +110,11 @@ class Chain:
     ln_posterior: np.ndarray
     n_steps: int  #: burn-in included
     tau: np.ndarray  #: each parameter's autocorrelation time in steps
+    #: From points to what is stored. R-hat depends on the scale, so it is judged on that one.
+    to_values: Transform = np.asarray
 
     @classmethod
-    def of(cls, blocks: Sequence[Block]) -> "Chain":
+    def of(cls, blocks: Sequence[Block], to_values: Transform = np.asarray) -> "Chain":
         from emcee.autocorr import integrated_time
 
         points = np.concatenate([block.points for block in blocks])
@@ -115,34 +123,57 @@ class Chain:
         with np.errstate(invalid="ignore", divide="ignore"):
             tau = np.maximum(integrated_time(points[first::skip], tol=0), 1) * skip
         ln_posterior = np.concatenate([block.ln_posterior for block in blocks])
-        return cls(points[first:], ln_posterior[first:], len(points), tau)
+        return cls(points[first:], ln_posterior[first:], len(points), tau, to_values)
+
+    @property
+    def thin(self) -> int:
+        """Every so many steps are stored, and judged: about two for each autocorrelation time."""
+        return max(1, int(np.nan_to_num(self.tau.min()) / 2))
+
+    @cached_property
+    def _diagnostics(self) -> np.ndarray:
+        stored = self.to_values(self.points[:: self.thin])
+        return np.array([diagnostics(draws) for draws in stored.T]).T
 
     @property
     def ess(self) -> np.ndarray:
-        return self.ln_posterior.size / self.tau
+        """Each parameter's bulk effective sample size."""
+        return self._diagnostics[0]
+
+    @property
+    def tail_ess(self) -> np.ndarray:
+        return self._diagnostics[1]
+
+    @property
+    def r_hat(self) -> np.ndarray:
+        return self._diagnostics[2]
 
     def progress(self, ess: float) -> float:
         """The fraction of the needed length reached: 1 or more is converged, and NaN is not."""
-        return float(
-            np.min([self.ess.min() / ess, len(self.points) / (MIN_LENGTHS * self.tau.max())])
-        )
+        sizes = np.minimum(self.ess, self.tail_ess) / ess
+        mixed = (MAX_R_HAT - 1) / np.maximum(self.r_hat - 1, 1e-9)
+        return float(np.min([sizes, mixed, len(self.points) / (MIN_LENGTHS * self.tau)]))
 
 
+@one_blas_thread()
 def sample(
     log_density: LogDensity,
     walkers: Walkers,
-    proposal: IndependenceProposal,
+    proposal: IndependenceProposal | Mixture,
     *,
     ess: float,
     max_steps: int,
     earlier: Sequence[Block] = (),
     save: Callable[[int, Block], None] | None = None,
     report: Callable[[float], None] = lambda done_fraction: None,
+    to_values: Transform = np.asarray,
 ) -> Chain:
-    """Sample until every parameter has `ess` effective samples, or `max_steps` are spent.
+    """Sample until every parameter has mixed and has `ess` effective samples, or for `max_steps`.
 
     `earlier` blocks, which an interrupted run saved, are replayed in place of sampling. Every
     decision is made again from them, so the chain equals that of an unbroken run.
+
+    After 1, 2, 4, ... blocks the `proposal` is fitted anew, to the chain so far.
     """
     blocks: list[Block] = []
     done, next_look = 0, 0.0
@@ -159,9 +190,12 @@ def sample(
         blocks.append(block)
         done += steps
         if done >= min(next_look, max_steps):
-            chain = Chain.of(blocks)
+            chain = Chain.of(blocks, to_values)
             done_fraction = chain.progress(ess)
             if done_fraction >= 1 or done >= max_steps:
                 return chain
             report(np.nan_to_num(done_fraction))
             next_look = 1.1 * done
+        if len(blocks).bit_count() == 1:
+            so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
+            proposal = Mixture.like(so_far.reshape(-1, so_far.shape[-1]))

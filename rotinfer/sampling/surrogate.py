@@ -13,7 +13,7 @@ from rotinfer.sampling.pilot import explore
 from rotinfer.sampling.sampler import IndependenceProposal, Walkers, n_walkers
 from rotinfer.sampling.target import Target
 from rotinfer.system.blas import one_blas_thread
-from rotinfer.system.cache import cached, digest
+from rotinfer.system.cache import cached
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
 
@@ -46,10 +46,7 @@ class Surrogate:
         cls, target: Target, *, executor: Executor | None = None, progress: bool = False
     ) -> "Surrogate":
         """Load it from the cache, or build it there."""
-        # The tracks at one point stand for the structure tables, the constants and the integrator.
-        probe = target.likelihood.integrate(target.values_at(target.prior_median[None]))
-        key = digest(target.description(), probe, target(target.prior_median[None]))
-        stored = cached(key, lambda: _build(target, executor, progress))
+        stored = cached(target.cache_key(), lambda: _build(target, executor, progress))
         libraries = [
             TrackLibrary(*(stored[f"{part}{i}"] for part in ("centre", "axes", "coefficients")))
             for i in range(len(target.likelihood.densities))

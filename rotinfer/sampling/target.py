@@ -12,9 +12,13 @@ from rotinfer.likelihood.model import Model, as_model, model_settings
 from rotinfer.likelihood.priors import JointPrior, Prior
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
 from rotinfer.physics.values import Values
+from rotinfer.system.cache import digest
 
 #: The fractions of a normal distribution below -1, 0 and +1 standard deviations.
 ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
+#: In a description, the digest of what names do not tell: namesake clusters, and home-made priors.
+CONTENT = "content checksum"
+_PROBES = 8
 
 #: Settings that change nothing, and that older run folders do not list.
 _UNSAID = [("wind", 1.0), ("disc_time", 0.0)]
@@ -70,8 +74,11 @@ class Target:
     def description(self) -> dict[str, Any]:
         """Plain values that are equal only for equal targets."""
         clusters = self.likelihood.clusters
+        names = [cluster.name for cluster in clusters]
+        unnamed = [fingerprint(c) for i, c in enumerate(clusters) if c.name in names[i + 1 :]]
+        unnamed += [p.checksum() for p in self.prior.priors.values() if not p.is_named]
         return {
-            "clusters": [cluster.name for cluster in clusters],
+            "clusters": names,
             **{f"data of {c.name}": fingerprint(c)[:16] for c in clusters},
             **model_settings(self.likelihood.model),
             **{
@@ -80,4 +87,15 @@ class Target:
                 if name in self.likelihood.model.spin.law.parameters
                 or (name, setting) not in _UNSAID
             },
+            **({CONTENT: digest(unnamed)[:16]} if unnamed else {}),
         }
+
+    def probe(self) -> np.ndarray:
+        """tau^2 at some points of the prior. It stands for the tables, constants and torque law."""
+        levels = np.random.default_rng(0).uniform(0.1, 0.9, (_PROBES, len(self.names)))
+        return self.likelihood.tau2(self.values_at(self.prior.quantiles(levels)))
+
+    def cache_key(self) -> str:
+        """A digest of all that decides this target, on this processor."""
+        tracks = self.likelihood.integrate(self.values_at(self.prior_median[None]))
+        return digest(self.description(), tracks, self.probe(), self(self.prior_median[None]))

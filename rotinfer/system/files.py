@@ -1,19 +1,31 @@
 """Writes that either happen whole or leave the old file alone."""
 
+import atexit
 import io
 import json
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, spelt
 
 PARTIAL = ".partial"
+
+
+@cache
+def scratch_folder() -> str:
+    """A temporary folder that lasts as long as this process."""
+    folder = tempfile.mkdtemp(prefix="rotinfer-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def write_atomic(path: Path, content: bytes | str) -> None:
@@ -65,7 +77,7 @@ def exclusive(folder: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another process is writing to {folder}. Wait, or choose another --out."
+            f"Another process is writing to {folder}. Wait, or choose another {spelt('out')}."
         ) from None
     try:
         yield

@@ -26,6 +26,7 @@ from rotinfer.results.diagnostics import diagnose
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import verdict
 from rotinfer.sampling.cross_check import cross_check
+from rotinfer.sampling.prior_checks import check_priors
 from rotinfer.sampling.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
 from rotinfer.sampling.surrogate import Surrogate
 from rotinfer.sampling.target import Target
@@ -100,7 +101,8 @@ def fit(
     seed : int
         One seed gives one result.
     ess : int
-        Sampling stops at this many effective samples of every parameter.
+        Sampling stops at this many effective samples of every parameter, in its bulk and in its
+        tails, once its R-hat is 1.01 or less.
     max_steps : int
         Or it stops after this many steps, with a warning.
     out : str or path, optional
@@ -170,12 +172,18 @@ def run_job(
         return Posterior(_summarise(job, *draw_chain(target, job)), law)
     folder = Path(out)
     with exclusive(folder):
-        if run_folder.claim(folder, job.settings(target), overwrite=overwrite) == "finished":
+        state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
+        if state == "finished":
             run = run_folder.read(folder)
             if run.summary["converged"] or job.max_steps <= run.summary["sampling"]["n_steps"]:
                 if job.progress:
                     anew = spelt("overwrite", True)
                     note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
+                if "explained" not in run.summary["goodness_of_fit"]:
+                    warn(
+                        f"The verdict in {folder} is that of an earlier rotinfer, whose checks "
+                        f"were weaker. For today's, pass {spelt('overwrite', True)}."
+                    )
                 return _finish(folder, Posterior(run, law), redraw=False, progress=job.progress)
         run = _summarise(job, *draw_chain(target, job, folder))
         run_folder.write(folder, run)
@@ -201,6 +209,7 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
             earlier=earlier,
             save=partial(run_folder.save_block, folder) if folder else None,
             report=report,
+            to_values=target.prior.values,
         )
     return surrogate, chain
 
@@ -210,12 +219,14 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     target = surrogate.target
     likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
     clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
-    thin = max(1, int(np.nan_to_num(chain.tau.min()) / 4))
+    thin = chain.thin
     points = chain.points[::thin]
     values = target.prior.values(points)
     with progress_bar("Cross-checking", show=job.progress):
         check = cross_check(surrogate, chain)
-        findings, arrays = diagnose(target, points.reshape(-1, len(target.names)), len(clusters))
+        rows = points.reshape(-1, len(target.names))
+        goodness, arrays = diagnose(target, rows, len(clusters))
+        flags = check_priors(target, rows, true_ages or ())
     units = {
         name: parameter.unit for name, parameter in (likelihood.parameters | CLUSTER_TERM).items()
     }
@@ -227,16 +238,14 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
             "ci68": [low68, high68],
             "ci95": [low95, high95],
             "ess": chain.ess[column],
+            "ess_tail": chain.tail_ess[column],
+            "r_hat": chain.r_hat[column],
             "autocorrelation_steps": chain.tau[column],
             "unit": units[name],
             "prior": str(target.settings[name]),
-        } | findings["priors"][name]
+        } | flags[name]
         if true_ages and name in true_ages:  # the prior of a rotation age is the cluster-level term
-            parameters[name] |= {
-                "prior": target.description()[name],
-                "edge": None,
-                "tension_sigma": None,
-            }
+            parameters[name]["prior"] = target.description()[name]
             del arrays[f"prior/{name}"]
     summary = records.stamped("rotinfer-run") | {
         "kind": "calibration" if true_ages else "fit",
@@ -245,12 +254,13 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
         "parameters": parameters,
         "fixed": {name: s for name, s in target.settings.items() if not isinstance(s, Prior)},
         "cross_check": check,
-        "goodness_of_fit": findings["goodness_of_fit"],
+        "goodness_of_fit": goodness,
         "sampling": {
             "n_walkers": points.shape[1],
             "n_steps": chain.n_steps,
             "n_kept": len(chain.points),
             "thin": thin,
+            "progress": chain.progress(job.ess),
         },
         "model": records.model_record(likelihood.model),
         "clusters": [
@@ -292,6 +302,6 @@ def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool)
 def _warned(posterior: Posterior) -> Posterior:
     """Warn of a failed check. Lesser doubts wait in `posterior.warnings`."""
     judged = posterior.run.summary["verdict"]
-    for message in judged["warnings"][: judged["n_faults"]]:
+    for message in judged["warnings"][: judged["n_faults"] or judged["level"] == "bad"]:
         warn(message)
     return posterior

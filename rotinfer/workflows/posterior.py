@@ -167,7 +167,8 @@ class Posterior:
         -------
         pandas.DataFrame
             A row for each free parameter: its `median` and equal-tailed intervals (`ci68_low` and
-            so on) in its `unit`, its effective sample size `ess`, and its `prior`.
+            so on) in its `unit`, its `prior`, its bulk and tail effective sample sizes `ess`
+            and `ess_tail`, and its `r_hat`.
 
         Examples
         --------

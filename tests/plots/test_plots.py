@@ -1,4 +1,7 @@
+import inspect
+
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -42,6 +45,22 @@ def test_tau2_plots_show_the_slice_through_the_best_cell(ax, simulated):
     np.testing.assert_allclose(surface, grid.tau2.T - grid.best["tau2"])
     with pytest.raises(ri.InputError, match="Unknown axis"):
         ri.plots.tau2_curve(grid, "age")
+
+
+@pytest.mark.parametrize("name", ri.plots.__all__)
+@pytest.mark.parametrize("wrong", [3, "nonsense", object(), {"p": 2}, [1, 2], pd.DataFrame()])
+def test_a_wrong_type_is_an_input_error(name, wrong):
+    plot = getattr(ri.plots, name)
+    needed = [p for p in inspect.signature(plot).parameters.values() if p.default is p.empty]
+    count = sum("VAR" not in p.kind.name for p in needed)
+    with pytest.raises(ri.InputError):
+        plot(*[wrong] * max(count, 1))
+
+
+def test_wrong_axes_and_values_are_input_errors():
+    for options in ({"ax": Figure()}, {"values": 3}, {"masses": "heavy"}):
+        with pytest.raises(ri.InputError):
+            ri.plots.torque(**options)
 
 
 def test_the_two_mass_scales_are_joined_star_by_star(ax):

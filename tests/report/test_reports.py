@@ -48,6 +48,7 @@ def test_a_fits_report_is_redrawn_without_the_input_file(cli, simulated):
     assert [row["median"], row.ci95_low] == pytest.approx([entry["median"], entry["ci95"][0]])
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text_in_a_fits_report(simulated, tmp_path):
     stars = simulated.stars[["mass", "period"]].assign(id="<b>star</b>" + simulated.stars.id)
     clusters = [ri.Cluster.load(stars, name=AWKWARD, age=665, age_width=0.05), "ngc752"]

@@ -32,6 +32,7 @@ def samples(folder):
     return ri.Posterior.load(folder).samples
 
 
+@pytest.mark.slow
 def test_a_killed_and_an_interrupted_run_resume_to_the_unbroken_chain(cli, no_report):
     command = f"{FIT} --ess 50000 --out"
     assert cli(command, "unbroken").status == 0

@@ -7,12 +7,14 @@ from rotinfer.sampling.sampler import Block, Chain, IndependenceProposal, Walker
 SKEWED = stats.gamma(3)
 
 
+def ln_skewed(x):
+    return np.where(x > 0, 2 * np.log(abs(x)) - x, -np.inf).sum(axis=1)
+
+
 def run(proposal, **options):
     start = SKEWED.rvs((64, 2), random_state=1)
     options = {"ess": 6000, "max_steps": 5000} | options
-    return sample(
-        lambda x: SKEWED.logpdf(x).sum(axis=1), Walkers.seeded(start, 0), proposal, **options
-    )
+    return sample(ln_skewed, Walkers.seeded(start, 0), proposal, **options)
 
 
 def distance(chain):
@@ -27,7 +29,31 @@ def test_a_misshapen_proposal_leaves_the_target_unchanged():
 
 def test_the_control_without_hastings_factors_fails():
     proposal = IndependenceProposal(np.array([2.0, 4.0]), np.diag([1.5, 3.0]))
-    assert distance(run(lambda x, rng: (proposal(x, rng)[0], np.zeros(len(x))))) > 0.03
+    assert (
+        distance(run(lambda x, rng: (proposal(x, rng)[0], np.zeros(len(x))), max_steps=250)) > 0.03
+    )
+
+
+def test_the_refitted_proposal_weighs_two_modes_rightly():
+    def two_modes(x):
+        wide, narrow = stats.norm.logpdf(x, 0, 1), stats.norm.logpdf(x, 8, 0.3)
+        return np.logaddexp(np.log(0.8) + wide.sum(axis=1), np.log(0.2) + narrow.sum(axis=1))
+
+    start = np.random.default_rng(0).normal(np.repeat([[0], [8]], 32, axis=0), 0.3, (64, 2))
+    proposal = IndependenceProposal.like(start)
+    chain = sample(two_modes, Walkers.seeded(start, 0), proposal, ess=5000, max_steps=5000)
+    assert chain.progress(5000) >= 1
+    assert np.mean(chain.points > 5) == pytest.approx(0.2, abs=0.02)
+
+
+def test_the_effective_size_tells_how_far_seeds_differ():
+    """Although the walkers of an ensemble are not independent, as its formula takes them to be."""
+    scores, proposal = [], IndependenceProposal(np.full(2, 3.0), 3 * np.eye(2))
+    for seed in range(30):
+        walkers = Walkers.seeded(SKEWED.rvs((64, 2), random_state=seed), seed)
+        chain = sample(ln_skewed, walkers, proposal, ess=1, max_steps=250)
+        scores += list((SKEWED.cdf(chain.points).mean(axis=(0, 1)) - 0.5) * np.sqrt(12 * chain.ess))
+    assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
 
 
 def test_a_spent_budget_is_not_convergence():

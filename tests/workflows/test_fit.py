@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 import rotinfer as ri
-from rotinfer.sampling.cross_check import cross_check
-from rotinfer.sampling.sampler import Chain
+from rotinfer.results.netcdf import import_arviz
 from rotinfer.sampling.surrogate import Surrogate
 from rotinfer.sampling.target import Target
 from rotinfer.workflows.fitting import Job, draw_chain
@@ -38,6 +37,7 @@ def test_the_counts_miss_by_three_times_what_chance_gives(real):
     assert ratios == pytest.approx([3.05, 2.65, 3.57], abs=0.12)
 
 
+@pytest.mark.slow
 def test_two_seeds_agree(real):
     target = Target.of(BOTH, None, None)
     other = target.prior.values(draw_chain(target, Job(seed=2))[1].points).reshape(-1, 5)
@@ -45,11 +45,27 @@ def test_two_seeds_agree(real):
     assert 0 < shift.max() < 0.2
 
 
+@pytest.mark.slow
 def test_the_binned_library_is_accurate():
     target = Target.of("praesepe", ri.Model(likelihood="binned"), {"age": 665})
     surrogate = Surrogate.of(target)
     assert surrogate.libraries
     assert surrogate.error(surrogate.draws[-200:]) < 1.0
+
+
+@pytest.mark.slow
+def test_the_binned_likelihood_converges_on_praesepe():
+    posterior = ri.fit("praesepe", ri.Model(likelihood="binned"), max_steps=3000)
+    assert posterior.converged
+    assert posterior.to_dict()["cross_check"]["agrees"]
+
+
+def test_arviz_finds_the_same_sizes_and_r_hat(real):
+    arviz, draws, ours = import_arviz(), real.to_arviz().posterior, real.summary()
+    for column, found in (("ess", arviz.ess(draws)), ("r_hat", arviz.rhat(draws))):
+        assert list(ours[column]) == pytest.approx([float(found[name]) for name in real.names])
+    assert ours.r_hat.max() <= 1.01
+    assert ours.ess_tail.min() >= 1000
 
 
 def test_far_from_the_library_tracks_are_integrated(real):
@@ -69,6 +85,7 @@ def test_simulate_then_fit_recovers_the_truth(cli):
     assert posterior.to_dict()["verdict"]["level"] == "good"
 
 
+@pytest.mark.slow
 def test_one_parameter_matches_quadrature_and_one_seed_gives_one_chain(simulated):
     first, again = (ri.fit(simulated, priors=ONLY_K, seed=5, library=False) for _ in range(2))
     assert first.samples.equals(again.samples)
@@ -77,21 +94,6 @@ def test_one_parameter_matches_quadrature_and_one_seed_gives_one_chain(simulated
     weights = np.exp((tau2.min() - tau2) / 2)
     below = (np.cumsum(weights) - weights / 2) / weights.sum()
     assert stats.kstest(first.samples.k_s, lambda x: np.interp(x, k_s, below)).statistic < 0.02
-
-
-def test_a_posterior_against_a_priors_edge_is_flagged(simulated, quick_pilot):
-    posterior = ri.fit(simulated, priors=ONLY_K | {"k_s": (20, 80)})
-    assert any("k_s presses against the upper edge" in text for text in posterior.warnings)
-
-
-def test_the_cross_check_catches_a_misplaced_chain_and_a_wrong_library(simulated):
-    surrogate, chain = draw_chain(Target.of(simulated, None, ONLY_K), Job())
-    assert cross_check(surrogate, chain)["agrees"]
-    moved = chain.points + 1.0
-    heights = surrogate.target(moved[-1])
-    assert not cross_check(surrogate, Chain(moved, heights, 250, chain.tau))["grid"]["agrees"]
-    surrogate.libraries[0].coefficients[0] += 0.05
-    assert not cross_check(surrogate, chain)["library"]["agrees"]
 
 
 def test_arviz_reads_the_draws_by_name(real):

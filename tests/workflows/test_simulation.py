@@ -7,6 +7,7 @@ PRIORS = {"k_s": "loguniform(50, 300)", "p_s": 0, "p": (1.7, 2.6), "age": 600}
 
 
 @pytest.mark.parametrize(("count", "initial"), [(12, "upper-sco"), (8, "tophat")])
+@pytest.mark.slow
 def test_ranks_are_uniform_only_with_the_right_likelihood(count, initial, quick_pilot):
     fitted = ri.Model(initial=initial)
     ranks = ri.simulation_ranks(count, priors=PRIORS, n_stars=200, fitted_model=fitted)

@@ -1,0 +1,85 @@
+"""Mixtures of Student t distributions, which can follow a posterior that bends or has two modes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+FREEDOM = 8
+#: A mixture is fitted to at most this many points.
+FITTED_POINTS = 3000
+_MOST_PARTS, _FITTING_STEPS = 8, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    centres: np.ndarray  #: shape (parts, parameters)
+    roots: np.ndarray  #: the Cholesky factor of each part's scale matrix
+    shares: np.ndarray  #: each part's weight, in any unit
+
+    @classmethod
+    def of(cls, centres: np.ndarray, scales: np.ndarray, shares: np.ndarray) -> "Mixture":
+        ridge = (1e-7 * abs(scales) + 1e-30) * np.eye(scales.shape[1])
+        return cls(centres, np.linalg.cholesky((scales + scales.mT) / 2 + ridge), shares)
+
+    @classmethod
+    def through(cls, points: np.ndarray, weights: np.ndarray) -> "Mixture":
+        """By expectation and maximisation, with as many parts as the weighted points can place."""
+        size, weights = points.shape[1], weights / weights.sum()
+        number = 1 / np.sum(weights**2)
+        count = int(np.clip(number / (12 + size * (size + 3)), 1, _MOST_PARTS))
+        whole = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True))
+        seeds = np.random.default_rng(0).choice(points, count, replace=False, p=weights)
+        found = cls.of(seeds, np.array([whole] * count), np.ones(count))
+        for _ in range(_FITTING_STEPS):
+            scores = found._ln_heights - found.squares(points) / 2
+            parts = np.exp(scores - scores.max(axis=0))
+            parts = weights * parts / parts.sum(axis=0) + 1e-300
+            shares = parts.sum(axis=1)
+            parts /= shares[:, None]
+            offsets = points - (parts @ points)[:, None]
+            own = (offsets * parts[..., None]).mT @ offsets
+            trust = (number * shares / (number * shares + size + 2))[:, None, None]
+            found = cls.of(parts @ points, trust * own + (1 - trust) * whole, shares)
+        return found
+
+    @classmethod
+    def like(cls, draws: np.ndarray) -> "Mixture":
+        draws = np.random.default_rng(0).permutation(draws)[:FITTED_POINTS]
+        return cls.through(draws, np.ones(len(draws)))
+
+    def squares(self, points: np.ndarray) -> np.ndarray:
+        """The squared distances in units of each part's scale, shape (parts, points)."""
+        return (((points - self.centres[:, None]) @ self._inverses) ** 2).sum(axis=-1)
+
+    def ln_density(self, points: np.ndarray) -> np.ndarray:
+        """Its integral is the sum of the `shares`."""
+        power = (FREEDOM + points.shape[1]) / 2
+        constant = gammaln(power) - gammaln(FREEDOM / 2)
+        constant -= points.shape[1] / 2 * np.log(FREEDOM * np.pi)
+        each = self._ln_heights - power * np.log1p(self.squares(points) / FREEDOM)
+        return constant + np.logaddexp.reduce(each)
+
+    def placed(self, parts: np.ndarray, normals: np.ndarray, chi2: np.ndarray) -> np.ndarray:
+        """Points of the numbered `parts`, from normal deviates and chi^2 of `FREEDOM` degrees."""
+        offsets = np.einsum("nij,nj->ni", self.roots[parts], normals)
+        return self.centres[parts] + offsets * np.sqrt(FREEDOM / chi2)[:, None]
+
+    def __call__(
+        self, points: np.ndarray, random: np.random.RandomState
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Independent proposals and their ln Hastings factors, as emcee's MHMove wants them."""
+        parts = random.choice(len(self.shares), len(points), p=self.shares / self.shares.sum())
+        noise = random.standard_normal(points.shape), random.chisquare(FREEDOM, len(points))
+        new = self.placed(parts, *noise)
+        return new, self.ln_density(points) - self.ln_density(new)
+
+    @cached_property
+    def _inverses(self) -> np.ndarray:
+        return np.linalg.inv(self.roots).mT
+
+    @cached_property
+    def _ln_heights(self) -> np.ndarray:
+        ln_volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return (np.log(self.shares) - ln_volumes)[:, None]
