@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.results.run import Run, versions
-from rotinfer.results.verdict import misfits, rounded
+from rotinfer.results.verdict import misfits, poorly_explained, rounded, sampling_faults
 from rotinfer.system.files import to_json
 
 FORMAT, VERSION, SUMMARY = "rotinfer-ranking", 1, "ranking.json"
@@ -51,11 +51,10 @@ def standings(
     for row in ordered.reset_index().to_dict("records"):
         law, run = row["run"], runs[row["run"]]
         others = ordered.index.drop(law)
-        outlier = [run.arrays[f"{index}/outlier"] for index in range(len(run.clusters))]
         more = {
             "tied_with": [o for o in others if not told_apart(scores[law][0], scores[o][0])],
-            "fits": not misfits(run.summary),
-            "explained": 1 - float(np.concatenate(outlier).mean()),
+            "fits": not _missed(run),
+            "explained": run.summary["goodness_of_fit"]["explained"],
             "counts_ratio": run.summary["goodness_of_fit"]["counts_ratio"],
             "converged": run.summary["converged"],
             "factor": factors[law],
@@ -123,6 +122,12 @@ def listed(names: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
 
 
+def _missed(run: Run) -> list[str]:
+    """The clusters that a law does not fit, or leaves to the floor."""
+    floored = [fit["name"] for fit in poorly_explained(run.summary)]
+    return list(dict.fromkeys(misfits(run.summary) + floored))
+
+
 def _verdict(
     rows: Sequence[Mapping[str, Any]], runs: Mapping[str, Run], failed: Mapping[str, str]
 ) -> dict[str, Any]:
@@ -131,9 +136,11 @@ def _verdict(
     unsound, doubts, best = [], [], rows[0]
     for row in rows:
         law, summary = row["run"], runs[row["run"]].summary
-        own = summary["verdict"]["warnings"][: summary["verdict"]["n_faults"]]
+        own = sampling_faults(summary)
         faults += [f"{law}: {message}" for message in own]
-        unsound += [law] * (not (row["converged"] and summary["cross_check"]["agrees"]))
+        unsound += [law] * bool(own)
+        if not summary["cross_check"]["grid"]["conclusive"]:
+            doubts.append(f"{law}: the cross-check could not confirm the sampling.")
         for name, entry in summary["parameters"].items():
             if entry["edge"] and name not in ("fraction", "fast"):
                 doubts.append(
@@ -142,8 +149,8 @@ def _verdict(
                 )
             if entry["tension_sigma"]:
                 doubts.append(
-                    f"{law} owes some of its score to pulling {name} "
-                    f"{abs(entry['tension_sigma']):.1f} sigma from its prior, {entry['prior']}."
+                    f"{law} wants {name} {abs(entry['tension_sigma']):.1f} sigma from its prior, "
+                    f"{entry['prior']}, and its score does not pay for that."
                 )
         factor = row["parameters"].get(row["factor"])
         published = isinstance(summary["model"]["torque"], str)
@@ -155,7 +162,7 @@ def _verdict(
         if row["unreliable"] > 0.01 * summary["n_stars"]:
             doubts.append(f"{law}: the scores of {row['unreliable']} stars are unreliable.")
     if not best["fits"]:
-        missed = listed(misfits(runs[best["run"]].summary), "or")
+        missed = listed(_missed(runs[best["run"]]), "or")
         text = (
             f"Even the best law, {best['run']}, does not fit {missed}. The ranking says which law "
             "misses least, not which is right."

@@ -65,7 +65,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
     grid = summary["cross_check"]["grid"]
-    faults, unexplained = _faults(summary), _unexplained(summary)
+    faults, unexplained = sampling_faults(summary), _unexplained(summary)
     doubts = {
         "the model leaves many stars unexplained": unexplained,
         "the model does not fit, and the intervals are formal": _formal(summary),
@@ -94,7 +94,8 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
 
-def _faults(summary: Mapping[str, Any]) -> list[str]:
+def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
+    """The checks that the chain failed, in words."""
     faults, check = [], summary["cross_check"]
     if not summary["converged"]:
         faults.append(_unconverged(summary))
@@ -148,11 +149,19 @@ def _unconverged(summary: Mapping[str, Any]) -> str:
 
 
 def _unexplained(summary: Mapping[str, Any]) -> list[str]:
-    clusters = summary["goodness_of_fit"]["clusters"]
     return [
         f"The model explains only {fit['explained']:.0%} of the stars of {fit['name']}; the rest "
         "count as outliers, and say nothing about the parameters. Check the age, the unit of the "
         "periods and the membership."
+        for fit in poorly_explained(summary)
+    ]
+
+
+def poorly_explained(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The goodness of fit of each cluster that has too many outliers."""
+    clusters = summary["goodness_of_fit"]["clusters"]
+    return [
+        fit
         for fit in clusters
         if _mostly_outliers(fit)
         or (

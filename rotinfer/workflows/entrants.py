@@ -143,7 +143,7 @@ def notes(targets: Mapping[str, Target]) -> list[str]:
     if getattr(likelihood.model, "preset", "") == "full":
         found.append(
             "No law has the full model's curves in the torque. But its start, coupling and scatter "
-            "were fitted to the bundled clusters under breimann, which favours that law and matt."
+            "were fitted to the bundled clusters under breimann, which may favour it and matt."
         )
     return found
 

@@ -197,7 +197,9 @@ def run_ranking(
     failed: dict[str, str] = {}
     for law, model in models.items():
         with _noting_failure(law, failed, job):
-            targets[law] = entrants.treated(clusters, model, given[law], free)
+            target = entrants.treated(clusters, model, given[law], free)
+            target.probe()  # most laws that fail do so here
+            targets[law] = target
     folder = None if out is None else Path(out)
     with exclusive(folder) if folder else nullcontext():
         homes = _claim(folder, targets, job, overwrite=overwrite) if folder else {}
@@ -239,7 +241,9 @@ def _fit_all(
     def stored(future: Future[Result]) -> Result:
         law, (run, scores) = futures[future], future.result()
         if law in homes:
-            Posterior(run).save(homes[law], overwrite=True)
+            with exclusive(homes[law]):
+                run_folder.write(homes[law], run)
+                Posterior(run).report(homes[law])
         return run, scores
 
     seen: list[str] = []
@@ -290,7 +294,8 @@ def _claim(
     for law in sorted(homes, key=lambda law: not homes[law].exists()):
         with exclusive(homes[law]):
             run_folder.release(homes[law])
-            run_folder.claim(homes[law], job.settings(targets[law]), overwrite=overwrite)
+            settings = job.settings(targets[law])
+            run_folder.claim(homes[law], settings, overwrite=overwrite, target=targets[law])
     return homes
 
 

@@ -173,9 +173,13 @@ def test_a_folder_knows_its_law_and_an_early_folder_is_recognised(monkeypatch, q
     for path in Path("run").glob("*.json"):
         record = json.loads(path.read_text("utf-8"))
         del record["settings"]["torque_content"]
+        record.pop("probe", None)
         path.write_text(json.dumps(record), "utf-8")
     monkeypatch.setattr("rotinfer.workflows.fitting.draw_chain", pytest.fail)
     assert ri.fit(stars, model, out="run", ess=100).samples.equals(first.samples)
+    monkeypatch.setitem(globals(), "STRENGTH", 2.0)  # which its checksum cannot see
+    with pytest.raises(ri.InputError, match="torque law"):
+        ri.fit(stars, model, out="run", ess=100)
 
 
 def test_the_normalisation_is_found_by_its_effect():
