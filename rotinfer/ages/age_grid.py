@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.hierarchy import rotation_age_mean
-from rotinfer.likelihood.density import PeriodDensity, population
+from rotinfer.ages.cluster_term import rotation_age_mean
+from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.priors import Prior
 from rotinfer.likelihood.segments import MASS_STEP
 from rotinfer.physics import simd
@@ -65,10 +65,13 @@ class AgeGrid:
             model.start.age,
             ages,
         )
-        self.population = population(values.replaced(age=np.nan))[:, None].repeat(ages.shape[1], 1)
-        self.population["age"] = ages
+        self._values = values
         self._drift, self._systematic = draws[["drift", "systematic"]].to_numpy().T
         self._edges = np.log10(np.geomspace(ends[0], ends[1], self._rotation_edges.size))
+
+    def population(self, density: PeriodDensity, draw: int) -> np.ndarray:
+        """One draw's records at every rotation age."""
+        return density.population(self._values.subset(draw).replaced(age=10**self.log_ages))
 
     def values(self, draw: int, age: int) -> dict[str, float]:
         """The model's parameters in one draw, with the rotation age of that index."""
@@ -109,7 +112,7 @@ class AgeGrid:
 
     def _ln_likelihood(self, density: PeriodDensity, draw: int, weight: float | None) -> np.ndarray:
         """Shape (rotation ages, rows)."""
-        tracks, records = self.tracks[draw], self.population[draw]
+        tracks, records = self.tracks[draw], self.population(density, draw)
         if weight is None:
             return density.ln_density(tracks, records)
         parts = chunks(len(tracks), max(1, _CHUNK_SIZE // len(density.cluster)))

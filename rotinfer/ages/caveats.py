@@ -129,7 +129,7 @@ def _falls_short(grid: AgeGrid, density: SmoothDensity, best: int) -> bool:
     rng, tracks, population = (
         np.random.default_rng(0),
         grid.tracks[0, best],
-        grid.population[0, best],
+        grid.population(density, 0)[best],
     )
     members = density.cluster.stars.membership.to_numpy() > 0.5
     if not members.any():

@@ -1,22 +1,19 @@
 """The posterior of a calibration: many clusters, the Sun, and a term for what the model misses.
 
-A cluster's stars point to a *rotation age*, which differs from its true age by
-
-    log10(rotation age / true age) ~ Normal(drift x log10(true age / 4570 Myr), systematic).
-
-The Sun defines the scale, so the mean vanishes at its age. The true ages have log-normal priors
-and are integrated out, which leaves the rotation ages as parameters.
+The true ages have log-normal priors and are integrated out, which leaves the rotation ages of
+`cluster_term.py` as parameters.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from rotinfer.ages.sun import SUN_AGE, SolarAnchor, sun
+from rotinfer.ages.cluster_term import CLUSTER_TERM, rotation_log_age
+from rotinfer.ages.sun import SolarAnchor, sun
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, spelt
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.priors import Prior, parse
@@ -24,12 +21,6 @@ from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, w
 from rotinfer.physics.parameters import Parameter
 from rotinfer.sampling.target import Target
 
-#: The parameters of the cluster-level term. The prior on `systematic` is centred on how far one
-#: cluster's age moves between routes to mass, which a calibration with one route each cannot see.
-CLUSTER_TERM = {
-    "systematic": Parameter(0.05, "lognormal(0.07, 0.2)", unit="dex", low=1e-3, high=2.0),
-    "drift": Parameter(0.0, "normal(0, 0.15)", low=-0.8, high=0.8),
-}
 #: What a calibration samples that a plain fit holds fixed.
 _FREED = {
     "coupling_spin": "uniform(-1, 3)",
@@ -40,11 +31,6 @@ _FREED = {
 _MIN_CLUSTERS = 3
 #: The `systematic` of the stand-in priors from which the search for rotation ages starts.
 _NOMINAL = 0.12
-
-
-def rotation_age_mean(log_age: Any, drift: Any) -> Any:
-    """The expected log10 rotation age at a true log10 age."""
-    return log_age + drift * (log_age - np.log10(SUN_AGE))
 
 
 class CalibrationTarget(Target):
@@ -63,9 +49,7 @@ class CalibrationTarget(Target):
         self._log_true = np.log10(ages)
 
     @classmethod
-    def of(
-        cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
-    ) -> "CalibrationTarget":
+    def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
         clusters = as_clusters(clusters, model)
         model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
         if len(clusters) < _MIN_CLUSTERS:
@@ -74,9 +58,7 @@ class CalibrationTarget(Target):
             raise InputError("A calibration needs the smooth likelihood.")
         likelihood = Likelihood([*clusters, sun()], model)
         likelihood.densities[-1] = SolarAnchor(likelihood.clusters[-1], model)
-        parameters = likelihood.parameters | CLUSTER_TERM
-        for name in _FREED.keys() & parameters.keys():
-            parameters[name] = replace(parameters[name], prior=_FREED[name])
+        parameters = cls._freed(likelihood)
         given = read_settings(priors, parameters, likelihood.clusters)
         true_ages = {}
         for name, cluster in zip(likelihood.age_names, clusters, strict=False):
@@ -85,15 +67,27 @@ class CalibrationTarget(Target):
             given[name] = parse(name, nominal, parameters[name], quiet=True)
         return cls(likelihood, with_default_priors(given, parameters), true_ages)
 
+    @classmethod
+    def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
+        """Every parameter, with the prior that it has in a calibration."""
+        parameters = likelihood.parameters | CLUSTER_TERM
+        return parameters | {
+            name: replace(parameters[name], prior=_FREED[name])
+            for name in _FREED.keys() & parameters.keys()
+        }
+
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        systematic, drift = np.hsplit(self.completed(values).packed(["systematic", "drift"]), 2)
+        every = self.completed(values)
         log_ages = points[:, self._ages] / np.log(10)
 
         def ln_normal(mean: Any, variance: Any) -> np.ndarray:
             return -0.5 * ((log_ages - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
 
-        variance = ((1 + drift) * self._widths) ** 2 + systematic**2
-        actual = ln_normal(rotation_age_mean(self._log_true, drift), variance + 1e-12)
+        below, mean, above = (
+            rotation_log_age(self._log_true + z * self._widths, every) for z in (-1, 0, 1)
+        )
+        variance = ((above - below) / 2) ** 2 + every["systematic"][:, None] ** 2
+        actual = ln_normal(mean, variance + 1e-12)
         stand_in = ln_normal(self._log_true, self._widths**2 + _NOMINAL**2)
         return super().log_prior(points, values) + actual - stand_in
 
@@ -113,5 +107,5 @@ def _true_age(name: str, setting: Any, cluster: Cluster) -> tuple[float, float]:
         return setting.a, setting.b
     raise InputError(
         f"A calibration needs the age of {cluster.name}, as a number or a log-normal prior: "
-        f"--set '{name}=lognormal(MYR,DEX)'."
+        f"{spelt('priors', 'lognormal(MYR,DEX)', key=name)}."
     )

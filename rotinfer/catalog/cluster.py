@@ -59,6 +59,8 @@ class Cluster:
         The SHA-256 of the file.
     origin : Origin or None
         Each row's place in the source and its fate, for `spread`. A run folder does not keep it.
+    adopted_feh : float or None
+        A bundled cluster's [Fe/H] in dex, which the full model uses if the stars have none.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class Cluster:
     credit: str = ""
     checksum: str = ""
     origin: Origin | None = None
+    adopted_feh: float | None = None
 
     @classmethod
     def load(
@@ -287,6 +290,7 @@ def load_groups(
             max_period=options.max_period,
             credit=settings.get("credit", ""),
             checksum=checksum,
+            adopted_feh=entry.get("adopted_feh"),
             **found.fields,
         )
 

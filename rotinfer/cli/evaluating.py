@@ -82,7 +82,7 @@ def tau2(
     catalogue: CatalogueOptions,
 ) -> None:
     """Evaluate tau^2 once."""
-    check_output(out, [*sources, model.initial])
+    check_output(out, [*sources, model.initial or ""])
     built, clusters = model_and_clusters(sources, model, catalogue)
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
     total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]
@@ -98,6 +98,7 @@ def track(
     mass: Annotated[float, option("MSUN", "The star's mass.")],
     initial_period: Annotated[float, option("DAYS", "Its period at --initial-age.")],
     at: Annotated[str, option("MYR,MYR,...", "The ages at which to report.")],
+    feh: Annotated[float, option("DEX", "Its [Fe/H].")] = 0.0,
     settings: Settings = None,
     as_json: AsJson = False,
     model: ModelOptions,
@@ -111,7 +112,9 @@ def track(
         replace(model, initial_age=None) if model.initial in BUILT_IN_STARTS else model
     ).build()
     values = pairs("--set", settings)
-    table = ri.track(mass, initial_period, ages, built, values, initial_age=model.initial_age)
+    table = ri.track(
+        mass, initial_period, ages, built, values, initial_age=model.initial_age, feh=feh
+    )
     if as_json:
         print_json(table.to_dict("list"))
     else:
@@ -126,15 +129,18 @@ def simulate(
     settings: Settings = None,
     min_period: MinPeriod = None,
     max_period: MaxPeriod = None,
+    feh: Annotated[float | None, option("DEX", "The stars' [Fe/H].")] = None,
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
     """Draw a cluster from the model, at 665 Myr unless --set age=MYR."""
-    check_output(out, [model.initial])
+    check_output(out, [model.initial or ""])
     if as_json and not out:
         raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
     limits = {"min_period": min_period, "max_period": max_period}
-    table = ri.simulate(stars, model.build(), pairs("--set", settings), seed=seed, **limits)
+    table = ri.simulate(
+        stars, model.build(), pairs("--set", settings), seed=seed, feh=feh, **limits
+    )
     truth = table.attrs["parameters"]
     _write(out, table)
     if as_json:

@@ -102,7 +102,7 @@ def calibrate(
     from rotinfer.catalog.bundled import calibration_clusters
 
     sources = sources or calibration_clusters()
-    built, clusters = model_and_clusters(sources, model, catalogue, "two-zone")
+    built, clusters = model_and_clusters(sources, model, catalogue, "full")
     _sample(CalibrationTarget.of(clusters, built, pairs("--set", settings)), "calibration", run)
 
 

@@ -73,7 +73,9 @@ class CatalogueOptions:
         given = asdict(self)
         return given | {"columns": pairs("--column", given.pop("column")) or None}
 
-    def load(self, sources: Sequence[str], initial: str = "tophat", **more: Any) -> list["Cluster"]:
+    def load(
+        self, sources: Sequence[str], initial: str | None = None, **more: Any
+    ) -> list["Cluster"]:
         """The options describe the files that are named. If none is, the bundled clusters."""
         from rotinfer.catalog.cluster import load_groups
         from rotinfer.cli.output import tell_how_read
@@ -88,18 +90,34 @@ class CatalogueOptions:
         return clusters
 
 
-BUILT_IN_STARTS = ("upper-sco", "tophat")
+#: None is the preset's own.
+BUILT_IN_STARTS = ("upper-sco", "tophat", "fitted", None)
 
 
 @dataclass(frozen=True)
 class ModelOptions:
+    model: Annotated[
+        str | None,
+        option(
+            "paper|full",
+            "What the options below change. The default is paper, but full for calibrate.",
+        ),
+    ] = None
     torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"
     interior: Annotated[
-        str | None, option("solid|two-zone", "The default is solid, but two-zone for calibrate.")
+        str | None,
+        option(
+            "solid|two-zone",
+            "The default is solid in paper, and two-zone in full and for calibrate.",
+        ),
     ] = None
-    initial: Annotated[str, option("upper-sco|tophat|FILE", "The periods at the start.")] = (
-        "upper-sco"
-    )
+    initial: Annotated[
+        str | None,
+        option(
+            "upper-sco|tophat|fitted|FILE",
+            "The periods at the start: upper-sco in paper, fitted in full.",
+        ),
+    ] = None
     initial_age: Annotated[float | None, option("MYR", "The age of the start.")] = None
     initial_column: Annotated[
         list[str] | None, option("ROLE=NAME", "--column, for --initial FILE alone.")
@@ -115,37 +133,44 @@ class ModelOptions:
         str, option("stars|clusters|capped", "With clusters, each tau^2 is divided by its N.")
     ] = "stars"
 
-    def build(self, catalogue: CatalogueOptions | None = None, interior: str = "solid") -> "Model":
-        """The model. `catalogue` describes --initial FILE."""
+    def build(self, catalogue: CatalogueOptions | None = None, preset: str = "paper") -> "Model":
+        """`catalogue` describes --initial FILE, and `preset` is the command's default."""
         from rotinfer.catalog.cluster import Cluster
         from rotinfer.cli.output import tell_how_read
         from rotinfer.errors import unknown, warn
         from rotinfer.likelihood.model import Model
 
-        given: dict[str, Any] = asdict(self) | {"interior": self.interior or interior}
+        given: dict[str, Any] = asdict(self)
+        given["preset"] = given.pop("model") or preset
+        given["interior"] = self.interior or ("two-zone" if preset == "full" else None)
         age, columns = given.pop("initial_age"), given.pop("initial_column")
-        if self.initial not in BUILT_IN_STARTS:
+        if self.initial and self.initial not in BUILT_IN_STARTS:
             if is_file(self.initial) and not os.path.exists(self.initial):  # noqa: PTH110
-                raise unknown("initial condition", self.initial, [*BUILT_IN_STARTS, "a file"])
+                raise unknown(
+                    "initial condition", self.initial, [*filter(None, BUILT_IN_STARTS), "a file"]
+                )
             keywords = catalogue.keywords() if catalogue else {}
             keywords |= {"columns": pairs("--initial-column", columns)} if columns else {}
             given["initial"] = Cluster.load(self.initial, age=age, **keywords)
             tell_how_read(given["initial"])
         elif age is not None or columns:
-            raise InputError(f"{self.initial} has its own age and columns. Give --initial FILE.")
+            raise InputError(
+                f"{self.initial or 'The start'} has its own age and columns. Give --initial FILE."
+            )
         if self.likelihood == "smooth" and (self.space, self.bins) != ("linear", 200):
             warn("--space and --bins have no effect without --likelihood binned.")
-        return Model(**given)
+        given = {name: value for name, value in given.items() if value is not None}
+        return Model.full(**given) if given["preset"] == "full" else Model(**given)
 
 
 def model_and_clusters(
     sources: Sequence[str],
     model: ModelOptions,
     catalogue: CatalogueOptions,
-    interior: str = "solid",
+    preset: str = "paper",
 ) -> tuple["Model", list["Cluster"]]:
     """With no file among the clusters, the catalogue options describe --initial FILE."""
-    built = model.build(None if any(map(is_file, sources)) else catalogue, interior)
+    built = model.build(None if any(map(is_file, sources)) else catalogue, preset)
     return built, catalogue.load(sources, model.initial)
 
 

@@ -1,5 +1,6 @@
 """What the commands print. Results go to standard output, and all else to standard error."""
 
+import re
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +11,8 @@ from rotinfer.system.text import printable
 
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
+
+_LISTED_KNOTS = 4
 
 
 def complain(kind: str, message: object, status: int = 0) -> int:
@@ -34,8 +37,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def listed(values: Mapping[str, Any]) -> str:
-    """`name = value` for each number that is finite."""
-    return ", ".join(f"{name} = {value:g}" for name, value in values.items() if abs(value) < 1e300)
+    """`name = value` for each number that is finite. The knots of curves are only counted."""
+    knots = [name for name in values if re.fullmatch(r"\w+_m\d{3}(_\d+)?", name)]
+    knots = knots if len(knots) > _LISTED_KNOTS else []
+    shown = [
+        f"{k} = {value:g}" for k, value in values.items() if abs(value) < 1e300 and k not in knots
+    ]
+    return ", ".join(
+        shown + [f"and {len(knots)} knots of curves, which --json lists"] * bool(knots)
+    )
 
 
 def tell_how_read(cluster: "Cluster") -> None:

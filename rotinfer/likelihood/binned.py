@@ -20,7 +20,7 @@ class BinnedDensity(PeriodDensity):
     limits = LIMITS
 
     def __init__(self, cluster: Cluster, model: Model) -> None:
-        super().__init__(cluster, model.spin.grid, MASS_CENTRES)
+        super().__init__(cluster, model, MASS_CENTRES)
         spaced = np.linspace if model.space == "linear" else np.geomspace
         self.edges, start = spaced(*LIMITS, model.bins + 1), model.start
         self._counting = counting = model.counting

@@ -7,27 +7,33 @@ from typing import Self
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.masses import star_masses
-from rotinfer.likelihood.model import POPULATION
+from rotinfer.catalog.masses import masses_from, star_masses
+from rotinfer.likelihood.model import Model
 from rotinfer.physics import simd
+from rotinfer.physics.metallicity import at_metallicity, usable_feh
 from rotinfer.physics.simd import ONE, ZERO, f32
-from rotinfer.physics.structure import MAX_AGE, MIN_AGE, StellarGrid
+from rotinfer.physics.structure import MAX_AGE, MIN_AGE
 from rotinfer.physics.values import Values
-
-_DEFAULTS = {name: parameter.default for name, parameter in POPULATION.items()}
-_RECORD = np.dtype([(name, float) for name in ("age", *POPULATION)])
+from rotinfer.system.parallel import chunks
 
 #: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
 _LN_AGES = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 93)
+_LN_AGES = np.append(_LN_AGES, _LN_AGES[-1] + _LN_AGES[1:4])
 #: A star past the end of its track leaves the model for the floor over this much ln(age).
 _DYING = f32(0.1)
+_CHUNK_SIZE = 500_000
 
 
-def population(values: Values, age: str = "age") -> np.ndarray:
-    """A record of each set's `POPULATION` and `age`, which is the parameter of that name."""
-    return Values({**values.columns, "age": values.columns[age]}, values.table).records(
-        _RECORD, _DEFAULTS
-    )
+def metallicity(cluster: Cluster, model: Model) -> float:
+    """The [Fe/H] at which a cluster is modelled. The paper's model takes only a stated one."""
+    stated = "feh" in cluster.stars and "feh" not in cluster.columns
+    if (
+        "feh" in cluster.stars
+        and (stated or model.preset == "full")
+        and cluster.stars.feh.notna().any()
+    ):
+        return float(usable_feh(cluster.stars.feh.median()))
+    return (cluster.adopted_feh or 0.0) if model.preset == "full" else 0.0
 
 
 class PeriodDensity(ABC):
@@ -43,15 +49,18 @@ class PeriodDensity(ABC):
     #: What scales each star's F.
     membership: np.ndarray | float = 1.0
 
-    def __init__(self, cluster: Cluster, grid: StellarGrid, masses: np.ndarray) -> None:
-        self.cluster, self.grid, self.masses = cluster, grid, masses
+    def __init__(self, cluster: Cluster, model: Model, masses: np.ndarray) -> None:
+        self.cluster, self.masses = cluster, masses
+        #: Unless its [Fe/H] is 0, every mass here is a solar-equivalent one.
+        self.grid = at_metallicity(model.spin.grid, metallicity(cluster, model))
+        self._population = list(model.population)
+        self._record = np.dtype([(name, float) for name in ("age", *self._population)])
         self.periods = cluster.stars.period.to_numpy()
         #: The number of columns that `ln_density` returns.
         self.size = len(cluster)
-        ages = [1.0] if cluster.route == "mass" else np.exp(_LN_AGES)
-        #: Shape (ages, 2, stars): each star's mass and its error.
-        self._star_masses = np.array([np.array(self.masses_at(age), f32) for age in ages])
-        self._ln_last_age = np.log(np.minimum(grid.last_age(masses), MAX_AGE)).astype(f32)
+        self._star_masses = self._mass_table(*self._measured)
+        ends = np.minimum(self.grid.last_age(masses), model.age_range[1])
+        self._ln_last_age = np.log(ends).astype(f32)
 
     @abstractmethod
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
@@ -72,8 +81,31 @@ class PeriodDensity(ABC):
         """Replace, never change in place, whatever depends on the stars' periods."""
 
     @property
-    def floor(self) -> float:
-        """1/A, the density of outliers."""
+    def _measured(self) -> list[np.ndarray]:
+        return [self.cluster.stars[self.cluster.route + end].to_numpy() for end in ("", "_err")]
+
+    def _mass_table(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Shape (ages, 2, stars): each star's mass and its error. Given masses have one age."""
+        if self.cluster.route == "mass":
+            return np.array([self.masses_at(MIN_AGE)], f32)
+        table = np.empty((_LN_AGES.size, 2, values.size), f32)
+        for ages in chunks(_LN_AGES.size, 1 + _CHUNK_SIZE // values.size):
+            masses, spread = masses_from(
+                self.grid, self.cluster.route, values, errors, np.exp(_LN_AGES[ages])
+            )
+            table[ages, 0], table[ages, 1] = np.minimum(masses, self.grid.max_mass).T, spread.T
+        return table
+
+    def population(self, values: Values, age: str = "age") -> np.ndarray:
+        """A record for each set: the population's parameters, and that named `age` as its age."""
+        return values.packed([age, *self._population]).view(self._record)[:, 0]
+
+    def _draw_from_floor(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.uniform(*self.limits, count)
+
+    @property
+    def floor(self) -> np.ndarray | float:
+        """1/A, the density of outliers at the stars."""
         return 1 / (self.grid.mass_span * (self.limits[1] - self.limits[0]))
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,12 +149,12 @@ class PeriodDensity(ABC):
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
             from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
             periods[waiting] = np.where(
-                from_floor[waiting], rng.uniform(low, high, drawn.size), drawn
+                from_floor[waiting], self._draw_from_floor(drawn.size, rng), drawn
             )
             waiting = np.flatnonzero((periods <= low) | (periods > high))
             if not waiting.size:
                 break
-        periods[waiting], from_floor[waiting] = rng.uniform(low, high, waiting.size), True
+        periods[waiting], from_floor[waiting] = self._draw_from_floor(waiting.size, rng), True
         return periods, from_floor
 
     def _tabulated_masses(self, age: float) -> np.ndarray:

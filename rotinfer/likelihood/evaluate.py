@@ -1,6 +1,7 @@
 """One set of parameters: a cluster's tau^2, and one star's spin."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rotinfer.catalog.cluster import from_frame
+from rotinfer.catalog.options import plain_number
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.physics import structure
+from rotinfer.physics.metallicity import at_metallicity, equivalent_mass, true_mass
 from rotinfer.physics.values import Values
 from rotinfer.system.units import number, numbers
 
@@ -84,7 +87,7 @@ def tau2_per_star(
             {
                 "cluster": density.cluster.name,
                 "id": density.cluster.stars.id,
-                "mass": density.masses_at(used[age])[0],
+                "mass": true_mass(density.masses_at(used[age])[0], density.grid.feh),
                 "period": density.periods,
                 "tau2": -2 * ln_density[0].astype(float),
                 "weight": weight,
@@ -116,6 +119,7 @@ def track(
     values: Mapping[str, Any] | None = None,
     *,
     initial_age: float | None = None,
+    feh: float = 0.0,
 ) -> pd.DataFrame:
     """One star's spin and torque against age.
 
@@ -134,6 +138,8 @@ def track(
         defaults.
     initial_age : float or Quantity, optional
         In Myr. By default, the age of the model's initial periods.
+    feh : float, optional
+        [Fe/H] in dex, from -1 to +0.5.
 
     Returns
     -------
@@ -149,7 +155,11 @@ def track(
     model = as_model(model)
     mass = number(mass, "solMass", "mass")
     initial_period = number(initial_period, "d", "initial_period")
-    spin, star = model.spin, model.spin.grid.history(mass)
+    spin = replace(
+        model.spin, grid=at_metallicity(model.spin.grid, plain_number(feh, "dex", "feh"))
+    )
+    mass = float(equivalent_mass(mass, spin.grid.feh)) if spin.grid.feh else mass
+    star = spin.grid.history(mass)
     start = model.start.age if initial_age is None else number(initial_age, "Myr", "initial_age")
     ages = np.array(numbers(ages, "Myr", "ages"))
     if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
@@ -162,7 +172,8 @@ def track(
         raise InputError(f"Give one or more ages, none before the initial age of {start:g} Myr.")
     if ages.max() > star.last_age:
         raise InputError(
-            f"The track of {mass:g} Msun ends at {star.last_age:.0f} Myr, before {ages.max():g}."
+            f"The track of {star.mass:g} Msun ends at {star.last_age:.0f} Myr, "
+            f"before {ages.max():g}."
         )
     used = with_defaults(read_settings(values, model.parameters), model.parameters)
     chosen = Values.of(used)

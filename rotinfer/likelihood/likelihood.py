@@ -1,16 +1,23 @@
 """tau^2 of several clusters, for many sets of parameters at once."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
-from rotinfer.errors import InputError, warn
+from rotinfer.errors import InputError, either, spelt, warn
 from rotinfer.likelihood import binned
-from rotinfer.likelihood.density import PeriodDensity, population
+from rotinfer.likelihood.density import PeriodDensity
+from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
 from rotinfer.likelihood.settings import age_names, all_parameters
 from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.physics.mass_curves import hat_functions
+from rotinfer.physics.metallicity import at_metallicity
+from rotinfer.physics.spin import Spin
 from rotinfer.physics.values import Values
 from rotinfer.system.parallel import chunks, over_rows
 
@@ -19,10 +26,14 @@ TrackSource = Callable[[Values], np.ndarray]
 
 #: Sets are taken few enough at a time that they hold about this many numbers.
 _CHUNK_SIZE = 1_000_000
+#: Tracks are interpolated over at most this much [Fe/H].
+_FEH_STEP = 0.25
 
 
 def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
     """The model's kind of density for this cluster's stars."""
+    if model.preset == "full":
+        return MixtureDensity(cluster, model)
     kind = SmoothDensity if model.likelihood == "smooth" else binned.BinnedDensity
     return kind(cluster, model)
 
@@ -35,6 +46,11 @@ class Likelihood:
         for index, cluster in enumerate(clusters):
             if prints[index] in prints[:index]:
                 raise InputError(f"The stars of {cluster.name} are given twice. Name them once.")
+            if "feh" in cluster.columns and model.preset == "paper":
+                warn(
+                    f"The paper's model passes over the column {cluster.columns['feh']}. State one "
+                    f"value with {spelt('feh')}, or use {either('Model.full()', '--model full')}."
+                )
         if model.likelihood == "binned":
             clusters = [_on_binned_plane(cluster) for cluster in clusters]
         self.clusters, self.model = list(clusters), model
@@ -48,14 +64,36 @@ class Likelihood:
     def integrate(self, values: Values) -> np.ndarray:
         """The `TrackSource` that integrates every track."""
         first, ages = self.densities[0], values.packed(self.age_names)
-        tracks = self.model.spin.evolve(
-            values, first.masses, first.initial_periods, self.model.start.age, ages
-        )
-        return np.ascontiguousarray(tracks.swapaxes(0, 1))
+        parts = []
+        for spin, weights in self._metallicities:
+            wanted = ages[:, weights > 0]
+            tracks = spin.evolve(
+                values, first.masses, first.initial_periods, self.model.start.age, wanted
+            )
+            parts.append(tracks.swapaxes(0, 1))
+        if len(parts) == 1:
+            return np.ascontiguousarray(parts[0])
+        mixed = np.zeros((ages.shape[1], len(values), *self.track_shape), np.float32)
+        for part, (_, weights) in zip(parts, self._metallicities, strict=True):
+            for cluster, tracks in zip(np.flatnonzero(weights), part, strict=True):
+                mixed[cluster] += np.float32(weights[cluster]) * tracks
+        return mixed
+
+    @cached_property
+    def _metallicities(self) -> list[tuple[Spin, np.ndarray]]:
+        """The spins that are integrated, and the weight of each in every cluster's tracks.
+
+        At a fixed solar-equivalent mass, ln P is small and nearly linear in [Fe/H].
+        """
+        feh, spin = np.array([density.grid.feh for density in self.densities]), self.model.spin
+        nodes = np.linspace(feh.min(), feh.max(), 1 + math.ceil(np.ptp(feh) / _FEH_STEP))
+        weights = hat_functions(nodes, feh).T
+        spins = [replace(spin, grid=at_metallicity(spin.grid, float(node))) for node in nodes]
+        return [pair for pair in zip(spins, weights, strict=True) if pair[1].any()]
 
     def population(self, values: Values, cluster: int) -> np.ndarray:
         """The records that one cluster's `PeriodDensity` takes."""
-        return population(values, self.age_names[cluster])
+        return self.densities[cluster].population(values, self.age_names[cluster])
 
     def tau2(self, values: Values, source: TrackSource | None = None) -> np.ndarray:
         """The weighted sum over all stars, shape (sets,)."""

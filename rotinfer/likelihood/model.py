@@ -2,21 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, either, unknown
+from rotinfer.likelihood import full_preset
 from rotinfer.physics.grids import DEFAULT_GRID, GRIDS
 from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
 from rotinfer.physics.parameters import Parameter
 from rotinfer.physics.spin import Spin
+from rotinfer.physics.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
 from rotinfer.physics.torque import TorqueLaw, torque_law
 from rotinfer.system.cache import digest
 from rotinfer.system.units import number
 
 #: The choices of each option, default first.
 CHOICES = {
+    "preset": ("paper", "full"),
     "structure": tuple(GRIDS),
     "interior": ("solid", "two-zone"),
     "likelihood": ("smooth", "binned"),
@@ -31,7 +35,7 @@ POPULATION = {
 }
 #: The stars of one cluster share the model's errors, so beyond this many they add little.
 STAR_CAP = 100
-_INITIAL = {"upper-sco": upper_sco, "tophat": tophat}
+_INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": full_preset.fitted_start}
 _MAX_BINS = 20_000
 
 
@@ -63,6 +67,11 @@ class Model:
         with ``capped`` no cluster counts for more than 100 stars.
     structure : {"bhac15"}
         The grid of stellar models.
+    preset : {"paper", "full"}
+        What a population holds, and the parameters' defaults. Use `Model.full` for the second.
+    bent : bool
+        Add a free correction to the torque at seven Rossby numbers, as a calibration does. It
+        takes their meaning from k_s, p_s and p.
 
     Examples
     --------
@@ -80,6 +89,8 @@ class Model:
     counting: bool = False
     weighting: str = "stars"
     structure: str = DEFAULT_GRID.name
+    preset: str = "paper"
+    bent: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", number(self.bandwidth, "dex", "bandwidth"))
@@ -88,24 +99,73 @@ class Model:
                 raise unknown(option, getattr(self, option), choices)
         if not isinstance(self.bins, int | np.integer) or not 2 <= self.bins <= _MAX_BINS:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
+        if self.preset == "full" and self.likelihood != "smooth":
+            raise InputError("The full model needs the smooth likelihood. The paper's has both.")
+        if self.initial == "fitted" and self.preset != "full":
+            raise InputError(
+                f"The fitted start belongs to {either('Model.full()', '--model full')}."
+            )
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
-        reserved = {*POPULATION, "rossby_crit", "systematic", "drift", "tau2"}
+        reserved = {*POPULATION, *self.population, "rossby_crit", "systematic", "drift", "tau2"}
         for name in self.spin.law.parameters:
             if name in reserved or name.partition("_")[0] in ("age", "coupling"):
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
         self.start  # noqa: B018 (a bad initial condition should fail here)
 
+    @classmethod
+    def full(cls, **options: Any) -> "Model":
+        """The model that describes real clusters.
+
+        It has two zones, a fitted start, curves in mass, a floor that is uniform in ln P, a fast
+        component and unresolved pairs. What `fit` does not sample is held at the values that the
+        bundled clusters give, and any of it can be freed with a prior.
+
+        Parameters
+        ----------
+        **options
+            Those of `Model`, to change the preset.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> ri.Model.full().interior
+        'two-zone'
+        """
+        preset: dict[str, Any] = {"preset": "full", "interior": "two-zone", "initial": "fitted"}
+        return cls(**preset | options)
+
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter but the ages, with its default and its default prior."""
-        population = list(POPULATION.items())[: None if self.likelihood == "smooth" else 1]
-        return self.spin.parameters | dict(population)
+        found = self.spin.parameters | self.population
+        return full_preset.with_stated_values(found, self.spin) if self.preset == "full" else found
+
+    @property
+    def age_range(self) -> tuple[float, float]:
+        """In Myr. Before its start, the full model's stars keep their periods. Internal."""
+        return (MIN_AGE, OLDEST_AGE) if self.preset == "full" else (self.start.age, MAX_AGE)
+
+    @cached_property
+    def population(self) -> dict[str, Parameter]:
+        """The parameters that turn tracks into a density. Internal."""
+        if self.preset == "full":
+            return (
+                POPULATION
+                | full_preset.MIXTURE
+                | (full_preset.START if self.initial == "fitted" else {})
+            )
+        return POPULATION if self.likelihood == "smooth" else {"fraction": POPULATION["fraction"]}
 
     @cached_property
     def spin(self) -> Spin:
         """What evolves the stars. Internal."""
-        return Spin(torque_law(self.torque), self.interior == "two-zone", GRIDS[self.structure])
+        law, two_zone = torque_law(self.torque), self.interior == "two-zone"
+        spin = Spin(law, two_zone, GRIDS[self.structure], bent=self.bent)
+        return full_preset.extended(spin) if self.preset == "full" else spin
 
     @cached_property
     def start(self) -> InitialPeriods:
@@ -157,6 +217,7 @@ def model_settings(model: Model) -> dict[str, object]:
     if not isinstance(model.initial, str):
         settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
     options = ["interior", "likelihood", "weighting"]
+    options += ["preset", "bent"] * (model.preset != "paper")
     options += ["structure"] * (model.structure != DEFAULT_GRID.name)
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
     return settings | {option: getattr(model, option) for option in options}

@@ -1,4 +1,4 @@
-"""The compiled core of the smooth likelihood.
+"""The compiled pieces of the smooth likelihoods.
 
 Neighbouring initial periods evolve into a segment of ln P that holds a known fraction of the stars,
 spread evenly. A segment convolved with a Gaussian is a difference of two normal integrals, so the
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.likelihood.density import masses_at, survival
+from rotinfer.likelihood.density import survival
 from rotinfer.physics import simd
 from rotinfer.physics.lanes import LANES
 from rotinfer.physics.simd import HALF, ONE, TWO, ZERO, f32
@@ -20,6 +20,9 @@ from rotinfer.physics.simd import HALF, ONE, TWO, ZERO, f32
 #: Tracks are integrated at multiples of this mass, less the first `skipped` of them, and are
 #: interpolated by a Catmull-Rom cubic.
 MASS_STEP = 0.05
+
+#: The lane of the fast component, and its shortest period.
+FAST, _LN_FASTEST = LANES - 1, f32(math.log(0.2))
 
 #: Rows of the array of stars.
 LN_PERIOD, VARIANCE, MEMBERSHIP = range(3)
@@ -45,19 +48,27 @@ _THREE = f32(3)
 
 
 @simd.kernel
-def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray) -> None:
+def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, fast: bool) -> None:
     """Fill `table`, of shape (masses - 1, TABLE_WIDTH), for one model's tracks.
 
     Segment i has the midpoint mu_i = (ln P_i+1 + ln P_i)/2, the half-width h_i = (ln P_i+1 -
     ln P_i)/2 and the weight w_i. Across a step in mass, mu_i and h_i are cubic and w_i is linear.
+    The tracks leave the last lane free. With `fast` it reaches from 0.2 d to the mean of the mu_i.
     """
     n_steps = len(table)
-    nodes = np.zeros((2, n_steps + 3, LANES), f32)  # the last lane holds no segment
+    nodes = np.zeros((2, n_steps + 3, LANES), f32)
     for mass in range(n_steps + 1):
         for i in range(LANES - 1):
             nodes[0, mass + 1, i] = HALF * (tracks[mass, i + 1] + tracks[mass, i])
             nodes[1, mass + 1, i] = HALF * (tracks[mass, i + 1] - tracks[mass, i])
-        nodes[0, mass + 1, LANES - 1] = tracks[mass, LANES - 1]
+        nodes[0, mass + 1, FAST] = tracks[mass, FAST]
+        if fast:
+            typical, total = ZERO, f32(1e-30)
+            for i in range(FAST):
+                typical += weights[mass, i] * nodes[0, mass + 1, i]
+                total += weights[mass, i]
+            nodes[0, mass + 1, FAST] = HALF * (typical / total + _LN_FASTEST)
+            nodes[1, mass + 1, FAST] = HALF * (typical / total - _LN_FASTEST)
     for kind in range(2):
         y, first = nodes[kind], _MIDDLE + 4 * LANES * kind
         for i in range(LANES):
@@ -87,7 +98,7 @@ def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray) -> None
 
 
 @simd.inline
-def _place(mass: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
+def place(mass: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
     """The step of the table that holds a mass, and the way across it."""
     position = (mass - f32(MASS_STEP)) * f32(1 / MASS_STEP)
     step = min(max(int(position), skipped), skipped + n_steps - 1)
@@ -95,7 +106,7 @@ def _place(mass: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
 
 
 @simd.inline
-def _variances(
+def star_variances(
     stars: np.ndarray, masses: np.ndarray, star: int, population: Any
 ) -> tuple[f32, f32]:
     """A star's variance in ln P, and that in its mass, counted in steps of the table."""
@@ -159,7 +170,42 @@ def _weight_beyond(
 
 
 @simd.inline
-def _fraction(
+def seen_part(
+    row: np.ndarray, t: f32, variance: f32, in_mass: f32, ln_low: f32, ln_high: f32
+) -> f32:
+    """How much of a star's density lies between the limits in ln P."""
+    reach, seen = _FAR * np.sqrt(variance + row[_STEEPEST] * in_mass), ONE
+    if row[_SLOWEST] + reach > ln_high:
+        seen -= _weight_beyond(row, t, variance, in_mass, ln_high, ONE)
+    if row[_FASTEST] - reach < ln_low:
+        seen -= _weight_beyond(row, t, variance, in_mass, ln_low, -ONE)
+    return seen
+
+
+@simd.inline
+def summed(row: np.ndarray, t: f32, variance: f32, in_mass: f32, ln_period: f32) -> f32:
+    """A star's density per ln P, over all the segments."""
+    total = ZERO
+    for i in range(LANES):
+        weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
+        total += weight * per_sigma * _density(abs(ln_period - middle) * per_sigma, half)
+    return total
+
+
+@simd.inline
+def drawn(row: np.ndarray, t: f32, variance: f32, in_mass: f32, noise: np.ndarray) -> float:
+    """ln P = mu_i + h_i (2u - 1) + sigma_i z, from `noise` that picks i, then u and z."""
+    left = noise[0]
+    for i in range(LANES):
+        weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
+        left -= weight
+        if left < 0:
+            break
+    return middle + (half * (2 * noise[1] - 1) + noise[2]) / per_sigma
+
+
+@simd.inline
+def star_fraction(
     stars: np.ndarray,
     star: int,
     step: int,
@@ -170,108 +216,3 @@ def _fraction(
 ) -> f32:
     ln_last = ln_last_age[step] + t * (ln_last_age[step + 1] - ln_last_age[step])
     return fraction * stars[MEMBERSHIP, star] * survival(ln_age, ln_last)
-
-
-@simd.kernel
-def ln_density(
-    tracks: np.ndarray,
-    population: np.ndarray,
-    weights: np.ndarray,
-    stars: np.ndarray,
-    star_masses: np.ndarray,
-    ln_last_age: np.ndarray,
-    skipped: int,
-    shortest: float,
-    longest: float,
-    out: np.ndarray,
-) -> None:
-    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
-
-    With Phi the normal integral, dM the span of masses and F times the star's membership,
-
-        sigma_i^2 = scatter^2 + (P_err/P)^2 + (dmu_i/dM)^2 (M_err^2 + (mass_scatter M)^2)
-        rho  = sum_i w_i (Phi((ln P - mu_i + h_i)/sigma_i) - Phi((ln P - mu_i - h_i)/sigma_i))
-               / (2 h_i P dM)
-        rho' = ((1 - F)/A + F rho) / (1 - F + F s),
-
-    where s is the part of rho that lies on the plane.
-    """
-    n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
-    per_mass = 1 / (MASS_STEP * n_steps)
-    ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
-    floor = f32(per_mass / (longest - shortest))
-    table, masses = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((2, n_stars), f32)
-    steps = np.empty(n_stars, np.uint32)
-    ts, variances, in_masses, seen, fractions = np.empty((5, n_stars), f32)
-    for model in range(len(tracks)):
-        values, result = population[model], out[model]
-        ln_age, fraction = np.log(values.age), f32(values.fraction)
-        tabulate(tracks[model], weights, table)
-        masses_at(star_masses, ln_age, masses)
-        for star in range(n_stars):
-            steps[star], ts[star] = _place(masses[0, star], skipped, n_steps)
-        for star in range(n_stars):
-            variances[star], in_masses[star] = _variances(stars, masses, star, values)
-        for star in range(n_stars):
-            row, t, variance, in_mass = (
-                table[steps[star]],
-                ts[star],
-                variances[star],
-                in_masses[star],
-            )
-            ln_period, total = stars[LN_PERIOD, star], ZERO
-            for i in range(LANES):
-                weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
-                total += weight * per_sigma * _density(abs(ln_period - middle) * per_sigma, half)
-            result[star] = total
-        for star in range(n_stars):
-            row, t, variance, in_mass = (
-                table[steps[star]],
-                ts[star],
-                variances[star],
-                in_masses[star],
-            )
-            reach = _FAR * np.sqrt(variance + row[_STEEPEST] * in_mass)
-            seen[star] = ONE
-            if row[_SLOWEST] + reach > ln_high:
-                seen[star] -= _weight_beyond(row, t, variance, in_mass, ln_high, ONE)
-            if row[_FASTEST] - reach < ln_low:
-                seen[star] -= _weight_beyond(row, t, variance, in_mass, ln_low, -ONE)
-            fractions[star] = _fraction(
-                stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction
-            )
-        for star in range(n_stars):
-            rho = result[star] * simd.exp(-stars[LN_PERIOD, star]) * f32(per_mass)
-            f = fractions[star]
-            mixed = ((ONE - f) * floor + f * rho) / (ONE - f + f * max(seen[star], f32(1e-5)))
-            result[star] = simd.log(max(mixed, f32(1e-30)))
-
-
-@simd.kernel
-def draw(
-    table: np.ndarray,
-    population: Any,
-    stars: np.ndarray,
-    masses: np.ndarray,
-    ln_last_age: np.ndarray,
-    skipped: int,
-    noise: np.ndarray,
-) -> np.ndarray:
-    """Each star's ln P and F, from rows of `noise`: two uniform on 0 to 1, then a normal.
-
-    ln P = mu_i + h_i (2u - 1) + sigma_i z, in a segment i that is drawn by its weight.
-    """
-    out = np.empty((2, stars.shape[1]))
-    ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
-    for star in range(stars.shape[1]):
-        step, t = _place(masses[0, star], skipped, len(table))
-        variance, in_mass = _variances(stars, masses, star, population)
-        left = noise[0, star]
-        for i in range(LANES - 1):
-            weight, middle, half, per_sigma = _segment(table[step], i, t, variance, in_mass)
-            left -= weight
-            if left < 0:
-                break
-        out[0, star] = middle + (half * (2 * noise[1, star] - 1) + noise[2, star]) / per_sigma
-        out[1, star] = _fraction(stars, star, step, t, ln_last_age, ln_age, fraction)
-    return out

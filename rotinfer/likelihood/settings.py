@@ -50,7 +50,8 @@ def age_parameter(model: Model, cluster: Cluster | None = None) -> Parameter:
     """A cluster's age. Its default is NaN if the cluster has none."""
     age, width = (cluster.age, cluster.age_width) if cluster is not None else (None, 0.0)
     prior = f"lognormal({age}, {width})" if age and width else None
-    return Parameter(age or np.nan, prior, unit="Myr", low=model.start.age, high=MAX_AGE)
+    low, high = model.age_range
+    return Parameter(age or np.nan, prior, unit="Myr", low=low, high=high)
 
 
 def all_parameters(clusters: Sequence[Cluster], model: Model) -> dict[str, Parameter]:

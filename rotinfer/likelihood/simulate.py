@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.cluster import load_groups
+from rotinfer.catalog.options import plain_number
 from rotinfer.errors import InputError
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import age_parameter, read_settings, with_defaults
+from rotinfer.physics.metallicity import at_metallicity, true_mass
 from rotinfer.physics.values import Values
 from rotinfer.system.units import number, whole_number
 
@@ -29,6 +31,7 @@ def simulate(
     seed: int = 0,
     min_period: float | None = None,
     max_period: float | None = None,
+    feh: float | None = None,
 ) -> pd.DataFrame:
     """Draw stars from the very density that the likelihood uses.
 
@@ -48,11 +51,13 @@ def simulate(
         One seed gives one table.
     min_period, max_period : float or Quantity, optional
         The periods in days that the survey could detect.
+    feh : float, optional
+        [Fe/H] in dex, from -1 to +0.5.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each star: `mass` (solar masses), `period` (days) and `from_floor`.
+        A row for each star: `mass` (solar masses), `period` (days), `from_floor`, and any `feh`.
         ``attrs["parameters"]`` holds the truth.
 
     Examples
@@ -66,24 +71,27 @@ def simulate(
     if not 1 <= n_stars <= _MAX_STARS:
         raise InputError(f"The number of stars must be from 1 to {_MAX_STARS}, not {n_stars}.")
     model, rng = as_model(model), random_generator(seed)
-    grid = model.spin.grid
+    feh = None if feh is None else plain_number(feh, "dex", "feh")
+    grid = at_metallicity(model.spin.grid, feh or 0.0)
     period = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
 
     def stand_ins(masses: np.ndarray) -> Likelihood:
         table = pd.DataFrame({"mass": masses, "period": period})
-        limits = {"min_period": min_period, "max_period": max_period}
-        return Likelihood(load_groups(table, grid=grid, age=DEFAULT_AGE, **limits), model)  # type: ignore[arg-type]
+        given: dict[str, Any] = {"min_period": min_period, "max_period": max_period, "feh": feh}
+        return Likelihood(load_groups(table, grid=model.spin.grid, age=DEFAULT_AGE, **given), model)
 
     parameters = model.parameters | {"age": age_parameter(model)}
     used = with_defaults({"age": DEFAULT_AGE} | read_settings(values, parameters), parameters)
     alive = grid.masses(0.005, _MARGIN)
     alive = alive[grid.last_age(alive) >= used["age"]]
-    masses = rng.uniform(alive.min(), alive.max(), n_stars).round(5)
+    lightest, heaviest = np.minimum(true_mass(alive[[0, -1]], grid.feh), grid.max_mass - _MARGIN)
+    masses = rng.uniform(lightest, heaviest, n_stars).round(5)
     likelihood, truth = stand_ins(masses), Values.of(used)
     periods, from_floor = likelihood.densities[0].draw(
         likelihood.integrate(truth)[0, 0], likelihood.population(truth, 0)[0], rng
     )
     stars = pd.DataFrame({"mass": masses, "period": periods, "from_floor": from_floor})
+    stars = stars if feh is None else stars.assign(feh=feh)
     stars.attrs["parameters"] = used
     return stars
 

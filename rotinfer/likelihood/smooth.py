@@ -1,20 +1,23 @@
 """The smooth likelihood: the model at each star's own mass, blurred by the errors."""
 
+from typing import Any
+
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.catalog.options import MAX_PERIOD
 from rotinfer.likelihood import segments
-from rotinfer.likelihood.density import PeriodDensity
+from rotinfer.likelihood.density import PeriodDensity, masses_at
 from rotinfer.likelihood.model import Model
+from rotinfer.physics import simd
 from rotinfer.physics.lanes import LANES
-from rotinfer.physics.simd import f32
+from rotinfer.physics.simd import ONE, f32
 
 
 class SmoothDensity(PeriodDensity):
     def __init__(self, cluster: Cluster, model: Model) -> None:
         grid, start = model.spin.grid, model.start
-        super().__init__(cluster, grid, grid.masses(segments.MASS_STEP))
+        super().__init__(cluster, model, grid.masses(segments.MASS_STEP))
         self._skipped = round(grid.min_mass / segments.MASS_STEP) - 1
         self.initial_periods = start.periods(LANES)
         self.limits = (float(cluster.min_period or 0), float(cluster.max_period or MAX_PERIOD))
@@ -31,7 +34,7 @@ class SmoothDensity(PeriodDensity):
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)
-        segments.ln_density(
+        _ln_density(
             tracks,
             population,
             self._weights,
@@ -52,8 +55,8 @@ class SmoothDensity(PeriodDensity):
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         table = np.empty((self.masses.size - 1, segments.TABLE_WIDTH), f32)
-        segments.tabulate(tracks, self._weights, table)
-        ln_period, fraction = segments.draw(
+        segments.tabulate(tracks, self._weights, table, False)
+        ln_period, fraction = _draw(
             table,
             population,
             self._stars.take(stars, axis=1),
@@ -63,3 +66,87 @@ class SmoothDensity(PeriodDensity):
             np.vstack([rng.random((2, stars.size)), rng.standard_normal(stars.size)]),
         )
         return np.exp(np.minimum(ln_period, 50)), fraction
+
+
+@simd.kernel
+def _ln_density(
+    tracks: np.ndarray,
+    population: np.ndarray,
+    weights: np.ndarray,
+    stars: np.ndarray,
+    star_masses: np.ndarray,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    shortest: float,
+    longest: float,
+    out: np.ndarray,
+) -> None:
+    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
+
+    With Phi the normal integral, dM the span of masses and F times the star's membership,
+
+        sigma_i^2 = scatter^2 + (P_err/P)^2 + (dmu_i/dM)^2 (M_err^2 + (mass_scatter M)^2)
+        rho  = sum_i w_i (Phi((ln P - mu_i + h_i)/sigma_i) - Phi((ln P - mu_i - h_i)/sigma_i))
+               / (2 h_i P dM)
+        rho' = ((1 - F)/A + F rho) / (1 - F + F s),
+
+    where s is the part of rho that lies on the plane.
+    """
+    n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
+    per_mass = 1 / (segments.MASS_STEP * n_steps)
+    ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
+    floor = f32(per_mass / (longest - shortest))
+    table, masses = np.empty((n_steps, segments.TABLE_WIDTH), f32), np.empty((2, n_stars), f32)
+    steps = np.empty(n_stars, np.uint32)
+    ts, variances, in_masses, seen, fractions = np.empty((5, n_stars), f32)
+    for model in range(len(tracks)):
+        values, result = population[model], out[model]
+        ln_age, fraction = np.log(values.age), f32(values.fraction)
+        segments.tabulate(tracks[model], weights, table, False)
+        masses_at(star_masses, ln_age, masses)
+        for star in range(n_stars):
+            steps[star], ts[star] = segments.place(masses[0, star], skipped, n_steps)
+        for star in range(n_stars):
+            variances[star], in_masses[star] = segments.star_variances(stars, masses, star, values)
+        for star in range(n_stars):
+            result[star] = segments.summed(
+                table[steps[star]],
+                ts[star],
+                variances[star],
+                in_masses[star],
+                stars[segments.LN_PERIOD, star],
+            )
+        for star in range(n_stars):
+            row, t = table[steps[star]], ts[star]
+            seen[star] = segments.seen_part(
+                row, t, variances[star], in_masses[star], ln_low, ln_high
+            )
+            fractions[star] = segments.star_fraction(
+                stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction
+            )
+        for star in range(n_stars):
+            rho = result[star] * simd.exp(-stars[segments.LN_PERIOD, star]) * f32(per_mass)
+            f = fractions[star]
+            mixed = ((ONE - f) * floor + f * rho) / (ONE - f + f * max(seen[star], f32(1e-5)))
+            result[star] = simd.log(max(mixed, f32(1e-30)))
+
+
+@simd.kernel
+def _draw(
+    table: np.ndarray,
+    population: Any,
+    stars: np.ndarray,
+    masses: np.ndarray,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    noise: np.ndarray,
+) -> np.ndarray:
+    """Each star's ln P and F, from rows of `noise`: two uniform on 0 to 1, then a normal."""
+    out = np.empty((2, stars.shape[1]))
+    ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
+    for star in range(stars.shape[1]):
+        step, t = segments.place(masses[0, star], skipped, len(table))
+        variance, in_mass = segments.star_variances(stars, masses, star, population)
+        out[0, star] = segments.drawn(table[step], t, variance, in_mass, noise[:, star])
+        out[1, star] = segments.star_fraction(stars, star, step, t, ln_last_age, ln_age, fraction)
+    return out

@@ -50,6 +50,8 @@ _STIFFEST = f32(1e6)
 #: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
 _LN_COUPLING_OMEGA = np.log(10.0)
 _NO_CORE = 1.0001
+#: Stands for infinity, which the kernel's arithmetic does not allow.
+NEVER = 1e9
 _LOCKED_STEP = 0.01
 _LN_BEND_ROSSBY = np.log(BEND_ROSSBY).astype(f32)
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
@@ -164,7 +166,8 @@ def _step_locked(
     ) / 2
     for i in range(LANES):
         ln_j, r = lanes[_LN_J + i], lanes[_R + i]
-        kept = np.exp(-0.5 * dx * phi * np.exp(min(ln_age_per_tc + power * ln_j, 30.0)))
+        age_per_tc = np.exp(min(ln_age_per_tc + power * ln_j, 30.0))
+        kept = np.exp(-0.5 * dx * phi * age_per_tc / (1 + spin.coupling_shear * abs(1 - r)))
         kept = kept if coupling > 0 else 0.0
         j = (
             old_inertia * (1 - old_phi + kept * (1 / r - 1)) * np.exp(star[_H] - ahead[_H])
@@ -214,9 +217,11 @@ def _try_step(
     if spin.is_bent or spin.wind != 1:
         _scale_torque(spin, lanes, ahead)
 
-    ln_critical = simd.log(f32(spin.rossby_crit)) + f32(ahead[LN_TURNOVER])
+    ln_critical = simd.log(
+        f32(spin.rossby_crit if ahead[AGE] > spin.weakens_after else NEVER)
+    ) + f32(ahead[LN_TURNOVER])
     ds_dx, dh_dx = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
-    power = f32(spin.coupling_spin)
+    power, shear = f32(spin.coupling_spin), f32(spin.coupling_shear)
     old_ln_age_per_tc, ln_age_per_tc = (
         _ln_age_per_tc(star, coupling, power),
         _ln_age_per_tc(ahead, coupling, power),
@@ -237,9 +242,14 @@ def _try_step(
         if zones:
             old_age_per_tc = min(simd.exp(old_ln_age_per_tc + power * lanes[_LN_J + i]), _STIFFEST)
             age_per_tc = min(simd.exp(ln_age_per_tc + power * lanes[_TRIAL + _LN_J + i]), _STIFFEST)
+            old_age_per_tc /= ONE + shear * abs(ONE - old_r)
+            slowed = ONE / (ONE + shear * abs(ONE - r))
+            age_per_tc *= slowed
             before = _dr_dx(old_r, old_w, old_age_per_tc, ds_dx, dh_dx, old_inverse_phi)
             after = _dr_dx(r, w, age_per_tc, ds_dx, dh_dx, inverse_phi)
-            stiffness = age_per_tc + ds_dx + dh_dx + (w + slope) * (inverse_phi - r) - w * r
+            stiffness = (
+                age_per_tc * slowed + ds_dx + dh_dx + (w + slope) * (inverse_phi - r) - w * r
+            )
             z = max(h * stiffness, -ONE)
             weight = (f32(3) + z) / (f32(6) + z)
             miss = old_r + h * (before + weight * (after - before)) - r
@@ -282,7 +292,7 @@ def integrate(
     law: int,
     two_zone: bool,
     law_values: np.ndarray,
-    spins: np.ndarray,
+    spins: Any,
     repeats: np.ndarray,
     tables: np.ndarray,
     ln_initial: np.ndarray,
@@ -297,7 +307,8 @@ def integrate(
 
     It solves the two equations at the top of this file, in which the coupling time is
 
-        t_c = coupling_time M^-coupling_slope (J / (10 I Omega_sun))^-coupling_spin.
+        t_c = coupling_time M^-coupling_slope (J / (10 I Omega_sun))^-coupling_spin
+              (1 + coupling_shear |1 - r|).
 
     Parameters
     ----------

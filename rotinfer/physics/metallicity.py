@@ -179,6 +179,7 @@ def _history(grid: ScaledGrid, m: float) -> History:
     radius = rounding * np.sqrt(luminosity) / teff**2
     return History(
         mass=mass,
+        feh=grid.feh,
         last_age=min(float(grid.last_age(m)), OLDEST_AGE),
         teff=teff,
         luminosity=luminosity,

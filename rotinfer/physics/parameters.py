@@ -76,6 +76,7 @@ COUPLING = {
         6.0, "uniform(0, 12)", low=-30.0, high=30.0, symbol=r"$t_\mathrm{c}$ mass slope"
     ),
     "coupling_spin": Parameter(0.0, low=-3.0, high=5.0, symbol=r"$t_\mathrm{c}$ spin slope"),
+    "coupling_shear": Parameter(0.0, low=0.0, high=1000.0, symbol=r"$t_\mathrm{c}$ shear slope"),
 }
 #: Of any wind, on any interior.
 WIND = {

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rotinfer.physics.integrator import active_fraction, integrate, structure_table
+from rotinfer.physics.integrator import NEVER, active_fraction, integrate, structure_table
 from rotinfer.physics.lanes import LANES, N_STAR_COLUMNS
 from rotinfer.physics.mass_curves import MassCurve, hat_functions
 from rotinfer.physics.parameters import BEND, BEND_ROSSBY, COUPLING, WIND, Parameter
@@ -20,10 +20,11 @@ TOLERANCE = 1.5e-4
 
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
 _RECORD = np.dtype(
-    [*((name, float) for name in _DEFAULTS), ("bend", float, len(BEND)), ("is_bent", float)]
+    [
+        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_bent")),
+        ("bend", float, len(BEND)),
+    ]
 )
-#: Stands for infinity, which the kernel's arithmetic does not allow.
-_NEVER = 1e9
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Spin:
     grid: StellarGrid
     curves: tuple[MassCurve, ...] = ()
     bent: bool = False
+    #: `rossby_crit` acts only after this age in Myr.
+    weakens_after: float = 0.0
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -120,7 +123,8 @@ class Spin:
         own = list(self.law.parameters)
         spins = np.zeros(len(values), _RECORD)
         for name, default in _DEFAULTS.items():
-            spins[name] = np.minimum(default if name in own else values.get(name, default), _NEVER)
+            spins[name] = np.minimum(default if name in own else values.get(name, default), NEVER)
+        spins["weakens_after"] = self.weakens_after
         if self.bent:
             spins["bend"], spins["is_bent"] = values.packed(BEND), True
         law_values = values.packed(own)[:, None].repeat(len(masses), axis=1)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rotinfer.ages.calibration import Calibration, Calibrator
-from rotinfer.ages.sun import SUN_AGE
+from rotinfer.ages.cluster_term import SUN_AGE
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.model import Model
 from rotinfer.results import folder as run_folder

@@ -19,7 +19,17 @@ from rotinfer.physics.torque import TorqueLaw
 
 #: The version of each stored format.
 VERSIONS = {"rotinfer-run": 1, "rotinfer-calibration": 1}
-_OPTIONS = ("interior", "likelihood", "space", "bins", "counting", "weighting", "structure")
+_OPTIONS = (
+    "interior",
+    "likelihood",
+    "space",
+    "bins",
+    "counting",
+    "weighting",
+    "structure",
+    "preset",
+    "bent",
+)
 
 
 def stamped(kind: str) -> dict[str, Any]:

@@ -21,7 +21,7 @@ CONTENT = "content checksum"
 _PROBES = 8
 
 #: Settings that change nothing, and that older run folders do not list.
-_UNSAID = [("wind", 1.0), ("disc_time", 0.0)]
+_UNSAID = [("wind", 1.0), ("disc_time", 0.0), ("coupling_shear", 0.0)]
 
 
 class Target:
@@ -80,6 +80,11 @@ class Target:
         return {
             "clusters": names,
             **{f"data of {c.name}": fingerprint(c)[:16] for c in clusters},
+            **{
+                f"[Fe/H] of {d.cluster.name}": d.grid.feh
+                for d in self.likelihood.densities
+                if d.grid.feh
+            },
             **model_settings(self.likelihood.model),
             **{
                 name: str(setting)

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from rotinfer.ages.age_grid import QUANTILE_LEVELS
-from rotinfer.ages.hierarchy import CLUSTER_TERM, CalibrationTarget
+from rotinfer.ages.cluster_term import CLUSTER_TERM
+from rotinfer.ages.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.errors import InputError, spelt, warn
 from rotinfer.likelihood.model import Model

@@ -7,7 +7,7 @@ import pytest
 
 import rotinfer as ri
 from rotinfer.ages.caveats import _several_modes
-from rotinfer.ages.hierarchy import rotation_age_mean
+from rotinfer.ages.cluster_term import rotation_age_mean
 from rotinfer.results.calibrations import bundled_calibration
 
 

@@ -1,0 +1,118 @@
+"""The full model's calibration: every parameter free, under priors that keep curves smooth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from rotinfer.ages.cluster_term import CLUSTER_TERM, DRIFT_CURVE
+from rotinfer.ages.hierarchy import CalibrationTarget
+from rotinfer.catalog.bundled import bundled_clusters, calibration_clusters
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.likelihood import full_preset
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.settings import Clusters
+from rotinfer.physics.parameters import BEND, Parameter
+
+#: No cluster counts for more than this many stars, since they share the model's errors.
+STAR_CAP = 300
+
+#: Wide enough for the clusters to decide, but for the floor. The calibrators' authors removed
+#: doubtful periods, as a user may not have, so it is held to at least 1%.
+_PRIORS = {
+    "k_s": "lognormal(200, 0.5)",
+    "p_s": "normal(0, 0.3)",
+    "p": "normal(2.5, 0.5)",
+    "wind": "lognormal(1, 0.4)",
+    "coupling_time": "lognormal(1.5, 0.7)",
+    "coupling_slope": "normal(5, 3)",
+    "coupling_spin": "normal(0.5, 0.7)",
+    "coupling_shear": "lognormal(20, 0.2)",
+    "fraction": "uniform(0.5, 0.99)",
+    "scatter": "lognormal(0.03, 0.2)",
+    "mass_scatter": "lognormal(0.02, 0.2)",
+    "fast": "lognormal(0.02, 0.4)",
+    "tail": "lognormal(0.07, 0.3)",
+    "tail_scatter": "lognormal(0.25, 0.2)",
+    "tail_mass_scatter": "lognormal(0.1, 0.2)",
+    "pairs": "lognormal(0.15, 0.2)",
+    "pair_shift": "lognormal(0.07, 0.2)",
+    "scatter_growth": "normal(0.3, 0.2)",
+    "outlier_growth": "normal(0.3, 0.3)",
+    "systematic": "lognormal(0.05, 0.15)",
+    **{name: "normal(0, 1.5)" for curve in full_preset.CURVES for name in curve.names},
+    **dict.fromkeys(full_preset.START, "normal(0, 2)"),
+    **dict.fromkeys(BEND, "normal(0, 0.5)"),
+}
+#: The width of the normal prior on the step from one knot to the next.
+_CURVE_STEP, _START_STEP, _BEND_STEP, _DRIFT_STEP = 0.5, 0.7, 0.3, 0.1
+
+
+def calibrators() -> list[Cluster]:
+    """The bundled clusters, as the full model is calibrated on them."""
+    return [
+        Cluster.load(name, columns=bundled_clusters()[name].get("calibration_columns"))
+        for name in calibration_clusters()
+    ]
+
+
+def calibration_target(
+    clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
+) -> CalibrationTarget:
+    """The target for what a user gave: by default, the full model on the bundled clusters."""
+    model = as_model(model or Model.full())
+    if model.preset == "full":
+        return FullCalibrationTarget.of(
+            calibrators() if clusters is None else clusters, model, priors
+        )
+    return CalibrationTarget.of(
+        calibration_clusters() if clusters is None else clusters, model, priors
+    )
+
+
+class FullCalibrationTarget(CalibrationTarget):
+    @classmethod
+    def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
+        target = super().of(clusters, replace(model or Model.full(), bent=True), priors)
+        target.likelihood.weights = [
+            min(1.0, STAR_CAP / len(c)) for c in target.likelihood.clusters
+        ]
+        return target
+
+    @classmethod
+    def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
+        parameters, spin = likelihood.parameters | CLUSTER_TERM | DRIFT_CURVE, likelihood.model.spin
+        priors: dict[str, Any] = _PRIORS | {"drift": None}
+        if not full_preset.is_power_law(spin):  # such a law has its own priors and strength
+            priors = {name: priors[name] for name in priors.keys() - {"wind", *spin.law.parameters}}
+        return parameters | {
+            name: replace(parameters[name], prior=priors[name])
+            for name in priors.keys() & parameters.keys()
+        }
+
+    def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        every, model = self.completed(values), self.likelihood.model
+        steps = [
+            np.diff(every.packed(BEND)) / _BEND_STEP,
+            np.diff(every.packed(DRIFT_CURVE), append=0) / _DRIFT_STEP,
+        ]
+        for curve in model.spin.curves:
+            knots = np.insert(every.packed(curve.names), curve.knots.index(1), 0, axis=1)
+            steps.append(np.diff(knots) / _CURVE_STEP)
+        if model.initial == "fitted":
+            table = every.packed(full_preset.START).reshape(
+                len(every), len(full_preset.START_MASSES), -1
+            )
+            steps += [
+                np.diff(table, axis=axis).reshape(len(every), -1) / _START_STEP for axis in (1, 2)
+            ]
+        return super().log_prior(points, values) - 0.5 * (np.hstack(steps) ** 2).sum(axis=1)
+
+    def first_guess(self) -> np.ndarray:
+        """Where the search starts: the priors' medians, which owe nothing to any cluster."""
+        point = self.prior_median.copy()
+        if "fraction" in self.names:
+            point[self.names.index("fraction")] = self.bounds[1, self.names.index("fraction")]
+        return point

@@ -1,0 +1,267 @@
+"""The full model's density: the smooth one, with tails, a fast component and unresolved pairs."""
+
+from typing import Any
+
+import numpy as np
+
+from rotinfer.catalog.bands import MAGNITUDES
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.likelihood import full_preset, segments
+from rotinfer.likelihood.density import masses_at
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.segments import FAST, LN_PERIOD, MASS_STEP, TABLE_WIDTH, VARIANCE
+from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.physics import simd
+from rotinfer.physics.lanes import LANES
+from rotinfer.physics.simd import HALF, ONE, ZERO, f32
+from rotinfer.physics.values import Values
+
+#: The floor is uniform in ln P above this many days, and in P below.
+FLOOR_KNEE = 0.1
+#: The scatters and the weights of `tail` and `fast` are stated at this age in Myr. They grow with a
+#: power of the age, within this range.
+_PIVOT_AGE, _YOUNGEST, _OLDEST = 500.0, 30.0, 5000.0
+#: A pair is brighter than its primary by this many magnitudes, give or take the second number.
+_EXCESS, _EXCESS_SPREAD = 0.45, 0.2
+_SINGLE, _TAIL, _PAIR = range(3)
+
+
+def floor_integral(period: Any) -> Any:
+    """The floor's weight below a period in days, before it is normalised."""
+    return np.minimum(period / FLOOR_KNEE, 1) + np.log(np.maximum(period / FLOOR_KNEE, 1))
+
+
+class MixtureDensity(SmoothDensity):
+    def __init__(self, cluster: Cluster, model: Model) -> None:
+        super().__init__(cluster, model)
+        self._record = np.dtype(
+            [(name, float) for name in ("age", *self._population) if name not in full_preset.START]
+            + [("start", float, len(full_preset.START))]
+        )
+        self._start = full_preset.start_tables(model.start, self.masses, LANES)
+        self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
+        if self._is_magnitude:
+            values, errors = self._measured
+            self._primaries = self._mass_table(values + _EXCESS, np.hypot(errors, _EXCESS_SPREAD))
+
+    def population(self, values: Values, age: str = "age") -> np.ndarray:
+        table = values.packed([age, *self._population])
+        if unfitted := self._record.itemsize // table.itemsize - table.shape[1]:
+            table = np.pad(table, ((0, 0), (0, unfitted)))
+        records = table.view(self._record)[:, 0]
+        if self.cluster.route == "mass":
+            records["pairs"] = 0  # nothing says how a pair would have shifted a given mass
+        elif self._is_magnitude:
+            records["pair_shift"] = 0
+        return records
+
+    @property
+    def floor(self) -> np.ndarray:
+        whole = np.ptp(floor_integral(np.array(self.limits))) * self.grid.mass_span
+        return 1 / (whole * np.maximum(self.periods, FLOOR_KNEE))
+
+    def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+        out = np.empty((len(tracks), self._stars.shape[1]), f32)
+        masses = self._star_masses, self._primaries
+        _ln_density(
+            tracks,
+            population,
+            self._start,
+            self._stars,
+            self._floor,
+            masses,
+            self._ln_last_age,
+            self._skipped,
+            *self.limits,
+            out,
+        )
+        return out
+
+    def _set_periods(self, periods: np.ndarray) -> None:
+        super()._set_periods(periods)
+        self._floor = self.floor.astype(f32)
+
+    def _draw_from_floor(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        below = rng.uniform(floor_integral(self.limits[0]), floor_integral(self.limits[1]), count)
+        return FLOOR_KNEE * np.where(below < 1, below, np.exp(below - 1))
+
+    def _draw_from_model(
+        self, tracks: np.ndarray, population: np.void, stars: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        noise = np.column_stack([rng.random((stars.size, 3)), rng.standard_normal(stars.size)])
+        masses = self._star_masses, self._primaries
+        ln_period, fraction = _draw(
+            tracks,
+            population,
+            self._start,
+            self._stars,
+            masses,
+            self._ln_last_age,
+            self._skipped,
+            stars,
+            noise,
+        )
+        return np.exp(np.minimum(ln_period, 50)), fraction
+
+
+@simd.inline
+def _grown(weight: float, population: Any) -> float:
+    """A weight at this age: its odds grow as age^outlier_growth."""
+    odds = weight * _maturity(population) ** population.outlier_growth
+    return odds / (1 - weight + odds)
+
+
+@simd.inline
+def _maturity(population: Any) -> float:
+    return min(max(population.age, _YOUNGEST), _OLDEST) / _PIVOT_AGE
+
+
+@simd.inline
+def _part_weight(population: Any, part: int) -> float:
+    tail = _grown(population.tail, population)
+    if part == _TAIL:
+        return tail
+    return (1 - tail) * (population.pairs if part == _PAIR else 1 - population.pairs)
+
+
+@simd.kernel
+def _tabulate(tracks: np.ndarray, population: Any, start: Any, table: np.ndarray) -> None:
+    """`segments.tabulate`, with w_i = (1 - fast) u_i exp(s_i) / sum_j u_j exp(s_j).
+
+    u is the start before it is fitted, and s is bilinear in mass and ln P between its knots.
+    """
+    ln_unfitted, by_mass, by_period = start
+    weights, fast = np.empty((len(by_mass), LANES), f32), _grown(population.fast, population)
+    shapes = np.zeros((by_mass.shape[1], LANES), f32)
+    for j in range(len(shapes)):
+        for k in range(len(by_period)):
+            value = f32(population.start[j * len(by_period) + k])
+            for i in range(LANES):
+                shapes[j, i] += value * by_period[k, i]
+    for mass in range(len(weights)):
+        row, total = weights[mass], ZERO
+        for i in range(LANES):
+            row[i] = ln_unfitted[mass, i]
+        for j in range(len(shapes)):
+            for i in range(LANES):
+                row[i] += by_mass[mass, j] * shapes[j, i]
+        for i in range(LANES):
+            row[i] = simd.exp(row[i])
+            total += row[i]
+        for i in range(LANES):
+            row[i] *= f32(1 - fast) / total
+        row[FAST] = fast
+    segments.tabulate(tracks, weights, table, True)
+
+
+@simd.kernel
+def _set_out(
+    population: Any, part: int, stars: np.ndarray, tables: Any, heaviest: float, out: np.ndarray
+) -> None:
+    """Fill `out[:, star]` with a mass, its variance in steps, and the variance in ln P."""
+    masses_at(tables[1] if part == _PAIR else tables[0], np.log(population.age), out[:2])
+    variance = population.scatter**2 + (population.tail_scatter**2 if part == _TAIL else 0.0)
+    variance = f32(variance * _maturity(population) ** (2 * population.scatter_growth))
+    shift = f32(population.pair_shift if part == _PAIR else 0.0)
+    spread = f32(population.mass_scatter**2) + (HALF * shift) ** 2
+    spread += f32(population.tail_mass_scatter**2 if part == _TAIL else 0.0)
+    for star in range(stars.shape[1]):
+        mass, error = min(out[0, star] * (ONE + shift), f32(heaviest)), out[1, star]
+        out[0, star], out[2, star] = mass, variance + stars[VARIANCE, star]
+        out[1, star] = (error * error + spread * mass * mass) * f32(MASS_STEP**-2)
+
+
+@simd.kernel
+def _ln_density(
+    tracks: np.ndarray,
+    population: np.ndarray,
+    start: Any,
+    stars: np.ndarray,
+    floor: np.ndarray,
+    mass_tables: Any,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    shortest: float,
+    longest: float,
+    out: np.ndarray,
+) -> None:
+    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
+
+    With rho(M, sigma) the smooth density of `smooth.py`, the fast component among its segments,
+    and g = (age / 500 Myr)^scatter_growth,
+
+        rho  = (1 - tail) (1 - pairs) rho(M, g scatter)
+             + (1 - tail) pairs rho(M_primary, g scatter)
+             + tail rho(M, g sqrt(scatter^2 + tail_scatter^2)), with `tail_mass_scatter` added
+        rho' = ((1 - F) floor + F rho) / (1 - F + F s),
+
+    where s is the part of rho that lies on the plane. M_primary is the mass of a fainter star if
+    masses come from a magnitude, and otherwise M (1 + pair_shift), since a pair is too red.
+    """
+    n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
+    per_mass, heaviest = f32(1 / (MASS_STEP * n_steps)), MASS_STEP * (skipped + 1 + n_steps)
+    ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
+    table, own = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
+    steps = np.empty(n_stars, np.uint32)
+    ts, rho, seen, fractions = np.empty((4, n_stars), f32)
+    for model in range(len(tracks)):
+        values = population[model]
+        ln_age, fraction = f32(np.log(values.age)), f32(values.fraction)
+        _tabulate(tracks[model], values, start, table)
+        rho[:], seen[:] = ZERO, ZERO
+        for part in range(3):
+            weight = f32(_part_weight(values, part))
+            if weight == 0:
+                continue
+            _set_out(values, part, stars, mass_tables, heaviest, own)
+            for star in range(n_stars):
+                steps[star], ts[star] = segments.place(own[0, star], skipped, n_steps)
+            for star in range(n_stars):
+                row, t, ln_period = table[steps[star]], ts[star], stars[LN_PERIOD, star]
+                rho[star] += weight * segments.summed(row, t, own[2, star], own[1, star], ln_period)
+            for star in range(n_stars):
+                row, t = table[steps[star]], ts[star]
+                seen[star] += weight * segments.seen_part(
+                    row, t, own[2, star], own[1, star], ln_low, ln_high
+                )
+                if part == _SINGLE:
+                    fractions[star] = segments.star_fraction(
+                        stars, star, steps[star], t, ln_last_age, ln_age, fraction
+                    )
+        for star in range(n_stars):
+            f, per_day = fractions[star], simd.exp(-stars[LN_PERIOD, star])
+            mixed = (ONE - f) * floor[star] + f * rho[star] * per_day * per_mass
+            mixed /= ONE - f + f * max(seen[star], f32(1e-5))
+            out[model, star] = simd.log(max(mixed, f32(1e-30)))
+
+
+@simd.kernel
+def _draw(
+    tracks: np.ndarray,
+    population: Any,
+    start: Any,
+    stars: np.ndarray,
+    mass_tables: Any,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    chosen: np.ndarray,
+    noise: np.ndarray,
+) -> np.ndarray:
+    """ln P and F of the `chosen` stars. A row of `noise` picks a term of rho, then a period."""
+    n_steps, out = len(tracks) - 1, np.empty((2, chosen.size))
+    table, own = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, stars.shape[1]), f32)
+    ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
+    _tabulate(tracks, population, start, table)
+    below = 0.0
+    for part in range(3):
+        _set_out(population, part, stars, mass_tables, MASS_STEP * (skipped + 1 + n_steps), own)
+        for i, star in enumerate(chosen):
+            step, t = segments.place(own[0, star], skipped, n_steps)
+            if noise[i, 0] >= below:
+                out[0, i] = segments.drawn(table[step], t, own[2, star], own[1, star], noise[i, 1:])
+            if part == _SINGLE:
+                out[1, i] = segments.star_fraction(
+                    stars, star, step, t, ln_last_age, ln_age, fraction
+                )
+        below += _part_weight(population, part)
+    return out
