@@ -58,6 +58,11 @@ def command_line() -> Iterator[None]:
         _on_command_line = before
 
 
+def on_command_line() -> bool:
+    """Whether this process runs a command, and so no code of the user's."""
+    return _on_command_line
+
+
 def either(in_python: str, on_command_line: str) -> str:
     """The words that suit the way in which rotinfer was called."""
     return on_command_line if _on_command_line else in_python

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,6 +72,9 @@ def fit(
     sources: Sources,
     *,
     settings: Settings = None,
+    systematics: Annotated[
+        bool, option(None, "Add the error from masses, start and floor.", "--systematics")
+    ] = False,
     run: RunOptions,
     model: ModelOptions,
     catalogue: CatalogueOptions,
@@ -83,7 +86,8 @@ def fit(
     from rotinfer.sampling.target import Target
 
     built, clusters = model_and_clusters(sources, model, catalogue)
-    _sample(Target.of(clusters, built, pairs("--set", settings)), run_name(clusters), run)
+    target = Target.of(clusters, built, pairs("--set", settings))
+    _sample(target, run_name(clusters), run, systematics=systematics)
 
 
 def calibrate(
@@ -164,12 +168,12 @@ def compare(
     say(f"Overlay: {out}" if shared else "No free parameter is shared, so nothing is overlaid.")
 
 
-def _sample(target: "Target", name: str, run: RunOptions) -> None:
+def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool = False) -> None:
     from rotinfer.results.folder import default_folder
     from rotinfer.workflows.fitting import run_job
 
     with dask_executor(run.scheduler) as executor:
-        job = run.job(executor)
+        job = replace(run.job(executor), systematics=systematics)
         folder = run.out or default_folder(RUNS / name, job.settings(target), target)
         summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
     if run.as_json:
@@ -186,11 +190,14 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
     from rotinfer.results.verdict import agreement, mixing, rounded
 
     forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
+    both = all("systematic" in entry for entry in summary["parameters"].values())
+    forms += ["+-{systematic}"] * both
+    header = ["parameter", "median", "68%", "95%", *["systematic"] * both]
     rows = [
         [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
         for name, entry in summary["parameters"].items()
     ]
-    print_table(["parameter", "median", "68%", "95%", "ESS", "tail ESS", "R-hat"], rows)
+    print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
     check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(

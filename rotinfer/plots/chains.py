@@ -1,5 +1,6 @@
 """Corner plots and traces."""
 
+import sys
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from rotinfer.errors import on_command_line
 from rotinfer.plots import style
 from rotinfer.results.netcdf import import_arviz
 from rotinfer.results.run import Run
@@ -91,7 +93,11 @@ def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
 def _draw_corner(
     figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
 ) -> np.ndarray:
-    import_arviz()  # as corner would, but without its announcements
+    if on_command_line() and "arviz" not in sys.modules:
+        # corner can do without arviz, which takes longer to import than the plot does to draw.
+        sys.modules.setdefault("corner.arviz_corner", None)  # type: ignore[arg-type]
+    else:
+        import_arviz()  # as corner would, but without its announcements
     from corner import corner as draw
 
     size = len(names)

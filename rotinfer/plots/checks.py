@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
 from rotinfer.likelihood.curves import TORQUE_MASSES
@@ -11,18 +11,21 @@ from rotinfer.plots import diagrams, physics, style
 from rotinfer.results.run import Run
 
 _RESIDUAL_RANGE = 5
+#: A cell that is off by more standard deviations than this is pointed out.
+NOTABLE_SIGMA = 3.0
 
 
 def cluster_fit(run: Run, index: int) -> Figure:
     """The stars over the posterior density, and where the model has too few or too many."""
     cluster, arrays = run.clusters[index], run.arrays
     age = run.medians[run.summary["clusters"][index]["age_parameter"]]
-    figure, (left, right) = style.panels(1, 2, 2.9, sharey=True)
+    figure, (left, right) = style.panels(1, 2, 3.3, sharey=True)
     observed, expected = (arrays[f"{index}/{name}"] for name in ("observed", "expected"))
+    sigma, edges = (observed - expected) / np.sqrt(expected + 1), arrays["cells/period_edges"]
     mesh = right.pcolormesh(
         MASS_EDGES,
-        arrays["cells/period_edges"],
-        ((observed - expected) / np.sqrt(expected + 1)).T,
+        edges,
+        sigma.T,
         cmap="RdBu_r",
         vmin=-_RESIDUAL_RANGE,
         vmax=_RESIDUAL_RANGE,
@@ -37,8 +40,27 @@ def cluster_fit(run: Run, index: int) -> Figure:
     bar = figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
     bar.set_ticks([tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16) if tick <= mesh.get_clim()[1]])
     bar.formatter = StrMethodFormatter("{x:g}")
-    diagrams.draw_stars(left, arrays[f"{index}/mass"], cluster.stars.period.to_numpy())
-    left.text(0.03, 0.97, style.literal(cluster.name), transform=left.transAxes, va="top")
+    masses, periods = arrays[f"{index}/mass"], cluster.stars.period.to_numpy()
+    outlier, many = arrays[f"{index}/outlier"] > 0.5, masses.size > style.MANY_POINTS
+    if not outlier.all():
+        diagrams.draw_stars(left, masses[~outlier], periods[~outlier])
+    crosses = {"marker": "x", "markersize": 3, "markeredgewidth": 0.6, "rasterized": many}
+    left.plot(masses[outlier], periods[outlier], linestyle="", color=style.RED, **crosses)
+    if not many:
+        right.plot(masses, periods, ".", color="black", markersize=1, alpha=0.35, mew=0)
+    for m, p in np.argwhere(abs(sigma) > NOTABLE_SIGMA):
+        size = MASS_EDGES[m + 1] - MASS_EDGES[m], edges[p + 1] - edges[p]
+        right.add_patch(Rectangle((MASS_EDGES[m], edges[p]), *size, fill=False, linewidth=0.7))
+        colour = "white" if abs(sigma[m, p]) > 0.7 * _RESIDUAL_RANGE else "black"
+        centre = MASS_EDGES[m] + size[0] / 2, np.sqrt(edges[p] * edges[p + 1])
+        excess = f"{observed[m, p] - expected[m, p]:+.0f}".replace("-", "−")
+        right.text(*centre, excess, color=colour, fontsize=5.5, ha="center", va="center_baseline")
+    left.set_ylim(top=min(max(2.5 * periods.max(), 40), edges[-1]))
+    ratio = arrays[f"{index}/map_chi2"].mean() / arrays[f"{index}/replica_map_chi2"].mean()
+    explained = 1 - arrays[f"{index}/outlier"].mean()
+    notes = f"{style.literal(cluster.name)}: {explained:.0%} explained", f"Counts ratio {ratio:.2f}"
+    for ax, note in zip((left, right), notes, strict=True):
+        ax.text(0.03, 0.975, note, transform=ax.transAxes, va="top")
     return figure
 
 

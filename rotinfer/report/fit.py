@@ -16,7 +16,7 @@ from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
-_WORST_STARS, _WORST_CELLS, _NOTABLE_SIGMA = 12, 3, 3.0
+_WORST_STARS, _WORST_CELLS = 12, 3
 _LATEX_NAMES = {"k_s": r"$k_\mathrm{s}$", "p_s": r"$p_\mathrm{s}$", "p": "$p$"}
 
 
@@ -53,17 +53,20 @@ def write_report(run: Run, folder: Path) -> Path:
 
 
 def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> str:
+    both = all("systematic" in entry for entry in parameters.values())
+    header = ["Parameter", r"Median and 68\%", *["Systematic"] * both, r"95\%", "Prior"]
     rows = [
         [
             _LATEX_NAMES.get(name, text.latex(name))
             + (f" ({text.latex(entry['unit'])})" if entry["unit"] else ""),
             "${median}^{{+{plus}}}_{{-{minus}}}$".format(**numbers[name]),
+            *([rf"$\pm {numbers[name]['systematic']}$"] if both else []),
             "$[{low95}, {high95}]$".format(**numbers[name]),
             text.latex(entry["prior"]),
         ]
         for name, entry in parameters.items()
     ]
-    return page.latex_table(["Parameter", r"Median and 68\%", r"95\%", "Prior"], rows)
+    return page.latex_table(header, rows)
 
 
 def _worst_cells(run: Run, index: int) -> list[str]:
@@ -80,7 +83,7 @@ def _worst_cells(run: Run, index: int) -> list[str]:
         f"{observed[m, p]:.0f} stars for {expected[m, p]:.0f} predicted near "
         f"{MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
         for m, p in cells
-        if sigma[m, p] > _NOTABLE_SIGMA
+        if sigma[m, p] > checks.NOTABLE_SIGMA
     ]
 
 

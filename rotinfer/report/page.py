@@ -12,6 +12,7 @@ from rotinfer.physics.grids import BHAC15, GRIDS
 from rotinfer.physics.laws import LAWS
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.system.files import write_atomic
+from rotinfer.system.forking import map_forked
 from rotinfer.system.text import printable
 
 _ALWAYS = {
@@ -24,13 +25,17 @@ _ALWAYS = {
 
 def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dict[str, bytes]:
     """Each figure as a PNG. With a `folder`, each is also saved there as figures/NAME.pdf."""
+
+    def files(name: str) -> list[bytes]:
+        with journal_style():
+            figure = makers[name]()
+            return [rendered(figure, kind) for kind in ("png", "pdf")[: 2 if folder else 1]]
+
     pictures = {}
-    with journal_style():
-        for name, make in makers.items():
-            figure = make()
-            pictures[name] = rendered(figure, "png")
-            if folder:
-                write_atomic(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))
+    for name, (png, *pdf) in zip(makers, map_forked(files, list(makers)), strict=True):
+        pictures[name] = png
+        if folder:
+            write_atomic(folder / "figures" / f"{name}.pdf", *pdf)
     return pictures
 
 

@@ -111,6 +111,10 @@ def write(folder: Path, run: Run) -> None:
     (folder / SUMMARY).unlink(missing_ok=True)
     write_atomic(folder / POSTERIOR, netcdf.to_bytes(netcdf.groups(run.draws, run.ln_posterior)))
     write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
+    write_summary(folder, run)
+
+
+def write_summary(folder: Path, run: Run) -> None:
     write_atomic(folder / SUMMARY, to_json(run.summary))
 
 

@@ -10,6 +10,7 @@ from rotinfer.errors import either, spelt
 POOR_FIT = 0.02
 #: Too few stars are explained if chance gives so few this rarely, and they fall this far short.
 _FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
+_MOST_FAST = 0.15
 
 
 def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
@@ -25,6 +26,8 @@ def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
         "high68": high,
     }
     numbers |= dict(zip(("low95", "high95"), entry["ci95"], strict=True))
+    if "systematic" in entry:
+        numbers |= {"systematic": entry["systematic"], **entry["systematic_parts"]}
     if not -6 < digits < 8:
         return {key: f"{value:.3g}" for key, value in numbers.items()}
     return {
@@ -51,10 +54,11 @@ def headline(summary: Mapping[str, Any]) -> str:
     """What was fitted, and its first few parameters."""
     names = [cluster["name"] for cluster in summary["clusters"]]
     source = " and ".join(names) if len(names) <= 3 else f"{len(names)} clusters"
+    both = all("systematic" in entry for entry in summary["parameters"].values())
+    second = "; ±{systematic} systematic" if both else ""
+    form = "{name} = {median} (+{plus},\N{NO-BREAK SPACE}−{minus}" + second + ") {unit}"
     values = [
-        "{name} = {median} (+{plus},\N{NO-BREAK SPACE}−{minus}) {unit}".format(
-            name=name, unit=entry["unit"], **rounded(entry)
-        ).strip()
+        form.format(name=name, unit=entry["unit"], **rounded(entry)).strip()
         for name, entry in list(summary["parameters"].items())[:5]
     ]
     return (
@@ -69,6 +73,7 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     doubts = {
         "the model leaves many stars unexplained": unexplained,
         "the model does not fit, and the intervals are formal": _formal(summary),
+        "the fit leans on the fast component": _leaning_on_fast(summary),
         **_priors(summary),
     }
     warnings = faults + [message for messages in doubts.values() for message in messages]
@@ -88,6 +93,8 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         level, text = "caution", f"Use with care: {'; '.join(causes)}."
     elif causes:
         level, text = "caution", f"Use with care: the sampling is sound, but {causes[0]}."
+        if misfits(summary) and _is_the_papers(summary):
+            text += f" Try {either('Model.full()', '--model full')}."
     else:
         level = "good"
         text = "Sound: the chain converged, the cross-check agrees and the model fits."
@@ -184,7 +191,26 @@ def _formal(summary: Mapping[str, Any]) -> list[str]:
         f"The model does not fit {', '.join(poor)}, so the intervals are "
         "formal: they hold the noise, but not the model's own error."
     )
+    if _is_the_papers(summary):
+        message += (
+            f" Real clusters are better described by {either('Model.full()', '--model full')}."
+        )
     return [message]
+
+
+def _is_the_papers(summary: Mapping[str, Any]) -> bool:
+    return summary["model"].get("preset", "paper") == "paper" and summary["kind"] == "fit"
+
+
+def _leaning_on_fast(summary: Mapping[str, Any]) -> list[str]:
+    """The fast component is as shapeless as the floor, and can hide a misfit as well."""
+    fast = summary["parameters"].get("fast", {}).get("ci95", [summary["fixed"].get("fast", 0)])[0]
+    if summary["model"].get("preset") != "full" or fast <= _MOST_FAST:
+        return []
+    return [
+        f"The fast component holds at least {fast:.0%} of the stars, and real clusters need a few "
+        "percent. It may be hiding a wrong age, aliased periods or a fault of the model."
+    ]
 
 
 def _priors(summary: Mapping[str, Any]) -> dict[str, list[str]]:

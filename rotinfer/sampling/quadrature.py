@@ -46,12 +46,13 @@ class Quadrature:
 
     @classmethod
     @one_blas_thread()
-    def of(cls, target: Target, starts: Sequence[np.ndarray] = ()) -> "Quadrature":
-        """Search the whole prior. Newton steps climb from any `starts` too."""
+    def of(cls, target: Target, hint: np.ndarray | None = None) -> "Quadrature":
+        """Search the whole prior. A `hint` of where the summit is saves most of the climbs."""
         size = len(target.names)
         cells = target.prior.quantiles(_sobol(COARSE_CELLS, size, 0))
         heights = target(cells)
-        starts = [*starts, *_best_apart(cells / target.prior_width, heights, cells)]
+        starts = _best_apart(cells / target.prior_width, heights, cells)
+        starts = starts if hint is None else [hint, starts[0]]
         centres, scales = map(np.array, zip(*(polish(target, s) for s in starts), strict=True))
         tops = target(centres)
         apart = Mixture.of(centres, scales, np.ones(len(tops))).squares(centres) > size

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from rotinfer.sampling.cross_check import cross_check
 from rotinfer.sampling.prior_checks import check_priors
 from rotinfer.sampling.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
 from rotinfer.sampling.surrogate import Surrogate
+from rotinfer.sampling.systematics import systematics
 from rotinfer.sampling.target import Target
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.files import exclusive, to_json, write_atomic
@@ -49,6 +50,7 @@ class Job:
     ess: int = 1000
     max_steps: int = MAX_STEPS
     library: bool = True
+    systematics: bool = False
     executor: Executor | None = None
     progress: bool = False
     command: str = ""
@@ -84,6 +86,7 @@ def fit(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     library: bool = True,
+    systematics: bool = False,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Posterior:
@@ -112,6 +115,9 @@ def fit(
         Replace whatever run `out` holds.
     library : bool
         With False, every track is integrated.
+    systematics : bool
+        Also find how far each parameter moves with the mass scale, the start and the floor. A
+        finished run in `out` gains them without being sampled again.
     executor : concurrent.futures.Executor, optional
         Spreads the building of the track library over its workers.
     progress : bool
@@ -133,6 +139,7 @@ def fit(
         ess=ess,
         max_steps=max_steps,
         library=library,
+        systematics=systematics,
         executor=executor,
         progress=progress,
     )
@@ -170,7 +177,8 @@ def run_job(
     """Run, resume or, if it is finished, just open the job."""
     law = target.likelihood.model.spin.law
     if out is None:
-        return Posterior(_summarise(job, *draw_chain(target, job)), law)
+        run = summarise(job, *draw_chain(target, job))
+        return Posterior(_with_systematics(run, target, job), law)
     folder = Path(out)
     with exclusive(folder):
         state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
@@ -185,8 +193,11 @@ def run_job(
                         f"The verdict in {folder} is that of an earlier rotinfer, whose checks "
                         f"were weaker. For today's, pass {spelt('overwrite', True)}."
                     )
-                return _finish(folder, Posterior(run, law), redraw=False, progress=job.progress)
-        run = _summarise(job, *draw_chain(target, job, folder))
+                fuller = _with_systematics(run, target, job)
+                if redraw := fuller is not run:
+                    run_folder.write_summary(folder, fuller)
+                return _finish(folder, Posterior(fuller, law), redraw=redraw, progress=job.progress)
+        run = _with_systematics(summarise(job, *draw_chain(target, job, folder)), target, job)
         run_folder.write(folder, run)
         return _finish(folder, Posterior(run, law), redraw=True, progress=job.progress)
 
@@ -216,7 +227,8 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
 
 
 @one_blas_thread()
-def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
+def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
+    """The run that a chain makes, with every check."""
     target = surrogate.target
     likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
     clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
@@ -282,6 +294,17 @@ def _summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
         clusters,
         arrays,
     )
+
+
+def _with_systematics(run: Run, target: Target, job: Job) -> Run:
+    """The run itself, unless they are wanted and missing."""
+    entries = run.summary["parameters"]
+    if not job.systematics or "systematic" in entries[target.names[0]]:
+        return run
+    with progress_bar("Varying the masses, the start and the floor", show=job.progress):
+        found = systematics(target, run.medians, job.executor)
+    entries = {name: entry | found[name] for name, entry in entries.items()}
+    return replace(run, summary=run.summary | {"parameters": entries})
 
 
 def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool) -> Posterior:

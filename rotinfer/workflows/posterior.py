@@ -168,7 +168,8 @@ class Posterior:
         pandas.DataFrame
             A row for each free parameter: its `median` and equal-tailed intervals (`ci68_low` and
             so on) in its `unit`, its `prior`, its bulk and tail effective sample sizes `ess`
-            and `ess_tail`, and its `r_hat`.
+            and `ess_tail`, and its `r_hat`. A fit with ``systematics=True`` also has the 68%
+            half-width `systematic`.
 
         Examples
         --------

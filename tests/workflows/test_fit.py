@@ -28,6 +28,7 @@ def test_the_real_clusters_converge_and_pass_the_cross_check(real):
 
 def test_the_solid_body_does_not_fit_praesepe_and_says_so(real):
     assert any("praesepe" in text and "formal" in text for text in real.warnings)
+    assert "Model.full()" in real.to_dict()["verdict"]["text"]
     assert any("age_praesepe" in text and "tension" in text for text in real.warnings)
 
 

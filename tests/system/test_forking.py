@@ -1,0 +1,21 @@
+import os
+import sys
+
+import pytest
+
+from rotinfer.errors import command_line
+from rotinfer.system.forking import map_forked
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="nothing else forks")
+def test_only_a_command_forks_and_the_order_is_kept(monkeypatch):
+    monkeypatch.setenv("ROTINFER_THREADS", "2")
+
+    def work(number):
+        return number, os.getpid() == here
+
+    here = os.getpid()
+    assert map_forked(work, range(3)) == [(0, True), (1, True), (2, True)]
+    with command_line():
+        assert map_forked(work, range(3)) == [(0, False), (1, False), (2, False)]
+        assert map_forked(lambda x: x if work(x)[1] else os._exit(1), [1, 2]) == [1, 2]

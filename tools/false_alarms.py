@@ -1,0 +1,74 @@
+"""How often each of a fit's checks objects to honest stars, and how often it catches a bad chain.
+
+    python tools/false_alarms.py [--clusters 60]
+
+Each cluster is drawn from the model, at an age drawn from the prior that it is then fitted with.
+"""
+
+import argparse
+import os
+import tempfile
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import rotinfer as ri
+from rotinfer.results.verdict import misfits
+from rotinfer.sampling.cross_check import cross_check
+from rotinfer.sampling.target import Target
+from rotinfer.workflows.fitting import Job, draw_chain, summarise
+
+
+def trial(seed):
+    rng = np.random.default_rng([seed, 2])
+    adopted, width = rng.choice([150, 300, 600]), rng.choice([0.02, 0.05, 0.1])
+    truth = {
+        "k_s": np.exp(rng.uniform(np.log(60), np.log(400))),
+        "p_s": rng.uniform(-0.2, 0.3),
+        "p": rng.uniform(1.7, 2.6),
+        "age": adopted * 10 ** rng.normal(0, width),
+    }
+    stars = ri.simulate(rng.choice([100, 200, 400]), values=truth, seed=seed)
+    target = Target.of(stars, None, {"age": f"lognormal({adopted}, {width})"})
+    job = Job(seed=seed, max_steps=2000)
+    surrogate, chain = draw_chain(target, job)
+    summary = summarise(job, surrogate, chain).summary
+    said = " ".join(summary["verdict"]["warnings"])
+    found = {
+        "not converged": not summary["converged"],
+        "cross-check does not agree": not summary["cross_check"]["agrees"],
+        "few stars explained": "explains only" in said,
+        "model does not fit": bool(misfits(summary)),
+        "prior alone": "prior alone" in said,
+        "prior in tension": "in tension" in said,
+        "against an edge": "presses against" in said,
+        "not called sound": summary["verdict"]["level"] != "good",
+    }
+    column, sign = rng.integers(len(target.names)), rng.choice([-1, 1])
+    points = chain.points.copy()
+    own = points[..., column]
+    if seed % 2:
+        control, own[:] = "control: moved by 1 sigma", own + sign * own.std()
+    else:
+        control, own[:] = "control: width off by 2", own.mean() + 2.0**sign * (own - own.mean())
+    return found | {control: not cross_check(surrogate, replace(chain, points=points))["agrees"]}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--clusters", type=int, default=60)
+    count = parser.parse_args().clusters
+    rows = []
+    with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings(action="ignore"):
+        os.environ["ROTINFER_CACHE"] = cache
+        for seed in range(count):
+            rows.append(trial(seed))
+            print(seed, [name for name, raised in rows[-1].items() if raised], flush=True)
+    table = pd.DataFrame(rows).astype(float)
+    print(pd.DataFrame({"raised": table.sum().astype(int), "of": table.count()}).to_string())
+
+
+if __name__ == "__main__":
+    main()
