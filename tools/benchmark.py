@@ -1,6 +1,7 @@
 """Speed and memory, each beside its baseline from the same run.
 
     python tools/benchmark.py [kernels] [commands] [scaling] [calibration] [--gyrointerp PYTHON]
+                              [--release CHECKOUT]
 
 With no part named, all but `calibration` run. PYTHON is an interpreter that has gyrointerp 0.7.
 """
@@ -86,11 +87,23 @@ def kernels(arguments):
     )
 
     log_prob = ri.LogPosterior(praesepe)
+    direct = ri.LogPosterior(praesepe, binned, {"age": praesepe.age}, library=False)
+    walkers = log_prob.start(64)
+    torques = np.ascontiguousarray(walkers[:, :3])
+    os.environ["ROTINFER_THREADS"] = "1"
+    each = best(lambda: direct(torques), 20) / len(walkers)
+    del os.environ["ROTINFER_THREADS"]
+    versus = f"scalar, the same job, {slow * 1e3:.0f} ms: {slow / each:.0f} times"
+    show("That tau², every track integrated, one thread", f"{each * 1e6:.0f} µs", versus)
+
+    direct = ri.LogPosterior(praesepe, library=False)
     for count in (32, 64, 512):
         walkers = log_prob.start(count)
         each = best(lambda walkers=walkers: log_prob(walkers), 200) / count
-        versus = f"scalar {slow * 1e3:.0f} ms: {slow / each:.0f} times"
-        show(f"One log-posterior of Praesepe, batch of {count}", f"{each * 1e6:.1f} µs", versus)
+        whole = best(lambda walkers=walkers: direct(walkers), 5) / count
+        versus = f"rotinfer integrating every track, {whole * 1e6:.0f} µs: {whole / each:.0f} times"
+        work = f"One log-posterior of Praesepe from its library, batch of {count}"
+        show(work, f"{each * 1e6:.1f} µs", versus)
     entries = log_prob._surrogate.libraries[0].coefficients.ravel()
     large = np.ones(200_000_000, np.float32)
     for place, numbers in (("main memory", large), ("the cache", entries)):
@@ -101,8 +114,12 @@ def kernels(arguments):
     both = [ri.Cluster.load("pleiades"), praesepe]
     for model in (binned, ri.Model()):
         seconds = best(lambda model=model: ri.grid_search(both, model), 3)
-        versus = f"scalar {1350 * slow:.0f} s: {1350 * slow / seconds:.0f} times"
-        show(f"The paper's grid, both clusters, {model.likelihood}", f"{seconds:.2f} s", versus)
+        versus = (
+            f"scalar on one thread, extrapolated from one cell, {1350 * slow:.0f} s: "
+            f"{1350 * slow / seconds:.0f} times"
+        )
+        work = f"The paper's grid, both clusters, {model.likelihood}, all threads"
+        show(work, f"{seconds:.2f} s", versus if model is binned else "")
     os.environ["ROTINFER_THREADS"] = "1"
     alone = best(lambda: ri.grid_search(both), 3)
     del os.environ["ROTINFER_THREADS"]
@@ -125,7 +142,11 @@ def commands(arguments):
     nothing = {"NUMBA_CACHE_DIR": "numba-fit", "ROTINFER_CACHE": "cache-fit"}
     fit = "fit pleiades praesepe --overwrite"
     show("`fit pleiades praesepe`, nothing compiled or cached", cost(command(fit, **nothing)))
-    show("The same, warm", cost(command(fit, **nothing)))
+    versus = "no --release given"
+    if arguments.release:
+        theirs = {"PYTHONPATH": arguments.release, "ROTINFER_CACHE": "cache-release"}
+        versus = f"that checkout, {cost(min(command(fit, **theirs) for _ in range(3)))}"
+    show("The same, warm", cost(min(command(fit, **nothing) for _ in range(2))), versus)
     show("The same with two zones, empty cache", cost(command(f"{fit} --interior two-zone")))
     nothing = {"NUMBA_CACHE_DIR": "numba-age", "ROTINFER_CACHE": "cache-age"}
     show("`age praesepe`, first use", cost(command("age praesepe", **nothing)))
@@ -135,7 +156,10 @@ def commands(arguments):
     if arguments.gyrointerp:
         theirs = subprocess.check_output([arguments.gyrointerp, "-c", GYROINTERP], text=True)
         each = float(theirs.split()[-1])
-        versus = f"gyrointerp {each:.1f} s a star: {each * 1e5 / dated[0]:,.0f} times"
+        versus = (
+            f"gyrointerp, another model, extrapolated from {each:.1f} s for one star: "
+            f"{each * 1e5 / dated[0]:,.0f} times"
+        )
     show("`age --each-star`, 100,000 stars", cost(dated), versus)
 
 
@@ -172,6 +196,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["kernels", "commands", "scaling"])
     parser.add_argument("--gyrointerp", type=os.path.abspath)
+    parser.add_argument("--release", type=os.path.abspath, help="a checkout to time beside ours")
     arguments, home = parser.parse_args(), Path.cwd()
     parts = {part.__name__: part for part in (kernels, commands, scaling, calibration)}
     with tempfile.TemporaryDirectory() as folder:
