@@ -188,7 +188,6 @@ def _history(grid: ScaledGrid, m: float) -> History:
         envelope_fraction=np.interp(ages, LN_AGE, solar.envelope_fraction),
         core_mass=np.interp(ages, LN_AGE, solar.core_mass / m) * mass,
         core_radius=np.interp(ages, LN_AGE, solar.core_radius / solar.radius) * radius,
-        feh=grid.feh,
     )
 
 
