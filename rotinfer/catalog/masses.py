@@ -168,7 +168,9 @@ def route_error(route: str, mass: ArrayLike) -> np.ndarray:
     if route in ("mass", "ks"):
         return np.zeros(np.shape(mass))
     table = _table("route_errors")
-    return np.interp(np.asarray(mass, dtype=float), table["mass"], table[route])
+    known = {name: column for name, column in table.items() if name != "mass"}
+    errors = known.get(route, np.max(list(known.values()), axis=0))  # unmeasured: as the worst
+    return np.interp(np.asarray(mass, dtype=float), table["mass"], errors)
 
 
 def with_route_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -52,8 +52,11 @@ class TabulatedGrid(StellarGrid):
         return np.where(ends < MAX_AGE, ends, np.maximum(lifetime, MAX_AGE))
 
     def surfaces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Read from `data/<name>_surfaces.npy`, which tools/build_data.py writes."""
-        return self.surface_masses, *_stored_surfaces(self.name)
+        """Read from `data/<name>_surfaces.npy`, if tools/build_data.py has written one."""
+        try:
+            return self.surface_masses, *_stored_surfaces(self.name)
+        except FileNotFoundError:
+            return super().surfaces()
 
 
 @cache

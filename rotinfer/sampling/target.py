@@ -11,6 +11,7 @@ from rotinfer.likelihood.likelihood import Likelihood, TrackSource
 from rotinfer.likelihood.model import Model, as_model, model_settings
 from rotinfer.likelihood.priors import JointPrior, Prior
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
+from rotinfer.physics.parameters import COUPLING, WIND
 from rotinfer.physics.values import Values
 from rotinfer.system.cache import digest
 
@@ -20,8 +21,10 @@ ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
 CONTENT = "content checksum"
 _PROBES = 8
 
-#: Settings that change nothing, and that older run folders do not list.
-_UNSAID = [("wind", 1.0), ("disc_time", 0.0), ("coupling_shear", 0.0)]
+#: Run folders have always listed these. A later parameter of the spin changes nothing at its
+#: default, and is left out there, so that older folders are still recognised.
+_ALWAYS_SAID = ("coupling_time", "coupling_slope", "coupling_spin", "rossby_crit")
+_UNSAID = [(name, p.default) for name, p in (COUPLING | WIND).items() if name not in _ALWAYS_SAID]
 
 
 class Target:

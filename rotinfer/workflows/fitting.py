@@ -177,8 +177,7 @@ def run_job(
     """Run, resume or, if it is finished, just open the job."""
     law = target.likelihood.model.spin.law
     if out is None:
-        run = summarise(job, *draw_chain(target, job))
-        return Posterior(_with_systematics(run, target, job), law)
+        return Posterior(_sampled(target, job, None), law)
     folder = Path(out)
     with exclusive(folder):
         state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
@@ -197,7 +196,7 @@ def run_job(
                 if redraw := fuller is not run:
                     run_folder.write_summary(folder, fuller)
                 return _finish(folder, Posterior(fuller, law), redraw=redraw, progress=job.progress)
-        run = _with_systematics(summarise(job, *draw_chain(target, job, folder)), target, job)
+        run = _sampled(target, job, folder)
         run_folder.write(folder, run)
         return _finish(folder, Posterior(run, law), redraw=True, progress=job.progress)
 
@@ -294,6 +293,15 @@ def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
         clusters,
         arrays,
     )
+
+
+def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
+    run = summarise(job, *draw_chain(target, job, folder))
+    if run.summary["converged"] and not run.summary["cross_check"]["library"]["agrees"]:
+        if job.progress:
+            note("The track library proved too coarse, so every track will be integrated.")
+        run = summarise(job, *draw_chain(target, replace(job, library=False)))
+    return _with_systematics(run, target, job)
 
 
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:

@@ -97,6 +97,19 @@ def test_one_parameter_matches_quadrature_and_one_seed_gives_one_chain(simulated
     assert stats.kstest(first.samples.k_s, lambda x: np.interp(x, k_s, below)).statistic < 0.02
 
 
+def test_a_library_that_fails_its_check_is_done_without(simulated, quick_pilot, monkeypatch):
+    def spoilt(target, **options):
+        surrogate = build(target, **options)
+        surrogate.libraries[0].coefficients[0] += 0.05
+        return surrogate
+
+    build = Surrogate.of
+    monkeypatch.setattr(Surrogate, "of", spoilt)
+    check = ri.fit(simulated, priors=ONLY_K).to_dict()["cross_check"]
+    assert check["agrees"]
+    assert not check["library"]["used"]
+
+
 def test_arviz_reads_the_draws_by_name(real):
     draws = real.to_arviz().posterior["p"]
     assert draws.sizes["chain"] == 64
