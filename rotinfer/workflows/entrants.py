@@ -140,7 +140,7 @@ def notes(targets: Mapping[str, Target]) -> list[str]:
     ]
     if held:
         found.append(f"Ages are held, and the ranking depends on them: {', '.join(held)}.")
-    if getattr(likelihood.model, "preset", "") == "full":
+    if likelihood.model.preset == "full":
         found.append(
             "No law has the full model's curves in the torque. But its start, coupling and scatter "
             "were fitted to the bundled clusters under breimann, which may favour it and matt."

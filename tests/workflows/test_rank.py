@@ -136,6 +136,18 @@ def test_every_law_has_one_factor_free_and_no_more():
     assert not any("differ" in note for note in entrants.notes(targets))
 
 
+def test_under_the_full_model_no_law_keeps_what_was_fitted_for_it():
+    targets = free_parameters(ri.Model.full(), torques=["matt", "kawaler"])
+    matt, kawaler = (target.settings for target in targets.values())
+    own = {name: matt[name] for name in matt.keys() - kawaler.keys()}
+    assert {name: x for name, x in own.items() if x != 0} == {"k_s": 100, "p": 2}
+    assert {name for name in matt.keys() & kawaler.keys() if matt[name] != kawaler[name]} == {
+        "wind"
+    }
+    assert (matt["wind"], kawaler["wind"]) == (kawaler["k"], 1)
+    assert any("may favour" in note for note in entrants.notes(targets))
+
+
 def test_what_is_freed_goes_to_the_laws_that_have_it():
     priors = {"p": (1, 3), "kawaler.omega_sat": (2, 20), "disc_time": 10}
     targets = free_parameters(ri.Model(), priors, ["ages"])
