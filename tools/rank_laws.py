@@ -1,14 +1,14 @@
 """The tables of docs/torques.md. Each study rewrites its own.
 
-    python tools/rank_laws.py paper full heavy recovery
+    python tools/rank_laws.py paper full recovery
 
-`paper` and `full` rank the laws on the Pleiades and Praesepe under that preset, and `heavy` under
-the full one on their stars above 0.6 solar masses. `recovery` ranks them on 400 stars of 400 Myr
-that are simulated from each in turn.
+`paper` and `full` rank the laws on the Pleiades and Praesepe under that preset. `recovery` ranks
+them on 400 stars of 400 Myr that are simulated from each in turn.
 """
 
 import argparse
 import re
+import textwrap
 import time
 import warnings
 from pathlib import Path
@@ -21,12 +21,15 @@ PAGE = Path(__file__).resolve().parents[1] / "docs/torques.md"
 CLUSTERS = ("pleiades", "praesepe")
 
 
-def real(model, where=None):
-    ranking = ri.rank([ri.Cluster.load(name, where=where) for name in CLUSTERS], model)
-    summary = ranking.to_dict()
+def real(model):
+    return described(ri.rank(CLUSTERS, model).to_dict())
+
+
+def described(summary):
     rows = [standings.cells(row) for row in summary["ranking"]]
     words = [standings.headline(summary), summary["verdict"]["text"], *standings.ties(summary, 1)]
-    return f"{markdown(standings.HEADER, rows)}\n\n{' '.join(words + ranking.warnings)}"
+    text = textwrap.fill(" ".join(words + summary["verdict"]["warnings"]), 100, break_on_hyphens=False)
+    return f"{markdown(standings.HEADER, rows)}\n\n{text}"
 
 
 def recovery():
@@ -59,7 +62,6 @@ def markdown(header, rows):
 STUDIES = {
     "paper": lambda: real(ri.Model()),
     "full": lambda: real(ri.Model.full()),
-    "heavy": lambda: real(ri.Model.full(), "mass > 0.6"),
     "recovery": recovery,
 }
 
