@@ -40,8 +40,12 @@ def check_priors(
         if not tension and kept > _HELD and not skipped:
             pull = _pull(target, np.median(points, axis=0), index)
             tension = pull if abs(pull) > enough else 0
+        edge, parameter = _edge(prior, values[:, index]), target.likelihood.parameters.get(name)
+        is_weight = parameter is not None and parameter.low == 0 and parameter.high <= 1
+        if is_weight and ((edge, prior.low) == ("lower", 0) or (edge, prior.high) == ("upper", 1)):
+            edge = None  # none of the stars, or all, is an answer and no choice of the prior's
         found[name] = {
-            "edge": _edge(prior, values[:, index]),
+            "edge": edge,
             "tension_sigma": float(tension) or None,
             "from_prior": bool(kept > _UNINFORMED),
         }

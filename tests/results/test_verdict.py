@@ -78,6 +78,13 @@ def test_a_posterior_against_a_priors_edge_is_flagged(stars):
     assert "k_s presses against the upper edge" in judged(stars, {"k_s": (20, 80), "age": 600})[2]
 
 
+def test_no_outliers_at_all_is_no_edge():
+    clean = ri.simulate(100, values={"fraction": 1}, seed=2)
+    summary = judged(clean, {"fraction": (0.5, 1), "age": 665})[0]
+    assert summary["parameters"]["fraction"]["median"] > 0.98
+    assert not summary["parameters"]["fraction"]["edge"]
+
+
 def test_an_unconverged_binned_fit_says_what_to_do(stars):
     with pytest.warns(ri.RotinferWarning, match=r"max_steps=\d+.*likelihood='smooth'"):
         priors = HELD | {"p": (1, 4), "age": 600}
