@@ -1,6 +1,6 @@
 """How often each of a fit's checks objects to honest stars, and how often it catches a bad chain.
 
-    python tools/false_alarms.py [--clusters 60]
+    python tools/false_alarms.py [--clusters 34]
 
 Each cluster is drawn from the model, at an age drawn from the prior that it is then fitted with.
 """
@@ -38,13 +38,13 @@ def trial(seed):
     said = " ".join(summary["verdict"]["warnings"])
     found = {
         "not converged": not summary["converged"],
-        "cross-check does not agree": not summary["cross_check"]["agrees"],
+        "grids do not agree": not summary["cross_check"]["grid"]["agrees"],
+        "library too coarse": not summary["cross_check"]["library"]["agrees"],
         "few stars explained": "explains only" in said,
         "model does not fit": bool(misfits(summary)),
         "prior alone": "prior alone" in said,
         "prior in tension": "in tension" in said,
         "against an edge": "presses against" in said,
-        "not called sound": summary["verdict"]["level"] != "good",
     }
     column, sign = rng.integers(len(target.names)), rng.choice([-1, 1])
     points = chain.points.copy()
@@ -53,12 +53,13 @@ def trial(seed):
         control, own[:] = "control: moved by 1 sigma", own + sign * own.std()
     else:
         control, own[:] = "control: width off by 2", own.mean() + 2.0**sign * (own - own.mean())
-    return found | {control: not cross_check(surrogate, replace(chain, points=points))["agrees"]}
+    check = cross_check(surrogate, replace(chain, points=points))
+    return found | {control: not check["agrees"]}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--clusters", type=int, default=60)
+    parser.add_argument("--clusters", type=int, default=34)
     count = parser.parse_args().clusters
     rows = []
     with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings(action="ignore"):
