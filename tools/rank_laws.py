@@ -28,7 +28,8 @@ def real(model):
 def described(summary):
     rows = [standings.cells(row) for row in summary["ranking"]]
     words = [standings.headline(summary), summary["verdict"]["text"], *standings.ties(summary, 1)]
-    text = textwrap.fill(" ".join(words + summary["verdict"]["warnings"]), 100, break_on_hyphens=False)
+    words += summary["verdict"]["warnings"]
+    text = textwrap.fill(" ".join(words), 100, break_on_hyphens=False)
     return f"{markdown(standings.HEADER, rows)}\n\n{text}"
 
 
