@@ -44,8 +44,9 @@ def cluster_fit(run: Run, index: int) -> Figure:
     outlier, many = arrays[f"{index}/outlier"] > 0.5, masses.size > style.MANY_POINTS
     if not outlier.all():
         diagrams.draw_stars(left, masses[~outlier], periods[~outlier])
-    crosses = {"marker": "x", "markersize": 3, "markeredgewidth": 0.6, "rasterized": many}
-    left.plot(masses[outlier], periods[outlier], linestyle="", color=style.RED, **crosses)
+    left.plot(
+        masses[outlier], periods[outlier], "x", color=style.RED, ms=3, mew=0.6, rasterized=many
+    )
     if not many:
         right.plot(masses, periods, ".", color="black", markersize=1, alpha=0.35, mew=0)
     for m, p in np.argwhere(abs(sigma) > NOTABLE_SIGMA):
