@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from rotinfer.physics.torque import TorqueLaw
     from rotinfer.sampling.grid import Grid, grid_search
     from rotinfer.sampling.log_posterior import LogPosterior
+    from rotinfer.workflows.calibrating import calibrate
     from rotinfer.workflows.comparing import compare
     from rotinfer.workflows.dating import gyro_age, star_ages
-    from rotinfer.workflows.fitting import calibrate, fit
+    from rotinfer.workflows.fitting import fit
     from rotinfer.workflows.posterior import Posterior
+    from rotinfer.workflows.predicting import predict
     from rotinfer.workflows.ranking import Ranking, rank
     from rotinfer.workflows.simulation import simulation_ranks
     from rotinfer.workflows.validation import leave_one_out
@@ -38,12 +40,13 @@ _HOMES = {
     "Posterior": "workflows.posterior",
     "Ranking": "workflows.ranking",
     "TorqueLaw": "physics.torque",
-    "calibrate": "workflows.fitting",
+    "calibrate": "workflows.calibrating",
     "compare": "workflows.comparing",
     "fit": "workflows.fitting",
     "grid_search": "sampling.grid",
     "gyro_age": "workflows.dating",
     "leave_one_out": "workflows.validation",
+    "predict": "workflows.predicting",
     "rank": "workflows.ranking",
     "simulate": "likelihood.simulate",
     "simulation_ranks": "workflows.simulation",
@@ -73,6 +76,7 @@ __all__ = [
     "gyro_age",
     "leave_one_out",
     "plots",
+    "predict",
     "rank",
     "simulate",
     "simulation_ranks",

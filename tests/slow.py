@@ -1,7 +1,9 @@
 """Slow and obvious versions of the physics and of tau^2, written from the equations alone."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.stats import norm
 
 from rotinfer.physics.grids import BHAC15
@@ -36,6 +38,7 @@ def two_zone_periods(
     coupling_slope,
     coupling_spin,
     disc_time=0,
+    coupling_shear=0,
 ):
     """MacGregor & Brenner's equations as they stand, in solar units, by scipy's stiff solver."""
     star, t_c = BHAC15.history(mass), coupling_time * mass**-coupling_slope
@@ -51,6 +54,9 @@ def two_zone_periods(
         omega_e, omega_c = held or momenta[0] / i_e, momenta[1] / i_c
         exchange = i_e * i_c * (omega_c - omega_e) / (i_e + i_c) / t_c
         exchange *= ((i_e * omega_e + momenta[1]) / (i_e + i_c) / 10) ** coupling_spin
+        exchange /= 1 + coupling_shear * abs(
+            1 - omega_e * (i_e + i_c) / (i_e * omega_e + momenta[1])
+        )
         shell = 2 / 3 * r_c**2 * dm_dt * (omega_e if dm_dt > 0 else omega_c)
         wind = torque(omega_e * OMEGA_SUN, mass, radius, teff, k_s, p_s, p)
         wind *= MYR / (M_SUN * R_SUN**2 * OMEGA_SUN)
@@ -105,3 +111,40 @@ def binned_tau2(cluster, model, values):
         cells.append(mixed / (1 - f + f * shares.sum()))
     rows = np.digitize(cluster.stars.mass + 1e-7, np.linspace(0.15, 1.25, 12))
     return -2 * np.log(np.array(cells)[rows, np.digitize(cluster.stars.period, edges) - 1])
+
+
+def full_ln_density(cluster, model, values):
+    """Each star's ln rho' under the full model, for exact masses and no scatter in them."""
+    values = {name: known.default for name, known in model.parameters.items()} | values
+    low, high, out = cluster.min_period or 1e-30, cluster.max_period or 200, []
+    maturity = np.clip(values["age"], 30, 5000) / 500
+    odds = [
+        values[n] / (1 - values[n]) * maturity ** values["outlier_growth"] for n in ("fast", "tail")
+    ]
+    fast, tail = (each / (1 + each) for each in odds)
+    knots = np.reshape(
+        [value for name, value in values.items() if name.startswith("start_")], (5, 11)
+    )
+    unfitted = replace(model, initial="upper-sco")
+    for mass, stars in cluster.stars.groupby("mass", sort=False):
+        ln_p, weights = population(unfitted, values, mass, 320)
+        at_mass = [np.interp(mass, (0.15, 0.35, 0.6, 1.0, 1.3), column) for column in knots.T]
+        weights *= np.exp(np.interp((np.arange(320) + 0.5) / 320, np.linspace(0, 1, 11), at_mass))
+        weights /= weights.sum()
+        ln_p = np.append(
+            ln_p, np.interp((np.arange(320) + 0.5) / 320, (0, 1), (np.log(0.2), weights @ ln_p))
+        )
+        weights = np.append((1 - fast) * weights, np.full(320, fast / 320))
+        rho, seen, period = 0, 0, stars.period.to_numpy()
+        for part, extra in ((1 - tail, 0), (tail, values["tail_scatter"])):
+            blur = norm(
+                ln_p, np.hypot(values["scatter"], extra) * maturity ** values["scatter_growth"]
+            )
+            rho += part * blur.pdf(np.log(period)[:, None]) @ weights / period
+            seen += part * weights @ (blur.cdf(np.log(high)) - blur.cdf(np.log(low)))
+        floor = (
+            1 / np.maximum(period, 0.1) / quad(lambda p: 1 / max(p, 0.1), low, high, limit=200)[0]
+        )
+        f = values["fraction"]
+        out += list(((1 - f) * floor + f * rho) / (1 - f + f * seen) / SPAN)
+    return np.log(out)

@@ -12,9 +12,7 @@ import pytest
 import rotinfer as ri
 
 PUBLIC = public.callables()
-#: Names whose docstrings are still to be written.
-PENDING = {"Cluster", "GyroAge", "calibrate", "gyro_age", "leave_one_out", "star_ages"}
-NAMES = [name for name in PUBLIC if name.partition(".")[0] not in PENDING]
+NAMES = list(PUBLIC)
 
 
 def described(item):

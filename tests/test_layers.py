@@ -18,8 +18,8 @@ LAYERS = [
 ]
 #: These word the flags themselves, or are reached from commands alone.
 FOR_COMMANDS = ("errors.py", "parallel.py")
-#: A key of the released JSON, and a message that is still to be reworded.
-KNOWN = ("stars.py: excluded by --where", "hierarchy.py: ")
+#: A key of the released JSON.
+KNOWN = "stars.py: excluded by --where"
 
 
 def test_imports_run_one_way(repository):

@@ -61,6 +61,7 @@ def call(name, **given):
     item, owner = PUBLIC[name], name.partition(".")[0]
     for argument, about in public.arguments(item).items():
         unset = about.default is about.empty and "VAR" not in about.kind.name
+        unset |= (name, argument) == ("predict", "cluster")
         if unset and argument not in given:
             given[argument] = needed(argument)
     if name in ("Cluster.masses_at", "Parameter.check") or name.startswith("LogPosterior."):

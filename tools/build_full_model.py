@@ -3,29 +3,36 @@
     python tools/build_full_model.py
 
 They are the mode of a calibration on the bundled clusters, with the routes to mass that `fit` uses.
-The torque stays a power law, and each cluster is held close to its adopted age.
+The torque stays a power law and every star counts, as in a fit. A fit has no cluster-level term
+either, so each cluster is held four times closer to its adopted age than its prior would.
 """
 
 import json
+from dataclasses import asdict, replace
 
+from rotinfer.ages.calibration import Calibrator
 from rotinfer.ages.cluster_term import DRIFT_CURVE
 from rotinfer.ages.full_calibration import FullCalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
+from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood import full_preset
 from rotinfer.likelihood.model import Model
-from rotinfer.physics.parameters import BEND
 from rotinfer.sampling.scoring import find_mode
 from rotinfer.system.blas import one_blas_thread
 
-held = dict.fromkeys([*BEND, *DRIFT_CURVE], 0.0) | {"systematic": 0.01}
-target = FullCalibrationTarget.of(calibration_clusters(), Model.full(), held)
+only_in_calibration = Model.full(bent=True).parameters.keys() - Model.full().parameters.keys()
+held = dict.fromkeys([*only_in_calibration, *DRIFT_CURVE], 0.0) | {"systematic": 0.002}
+clusters = [Cluster.load(name) for name in calibration_clusters()]
+narrowed = [replace(cluster, age_width=cluster.age_width / 4) for cluster in clusters]
+target = FullCalibrationTarget.of(narrowed, Model.full(), held)
+target.likelihood.weights = [1.0] * len(target.likelihood.weights)
 with one_blas_thread():
     mode, _, steps, converged = find_mode(target, target.first_guess(), 150)
 if not converged:
     raise SystemExit(f"The search did not end in {steps} steps.")
 found = dict(zip(target.names, target.prior.values(mode), strict=True))
 record = {
-    "clusters": calibration_clusters(),
+    "calibrators": [asdict(Calibrator.of(c, c.age)) for c in clusters],
     "values": {
         name: float(f"{found[name]:.4g}") for name in Model.full().parameters if name in found
     },

@@ -2,7 +2,7 @@
 
     python tools/validate_ages.py [--figure docs/images/leave_one_out.png] [--tables FOLDER]
 
-It does so for two zones and for a solid body, and also dates the left-out stars one by one.
+It also dates the left-out stars one by one. This is `leave_one_out`, with each refit cached.
 """
 
 import argparse
@@ -11,10 +11,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import refits
 
 import rotinfer as ri
-from rotinfer.plots.style import BLUE, RED, journal_style, plain_log_ticks
-from rotinfer.system.parallel import dask_executor
+from rotinfer.catalog.bundled import calibration_clusters
+from rotinfer.plots.style import BLUE, journal_style, plain_log_ticks
+from rotinfer.workflows.validation import dated_by
 
 #: The scores count clusters of at least this age in Myr, and stars between these masses.
 YOUNGEST, MASSES = 80, (0.6, 1.1)
@@ -34,6 +36,7 @@ def scores(table):
     table = table[table.adopted_myr >= YOUNGEST]
     return {
         "number": len(table),
+        "without an age": table.age_myr.isna().sum(),
         "median error/dex": table.error.abs().median(),
         "rms/dex": np.sqrt((table.error**2).mean()),
         "mean error/dex": table.error.mean(),
@@ -43,53 +46,52 @@ def scores(table):
     }
 
 
-def draw(studies, path):
+def draw(table, path):
     figure, ax = plt.subplots(figsize=(7.1, 3.6), layout="constrained")
-    styles = [(BLUE, "o", 0.985), (RED, "s", 1.015)]
-    for (interior, table), (colour, marker, shift) in zip(studies.items(), styles, strict=False):
-        twin = table.duplicated("adopted_myr")  # drawn a little to the right
-        x = table.adopted_myr * shift * np.where(twin, 1.09, 1)
-        for share, width in ((68, 2.2), (95, 0.7)):
-            ends = (np.log10(table[f"ci{share}_{e}"] / table.adopted_myr) for e in ("low", "high"))
-            ax.vlines(x, *ends, color=colour, linewidth=width)
-        ax.plot(x, table.error, marker, color=colour, markersize=4.5, label=interior)
+    x = table.adopted_myr * 1.08 ** table.groupby("adopted_myr").cumcount()  # twins stand apart
+    for level, width in ((68, 2.4), (95, 0.8)):
+        ends = (np.log10(table[f"ci{level}_{e}"] / table.adopted_myr) for e in ("low", "high"))
+        ax.vlines(x, *ends, color=BLUE, linewidth=width, label=f"{level}%")
+    ax.plot(x, table.error, "o", color=BLUE, markersize=4.5)
     for age, name in zip(x, table.name, strict=True):
-        place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "bottom"}
-        ax.text(age / shift, 0.02, name, rotation=90, fontsize=6, **place)
+        place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+        ax.text(age, 0.98, name, rotation=90, fontsize=6, **place)
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set(xscale="log", xlabel="Adopted age [Myr]", ylabel="Gyro-age over adopted age [dex]")
-    ax.set_ylim(bottom=ax.get_ylim()[0] - 0.2)
+    ax.set_ylim(-0.5, 0.6)
     plain_log_ticks(ax.xaxis)
-    ax.legend(title="68% and 95% intervals")
+    ax.legend(loc="lower right", ncols=2)
     figure.savefig(path, dpi=140)
+
+
+def left_out(name):
+    cluster = ri.Cluster.load(name)
+    return dated_by(refits.calibration(name), cluster, cluster.age)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--interior", nargs="+", default=["two-zone", "solid"])
     parser.add_argument("--figure")
     parser.add_argument("--tables", type=Path, help="a folder for every age, as CSV")
-    parser.add_argument("--scheduler", help="the address of a Dask scheduler")
-    arguments, studies, summary = parser.parse_args(), {}, {}
-    for interior in arguments.interior:
-        with dask_executor(arguments.scheduler) as executor:
-            found = ri.leave_one_out(None, ri.Model(interior=interior), executor=executor)
-        clusters, stars = map(judged, found)
-        studies[interior] = clusters
-        summary[interior, "clusters"] = scores(clusters)
-        stars = stars[stars.adopted_mass.between(*MASSES)]
-        summary[interior, "stars"] = scores(stars)
-        summary[interior, "stars over 300 Myr"] = scores(stars[stars.adopted_myr > 300])
-        shown = clusters.filter(regex="name|_myr|ci|error|in95|ess|systematic$")
-        print(f"\n{interior}\n{shown.round(3).to_string(index=False)}", flush=True)
-        if arguments.tables:
-            arguments.tables.mkdir(parents=True, exist_ok=True)
-            clusters.to_csv(arguments.tables / f"{interior}-clusters.csv", index=False)
-            stars.to_csv(arguments.tables / f"{interior}-stars.csv", index=False)
+    arguments = parser.parse_args()
+    rows, tables = zip(*refits.in_parallel(left_out, calibration_clusters()), strict=True)
+    clusters, stars = judged(pd.DataFrame(rows)), judged(pd.concat(tables, ignore_index=True))
+    stars = stars[stars.adopted_mass.between(*MASSES)]
+    shown = clusters.filter(regex="^(name|ci|error|in95|systematic$|a(ge|dopted)_myr)")
+    print(shown.round(3).to_string(index=False))
+    summary = {
+        "clusters": scores(clusters),
+        "stars": scores(stars),
+        "stars over 300 Myr": scores(stars[stars.adopted_myr > 300]),
+    }
     print(f"\n{pd.DataFrame(summary).round(3).to_string()}")
+    if arguments.tables:
+        arguments.tables.mkdir(parents=True, exist_ok=True)
+        clusters.to_csv(arguments.tables / "clusters.csv", index=False)
+        stars.to_csv(arguments.tables / "stars.csv", index=False)
     if arguments.figure:
         with journal_style():
-            draw(studies, arguments.figure)
+            draw(clusters, arguments.figure)
 
 
 if __name__ == "__main__":

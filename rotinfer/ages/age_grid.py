@@ -1,160 +1,170 @@
-"""Age posteriors on a grid, averaged over the draws of a calibration.
+"""Age posteriors from a calibration's own tracks, on a grid of rotation ages.
 
 Each draw's posterior is normalised before the average, so the stars being dated never feed back
 into the calibration.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from rotinfer.ages.age_prior import SETTLED_AGE, AgePrior, cells
 from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.cluster_term import rotation_age_mean
+from rotinfer.ages.cluster_term import rotation_log_age, widths
+from rotinfer.ages.evolution import dating_tracks, dating_values
+from rotinfer.ages.posteriors import (
+    QUANTILE_LEVELS,
+    AgePosteriors,
+    centres,
+    normalised,
+    quantiles,
+)
 from rotinfer.likelihood.density import PeriodDensity
-from rotinfer.likelihood.priors import Prior
-from rotinfer.likelihood.segments import MASS_STEP
-from rotinfer.physics import simd
-from rotinfer.physics.lanes import LANES
-from rotinfer.physics.structure import MAX_AGE
-from rotinfer.physics.values import Values
+from rotinfer.likelihood.model import cluster_weight
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.parallel import chunks, over_rows
 
-#: The youngest age in Myr that can be asked for.
-MIN_AGE = 10.0
-#: Younger stars still contract, so their periods can mimic those at 100 Myr, and no bundled cluster
-#: calibrates them. Such ages are tried only if the prior asks for them.
-SETTLED_AGE = 30.0
-#: The probabilities at the ends of the 95% and 68% intervals, and the median between them.
-QUANTILE_LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
+#: The step in dex and the draws, by preset and by whether stars are dated alone. A single star's
+#: posterior is wide, so it needs fewer of both.
+_RESOLUTION = {
+    ("paper", False): (0.0125, 48),
+    ("paper", True): (0.03, 16),
+    ("full", False): (0.02, 32),
+}
 _CHUNK_SIZE = 2_000_000
-
-
-@dataclass(frozen=True)
-class AgePosteriors:
-    """The ages of several things, one to a row. Ages are in Myr and widths in dex."""
-
-    edges: np.ndarray  #: of the cells in log10 age
-    probability: np.ndarray  #: of each cell
-    quantiles: np.ndarray  #: at QUANTILE_LEVELS
-    statistical: np.ndarray  #: the 68% half-width for a perfect model and calibration
-    systematic: np.ndarray  #: the cluster-level term and the spread between draws
-    best: np.ndarray  #: the index in `AgeGrid.log_ages` of the highest likelihood
-    peak: np.ndarray  #: the highest ln likelihood
+#: No calibrator vouches for the model's shape at young ages. Its mean ln density may be off by
+#: the second numbers, in nats a star, at the rotation ages that are the first.
+_SHAPE_ERROR = (np.log10([12.0, 35.0]), (0.07, 0.0))
+#: How far in ln density per star a population may fall short of the model's own stars.
+_SHORTFALL, _SIGNIFICANCE = 0.35, 3.0
+_REPLICAS, _MAX_REPLICATED = 12, 20_000
+_WIDE = np.linspace(-8, 12, 2001)
 
 
 class AgeGrid:
-    """A calibration's tracks at every rotation age, `step` dex apart, for `n_draws` draws."""
+    """A calibration's tracks at every rotation age, for some of its draws and one [Fe/H]."""
 
-    def __init__(
-        self, calibration: Calibration, prior: Prior, *, step: float, n_draws: int
-    ) -> None:
-        self.calibration, self.prior = calibration, prior
-        model, draws = calibration.model, calibration.typical_draws(n_draws)
-        self._draws = draws
-        ends = prior.quantile([1e-7, 1 - 1e-7])
-        first, last = np.log10([max(min(ends[0], SETTLED_AGE), model.start.age), MAX_AGE])
+    def __init__(self, calibration: Calibration, prior: AgePrior, alone: bool, feh: float) -> None:
+        self.calibration, self._prior, self._alone = calibration, prior, alone
+        self._is_full = calibration.preset == "full"
+        step, n_draws = _RESOLUTION[calibration.preset, alone]
+        youngest, oldest = calibration.model.age_range
+        youngest = max(min(prior.quantile([1e-7])[0], SETTLED_AGE), youngest)
+        first, last = np.log10([1.0 if self._is_full else youngest, oldest])
         self._rotation_edges = np.linspace(first, last, round((last - first) / step) + 1)
-        self.log_ages = _centres(self._rotation_edges)
-        ages, values = np.tile(10**self.log_ages, (n_draws, 1)), Values.of(draws)
+        self._log_ages = centres(self._rotation_edges)
+        self._values = dating_values(calibration, n_draws)
+        ages = np.tile(10**self._log_ages, (n_draws, 1))
         #: Shape (draws, ages, masses, initial periods).
-        self.tracks = model.spin.evolve(
-            values,
-            model.spin.grid.masses(MASS_STEP),
-            model.start.periods(LANES),
-            model.start.age,
-            ages,
-        )
-        self._values = values
-        self._drift, self._systematic = draws[["drift", "systematic"]].to_numpy().T
-        self._edges = np.log10(np.geomspace(ends[0], ends[1], self._rotation_edges.size))
-
-    def population(self, density: PeriodDensity, draw: int) -> np.ndarray:
-        """One draw's records at every rotation age."""
-        return density.population(self._values.subset(draw).replaced(age=10**self.log_ages))
-
-    def values(self, draw: int, age: int) -> dict[str, float]:
-        """The model's parameters in one draw, with the rotation age of that index."""
-        row = self._draws.iloc[draw]
-        values = {name: float(row[name]) for name in self.calibration.model.parameters}
-        return values | {"age": float(10 ** self.log_ages[age])}
+        self._tracks = dating_tracks(calibration, self._values, ages, feh)
+        n_cells = self._log_ages.size * (2 if self._is_full else 1)
+        self._edges, self._prior_weights = cells(prior, n_cells)
 
     @one_blas_thread()
-    def posteriors(self, density: PeriodDensity, weight: float | None) -> AgePosteriors:
-        """The age that the stars share, their ln likelihood times `weight`; or each one's."""
-        n_draws, n_rows = len(self.tracks), len(density.cluster) if weight is None else 1
-        posteriors = np.empty((n_draws, n_rows, self.log_ages.size), np.float32)
+    def posteriors(self, density: PeriodDensity) -> AgePosteriors:
+        """The age that the stars share, or if the grid is for stars alone, each one's own."""
+        n_draws, n_rows = len(self._tracks), len(density.cluster) if self._alone else 1
+        each, explained = np.empty((2, n_draws, n_rows, self._prior_weights.size), np.float32)
         unscattered, peaks = np.empty((n_draws, n_rows, 3)), np.empty((n_draws, 2, n_rows))
 
         def work(draws: slice) -> None:
             for draw in range(draws.start, draws.stop):
-                ln_like = self._ln_likelihood(density, draw, weight)
+                population = self._population(density, draw)
+                ln_like = self._ln_likelihood(density, draw, population)
                 peaks[draw] = ln_like.max(axis=0), ln_like.argmax(axis=0)
                 like = np.exp(np.maximum(ln_like - ln_like.max(axis=0), -60), dtype=np.float32).T
-                posteriors[draw], unscattered[draw] = self._through_cluster_term(like, draw)
+                kernel = self._kernel(draw)
+                explained[draw] = each[draw] = normalised(like @ kernel)
+                unscattered[draw] = self._without_scatter(like, draw)
+                if self._alone:
+                    above_floor = np.maximum(1 - density.floor * np.exp(-ln_like), 1e-6).T
+                    explained[draw] = normalised((like * above_floor) @ kernel)
 
         over_rows(work, n_draws)
-        probability = posteriors.mean(axis=0)
         low, median, high = np.moveaxis(unscattered, -1, 0)
-        term = np.mean((self._systematic / (1 + self._drift)) ** 2)
+        between_draws = np.ptp(np.quantile(median, QUANTILE_LEVELS[[1, 3]], axis=0), axis=0) / 2
+        typical = np.median(median, axis=0)
+        term = np.mean(
+            [
+                self._widths(typical, draw) ** 2 / (1 + drift) ** 2
+                for draw, drift in enumerate(self._values["drift"])
+            ],
+            axis=0,
+        )
+        best = np.quantile(peaks[:, 1], 0.5, axis=0, method="lower").astype(int)
+        # At its best age, is a star hardly likelier than if periods were spread evenly?
+        uniform = min(np.max(density.floor), 1 / (density.grid.mass_span * 200))
+        unexplained = (
+            peaks[:, 0].mean(axis=0) < np.log(2 * uniform * density.membership + 1e-30)
+            if self._alone
+            else np.array([False])
+        )
         return AgePosteriors(
-            self._edges,
-            probability,
-            10 ** quantiles(probability, self._edges, QUANTILE_LEVELS),
+            edges=self._edges,
+            probability=each.mean(axis=0),
+            explained=explained.mean(axis=0),
+            prior=np.maximum(self._prior_weights, 1e-12) if self._is_full else 1.0,
             statistical=np.median(high - low, axis=0) / 2,
-            systematic=np.sqrt(
-                term
-                + (np.ptp(np.quantile(median, QUANTILE_LEVELS[[1, 3]], axis=0), axis=0) / 2) ** 2
-            ),
-            best=np.quantile(peaks[:, 1], 0.5, axis=0, method="lower").astype(int),
-            peak=peaks[:, 0].mean(axis=0),
+            systematic=np.sqrt(term + between_draws**2),
+            rotation_age=10 ** self._log_ages[best],
+            unexplained=unexplained,
         )
 
-    def _ln_likelihood(self, density: PeriodDensity, draw: int, weight: float | None) -> np.ndarray:
+    def falls_short(self, density: PeriodDensity, rotation_age: float) -> bool:
+        """Whether the stars are far less likely, at that age, than stars drawn from the model."""
+        members = density.cluster.stars.membership.to_numpy() > 0.5
+        if not members.any():
+            return False
+        rng, at = np.random.default_rng(0), abs(10**self._log_ages - rotation_age).argmin()
+        tracks, population = self._tracks[0, at, None], self._population(density, 0)[at, None]
+
+        def scores(of: PeriodDensity) -> np.ndarray:
+            """ln density per ln P, which does not reward a short period for being short."""
+            return (of.ln_density(tracks, population)[0] + np.log(of.periods))[members]
+
+        count = _REPLICAS if len(density.cluster) < _MAX_REPLICATED else 1
+        drawn = (density.draw(tracks[0], population[0], rng)[0] for _ in range(count))
+        replicas = np.array([scores(density.with_periods(periods)) for periods in drawn])
+        shortfall, spread = replicas.mean() - scores(density).mean(), max(replicas.std(), 1.0)
+        return bool(shortfall > max(_SHORTFALL, _SIGNIFICANCE * spread / np.sqrt(members.sum())))
+
+    def _population(self, density: PeriodDensity, draw: int) -> np.ndarray:
+        return density.population(self._values.subset(draw).replaced(age=10**self._log_ages))
+
+    def _ln_likelihood(
+        self, density: PeriodDensity, draw: int, population: np.ndarray
+    ) -> np.ndarray:
         """Shape (rotation ages, rows)."""
-        tracks, records = self.tracks[draw], self.population(density, draw)
-        if weight is None:
-            return density.ln_density(tracks, records)
-        parts = chunks(len(tracks), max(1, _CHUNK_SIZE // len(density.cluster)))
-        sums = [density.ln_density(tracks[p], records[p]).sum(axis=1, dtype=float) for p in parts]
-        return weight * np.concatenate(sums)[:, None]
+        tracks, n_stars = self._tracks[draw], len(density.cluster)
+        if self._alone:
+            return density.ln_density(tracks, population)
+        parts = chunks(len(tracks), max(1, _CHUNK_SIZE // n_stars))
+        sums = [
+            density.ln_density(tracks[p], population[p]).sum(axis=1, dtype=float) for p in parts
+        ]
+        weight = cluster_weight("capped", n_stars)
+        total = weight * np.concatenate(sums)
+        if self._is_full:
+            # A shortfall of d nats a star costs N d for N stars, but no more than if it were the
+            # model's own error, which is normal: d^2 / (2 error^2).
+            errors, shortfall = np.interp(self._log_ages, *_SHAPE_ERROR), total.max() - total
+            allowed = 2 * (weight * n_stars) ** 2 * (errors**2 + errors[total.argmax()] ** 2)
+            total = -(shortfall**2) / (shortfall + allowed + 1e-30)
+        return total[:, None]
 
-    def _through_cluster_term(self, like: np.ndarray, draw: int) -> tuple[np.ndarray, np.ndarray]:
-        """From likelihoods of the rotation age, the posteriors of the true age.
+    def _widths(self, log_ages: np.ndarray, draw: int) -> np.ndarray:
+        calibrated = self.calibration.age_range if self._is_full else (1e-30, 1e30)
+        return widths(log_ages, self._values["systematic"][draw], calibrated)
 
-        Also the 16th, 50th and 84th percentiles of log10 age if the term had no scatter.
-        """
-        drift, width = self._drift[draw], self._systematic[draw]
-        expected = rotation_age_mean(_centres(self._edges), drift)
-        squares = ((self.log_ages[:, None] - expected) / width) ** 2
+    def _kernel(self, draw: int) -> np.ndarray:
+        """p(rotation age | true age) p(true age), shape (rotation ages, cells)."""
+        true = centres(self._edges)
+        expected = rotation_log_age(true, self._values.subset(draw))
+        squares = ((self._log_ages[:, None] - expected) / self._widths(true, draw)) ** 2
         kernel = np.exp(-0.5 * np.minimum(squares - squares.min(axis=0), 50))
-        kernel *= np.diff(self.prior.cdf(10**self._edges)) / kernel.sum(axis=0)
-        posterior = like @ kernel.astype(np.float32)
-        true_edges = (self._rotation_edges - rotation_age_mean(0.0, drift)) / (1 + drift)
-        prior = np.diff(self.prior.cdf(10**true_edges)).astype(np.float32) + 1e-12
-        unscattered = quantiles(
-            np.ascontiguousarray(like * prior), true_edges, QUANTILE_LEVELS[1:-1]
-        )
-        return posterior / posterior.sum(axis=1, keepdims=True), unscattered
+        return (kernel * (self._prior_weights / kernel.sum(axis=0))).astype(np.float32)
 
-
-def _centres(edges: np.ndarray) -> np.ndarray:
-    return (edges[1:] + edges[:-1]) / 2
-
-
-@simd.kernel
-def quantiles(weights: np.ndarray, edges: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """For rows of weights in cells between `edges`, the values at the rising `levels`.
-
-    The cumulative weight is linear within a cell.
-    """
-    out = np.empty((len(weights), levels.size))
-    for row in range(len(weights)):
-        total, below, cell = weights[row].sum(), 0.0, 0
-        for column, level in enumerate(levels):
-            while cell < edges.size - 2 and below + weights[row, cell] < level * total:
-                below += weights[row, cell]
-                cell += 1
-            part = (level * total - below) / weights[row, cell]
-            out[row, column] = edges[cell] + part * (edges[cell + 1] - edges[cell])
-    return out
+    def _without_scatter(self, like: np.ndarray, draw: int) -> np.ndarray:
+        """The 16th, 50th and 84th percentiles of log10 age if the cluster-level term had none."""
+        rising = np.maximum.accumulate(rotation_log_age(_WIDE, self._values.subset(draw))[0])
+        edges = np.interp(self._rotation_edges, rising, _WIDE)
+        prior = np.diff(self._prior.cdf(10**edges)).astype(np.float32) + 1e-12
+        return quantiles(like * prior, edges, QUANTILE_LEVELS[1:-1])

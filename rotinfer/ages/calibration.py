@@ -1,13 +1,24 @@
 """What dating needs from a fit: its model, draws of its parameters, and what it has seen."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from rotinfer.ages.period_table import PeriodTable
 from rotinfer.catalog.bundled import bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
-from rotinfer.likelihood.model import Model
+from rotinfer.physics.grids import BHAC15, GRIDS
+from rotinfer.physics.structure import StellarGrid
+from rotinfer.system.cache import cached, digest
+from rotinfer.system.files import read_arrays
+
+if TYPE_CHECKING:
+    from rotinfer.likelihood.model import Model
 
 _SAMPLED_IDS, _SHORTEST_ID = 12, 7
 
@@ -50,9 +61,49 @@ class Calibration:
     """`draws` has a column for each of the model's parameters and of the cluster-level term."""
 
     name: str
-    model: Model
+    #: The model as it is stored, which is enough to date one star, and what builds it.
+    record: Mapping[str, Any]
+    make_model: Callable[[], "Model"]
     draws: pd.DataFrame
     calibrators: list[Calibrator]
+
+    @cached_property
+    def model(self) -> "Model":
+        return self.make_model()
+
+    @property
+    def preset(self) -> str:
+        return self.record.get("preset", "paper")
+
+    @property
+    def grid(self) -> StellarGrid:
+        return GRIDS[self.record.get("structure", BHAC15.name)]
+
+    @property
+    def age_range(self) -> tuple[float, float]:
+        """Of the calibrators, in Myr."""
+        ages = [seen.age for seen in self.calibrators]
+        return min(ages), max(ages)
+
+    @cached_property
+    def checksum(self) -> str:
+        """Of the model and the draws."""
+        draws = self.draws[sorted(self.draws)].to_numpy(float)
+        return digest(sorted(self.record.items()), np.ascontiguousarray(draws))[:16]
+
+    @cached_property
+    def table(self) -> PeriodTable:
+        """The bundled calibration's comes with the package. Any other's is made once and cached."""
+        if self.shipped_table.exists():
+            return PeriodTable.unpacked(read_arrays(self.shipped_table) or {})
+        from rotinfer.ages.tabulating import tabulate
+
+        key = digest("periods", self.checksum, self.model.spin.law.fingerprint())
+        return PeriodTable.unpacked(cached(key, lambda: tabulate(self).packed()))
+
+    @property
+    def shipped_table(self) -> Path:
+        return Path(__file__).parent / "data" / f"periods-{self.checksum}.npz"
 
     def typical_draws(self, count: int) -> pd.DataFrame:
         """The most typical of many random subsets, so that few draws can stand for all.

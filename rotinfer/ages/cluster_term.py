@@ -23,7 +23,7 @@ CLUSTER_TERM = {
     "systematic": Parameter(0.05, "lognormal(0.07, 0.2)", unit="dex", low=1e-3, high=2.0),
     "drift": Parameter(0.0, "normal(0, 0.15)", low=-0.8, high=0.8),
 }
-_DRIFT_AGES = (35, 100, 300, 1000)
+_DRIFT_AGES = (35, 100, 300, 1000, 2500)
 #: d at these ages in Myr. It is level beyond the youngest, and beyond the Sun's.
 DRIFT_CURVE = {
     f"drift_{age}": Parameter(0.0, "normal(0, 0.12)", unit="dex", low=-0.45, high=0.45)

@@ -39,10 +39,12 @@ _PRIORS = {
     "tail_mass_scatter": "lognormal(0.1, 0.2)",
     "pairs": "lognormal(0.15, 0.2)",
     "pair_shift": "lognormal(0.07, 0.2)",
+    "turnoff_scatter": "lognormal(0.08, 0.2)",
     "scatter_growth": "normal(0.3, 0.2)",
     "outlier_growth": "normal(0.3, 0.3)",
     "systematic": "lognormal(0.05, 0.15)",
     **{name: "normal(0, 1.5)" for curve in full_preset.CURVES for name in curve.names},
+    **{n: "normal(0, 0.25)" for c in full_preset.CURVES if c.name in ("p", "p_s") for n in c.names},
     **dict.fromkeys(full_preset.START, "normal(0, 2)"),
     **dict.fromkeys(BEND, "normal(0, 0.5)"),
 }

@@ -1,4 +1,4 @@
-"""Gyro-ages of clusters and of single stars."""
+"""The result of dating: one object for a group or a star, and a table for many stars."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,34 +6,60 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages import caveats
-from rotinfer.ages.age_grid import MIN_AGE, SETTLED_AGE, AgeGrid, AgePosteriors
-from rotinfer.ages.calibration import Calibration
-from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError
-from rotinfer.likelihood.model import cluster_weight
-from rotinfer.likelihood.priors import Prior, parse
-from rotinfer.likelihood.smooth import SmoothDensity
-from rotinfer.physics.parameters import Parameter
-from rotinfer.physics.structure import MAX_AGE
+from rotinfer.ages.clocks import SCALES
+from rotinfer.ages.posteriors import QUANTILE_LEVELS, AgePosteriors, Mode, centres, myr, quantiles
 
-#: A single star's posterior is wide, so it needs fewer ages and fewer draws than a cluster's.
-CLUSTER_GRID: dict[str, Any] = {"step": 0.0125, "n_draws": 48}
-STAR_GRID: dict[str, Any] = {"step": 0.03, "n_draws": 16}
-_INTERVALS = ["ci68_low", "ci68_high", "ci95_low", "ci95_high"]
+INTERVALS = ["ci68_low", "ci68_high", "ci95_low", "ci95_high"]
+_AT_LEVELS = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GyroAge:
-    """An age from rotation, in Myr. The intervals are equal-tailed and hold every error.
+    """An age, as `gyro_age` returns it. The intervals are equal-tailed and hold every error.
 
-    Attributes:
-        statistical_dex: The 68% half-width if the model and its calibration were exact.
-        systematic_dex: The cluster-level term and the calibration's own uncertainty.
-        limit: `"lower"` or `"upper"` if the posterior runs into an end of the prior. The age is
-            then only known to lie, at 95%, beyond `limit_myr`.
-        independent: False if these stars are in the calibration.
-        posterior: `age_myr` and `density_per_dex` on a grid.
+    Attributes
+    ----------
+    name : str
+        Of the cluster, or ``"star"``.
+    n_stars : int
+        How many stars share the age.
+    median : float
+        In Myr. It is NaN, as the intervals are, if the star is `unexplained`.
+    ci68, ci95 : (float, float)
+        In Myr. They cover all the `modes`.
+    statistical_dex : float
+        The 68% half-width if the model and its calibration were exact.
+    systematic_dex : float
+        The cluster-level term and the calibration's own uncertainty.
+    limit : {"lower", "upper", None}
+        Whether the age runs into an end of the prior.
+    limit_myr : float or None
+        The age is then only known to lie, at 95%, beyond this many Myr.
+    independent : bool
+        False if these stars are in the calibration.
+    warnings : list of str
+        Every reason found to doubt the age.
+    prior : str
+        On the age in Myr.
+    posterior : pandas.DataFrame, shape (cells, 2 or more)
+        `age_myr` and `density_per_dex` on a grid, then the density from each of the `clocks`.
+    unexplained : bool
+        Whether the model makes no such star at any age.
+    modes : tuple of (probability, median, ci68)
+        If the posterior has several humps, each of them, youngest first, in Myr.
+    clocks : dict
+        If more than rotation counts: for ``"rotation"``, ``"light"`` and ``"logg"``, the `median`,
+        `ci68` and `ci95` in Myr from that clock alone.
+    age_scale : str
+        What the age is measured against.
+    evidence : dict
+        The stars, the calibration and the best rotation age, for the report's figure.
+
+    Examples
+    --------
+    >>> age = ri.gyro_age(period=11, teff=4500)
+    >>> bool(age.ci68[0] < age.median < age.ci68[1])
+    True
     """
 
     name: str
@@ -49,19 +75,43 @@ class GyroAge:
     warnings: list[str]
     prior: str
     posterior: pd.DataFrame = field(repr=False)
-    #: The stars, the calibration and its best values, for the figure. Internal.
+    unexplained: bool = False
+    modes: tuple[Mode, ...] = ()
+    clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    age_scale: str = SCALES["rotation"]
     evidence: dict[str, Any] = field(repr=False, default_factory=dict)
 
     def __str__(self) -> str:
+        if self.unexplained:
+            return "unexplained: the model makes no such star"
+        modes = f", in modes of {' and '.join(map(str, self.modes))}" if self.modes else ""
         if self.limit:
             side = "older" if self.limit == "lower" else "younger"
-            return f"{side} than {myr(self.limit_myr)} Myr (95%)"
+            return f"{side} than {myr(self.limit_myr)} Myr (95%){modes}"
         spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
-        return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans)
+        return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans) + modes
 
     def to_row(self) -> dict[str, Any]:
-        """The result as a row of a table, with the columns of `star_ages`."""
-        ends = zip(_INTERVALS, (*self.ci68, *self.ci95), strict=True)
+        """The result as a row of a table.
+
+        Returns
+        -------
+        dict
+            With the columns of `star_ages`.
+
+        Examples
+        --------
+        >>> ri.gyro_age(period=11, teff=4500).to_row()["n_stars"]
+        1
+        """
+        ends = zip(INTERVALS, (*self.ci68, *self.ci95), strict=True)
+        clocks = {
+            f"{name}_{column}": value
+            for name, own in self.clocks.items()
+            for column, value in zip(
+                ["age_myr", *INTERVALS], (own["median"], *own["ci68"], *own["ci95"]), strict=True
+            )
+        }
         return {
             "name": self.name,
             "n_stars": self.n_stars,
@@ -73,79 +123,67 @@ class GyroAge:
             "limit_myr": self.limit_myr or np.nan,
             "warnings": tuple(self.warnings),
             "independent": self.independent,
+            "unexplained": self.unexplained,
+            "modes": self.modes,
+            **clocks,
         }
 
 
-def myr(age: Any) -> str:
-    """An age to three figures."""
-    return f"{float(f'{age:.3g}'):g}"
+def age_scale(clocks: Any) -> str:
+    """What an age from these clocks, or from rotation alone, is measured against."""
+    if not clocks:
+        return SCALES["rotation"]
+    return "; ".join(f"for {name}, {SCALES[name]}" for name in clocks)
 
 
-def age_prior(calibration: Calibration, given: Any) -> Prior:
-    """The prior on the true age: what was given, or else log-uniform."""
-    youngest = max(MIN_AGE, calibration.model.start.age)
-    default = f"loguniform({max(youngest, SETTLED_AGE)}, {MAX_AGE})"
-    allowed = Parameter(np.nan, unit="Myr", low=youngest, high=MAX_AGE)
-    prior = parse("age", default if given is None else given, allowed)
-    if not isinstance(prior, Prior):
-        raise InputError(
-            "The age is what is measured, so it needs a prior, such as uniform(50,5000)."
-        )
-    return prior
+def table_of(posteriors: AgePosteriors, warnings: list[tuple[str, ...]]) -> pd.DataFrame:
+    """A row for each posterior."""
+    limit, limit_myr = posteriors.limits()
+    table = _summarised(posteriors.quantiles).assign(
+        statistical_dex=posteriors.statistical, systematic_dex=posteriors.systematic
+    )
+    table.loc[posteriors.unexplained] = np.nan
+    table = table.assign(
+        limit=limit,
+        limit_myr=limit_myr,
+        warnings=warnings,
+        unexplained=posteriors.unexplained,
+        modes=pd.Series(posteriors.modes, dtype=object),
+    )
+    for name, probability in posteriors.clocks.items():
+        own = 10 ** quantiles(probability, posteriors.edges, QUANTILE_LEVELS)
+        table = table.join(_summarised(own).add_prefix(f"{name}_"))
+    return table
 
 
-def date_cluster(grid: AgeGrid, cluster: Cluster) -> GyroAge:
-    """The age that the stars share."""
-    density = SmoothDensity(cluster, grid.calibration.model)
-    posteriors = grid.posteriors(density, cluster_weight("capped", len(cluster)))
-    row = _table(posteriors, caveats.of_cluster(grid, density, posteriors)).iloc[0]
-    seen = caveats.not_independent(grid.calibration, cluster)
-    centres = (posteriors.edges[1:] + posteriors.edges[:-1]) / 2
-    best = (0, posteriors.best[0])
+def one_age(posteriors: AgePosteriors, warnings: tuple[str, ...], **about: Any) -> GyroAge:
+    """The result of a single posterior. `about` has the fields that do not come from it."""
+    row, widths = table_of(posteriors, [warnings]).iloc[0], np.diff(posteriors.edges)
+
+    def intervals(prefix: str) -> dict[str, Any]:
+        median, *ends = (float(row[prefix + column]) for column in ("age_myr", *INTERVALS))
+        return {"median": median, "ci68": tuple(ends[:2]), "ci95": tuple(ends[2:])}
+
+    clocks = {name: p[0] for name, p in posteriors.clocks.items() if np.isfinite(p).all()}
+    densities = {"density_per_dex": posteriors.probability[0]} | clocks
     return GyroAge(
-        name=cluster.name,
-        n_stars=len(cluster),
-        median=float(row.age_myr),
-        ci68=(float(row.ci68_low), float(row.ci68_high)),
-        ci95=(float(row.ci95_low), float(row.ci95_high)),
+        **intervals(""),
         statistical_dex=float(row.statistical_dex),
         systematic_dex=float(row.systematic_dex),
         limit=row.limit or None,
         limit_myr=float(row.limit_myr) if row.limit else None,
-        independent=not seen,
-        warnings=[*row.warnings, *seen],
-        prior=str(grid.prior),
+        warnings=list(warnings),
         posterior=pd.DataFrame(
-            {
-                "age_myr": 10**centres,
-                "density_per_dex": posteriors.probability[0] / np.diff(posteriors.edges),
-            }
+            {"age_myr": 10 ** centres(posteriors.edges)}
+            | {name: p / widths for name, p in densities.items()}
         ),
-        evidence={
-            "cluster": cluster,
-            "calibration": grid.calibration,
-            "values": grid.values(*best),
-        },
+        unexplained=bool(row.unexplained),
+        modes=row.modes,
+        clocks={name: intervals(f"{name}_") for name in clocks},
+        age_scale=age_scale(clocks),
+        **about,
     )
 
 
-def date_stars(grid: AgeGrid, cluster: Cluster) -> pd.DataFrame:
-    """Each star's own age."""
-    density = SmoothDensity(cluster, grid.calibration.model)
-    posteriors = grid.posteriors(density, None)
-    masses = density.masses_by_star(posteriors.quantiles[:, 2])
-    stars = cluster.stars[["id", "period"]].reset_index(drop=True).assign(mass=masses)
-    return stars.join(_table(posteriors, caveats.of_stars(grid, density, posteriors, masses)))
-
-
-def _table(posteriors: AgePosteriors, warnings: list[tuple[str, ...]]) -> pd.DataFrame:
-    names = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
-    table = pd.DataFrame(posteriors.quantiles, columns=names)[["age_myr", *_INTERVALS]]
-    limit, limit_myr = caveats.limits(posteriors)
-    return table.assign(
-        statistical_dex=posteriors.statistical,
-        systematic_dex=posteriors.systematic,
-        limit=limit,
-        limit_myr=limit_myr,
-        warnings=warnings,
-    )
+def _summarised(at_levels: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(at_levels, columns=_AT_LEVELS)[["age_myr", *INTERVALS]]

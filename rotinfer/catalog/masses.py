@@ -178,6 +178,13 @@ def with_route_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np.n
     return np.hypot(errors, masses * route_error(route, masses))
 
 
+def with_m_dwarf_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The same for M dwarfs alone. A heavier star's spin follows its colour better than its Ks."""
+    return np.hypot(
+        errors, masses * route_error(route, masses) * np.interp(masses, (0.5, 0.6), (1, 0))
+    )
+
+
 def beyond_isochrone(grid: StellarGrid, route: str, values: np.ndarray, age: float) -> np.ndarray:
     """Which stars are brighter or hotter than any that the models have at `age`."""
     observable, _ = isochrone(grid, route, age)

@@ -41,12 +41,21 @@ class Options:
     min_period: float | None = None
     max_period: float | None = None
     vetted: bool = False  #: whether all its stars are known to be dwarfs, as bundled ones are
+    needs_periods: bool = True  #: if not, a table with no column of periods gives NaN for them
 
     @classmethod
     def of(cls, grid: StellarGrid, settings: Mapping[str, Any]) -> "Options":
         numbers = {key: _checked(key, settings[key]) for key in _NUMBERS if key in settings}
         columns, where = settings["columns"], settings.get("where")
-        options = cls(grid, columns, where, vetted="credit" in settings, **numbers)
+        needs_periods = settings.get("needs_periods", True)
+        options = cls(
+            grid,
+            columns,
+            where,
+            vetted="credit" in settings,
+            needs_periods=needs_periods,
+            **numbers,
+        )
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
             raise InputError(f"{spelt('min_period')} must be less than {spelt('max_period')}.")
         return options

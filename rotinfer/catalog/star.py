@@ -22,10 +22,11 @@ def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     magnitudes = [role for role in routes if role in MAGNITUDES]
     if "mass" not in routes and magnitudes != routes:
         routes = [role for role in routes if role not in magnitudes]  # the colour gives the mass
-    if "period" not in values or len(routes) != 1:
+    needs_period = options.get("needs_periods", True)
+    if (needs_period and "period" not in values) or len(routes) != 1:
         raise InputError(
-            "One star needs its period, and one of its mass, teff, magnitude or colour. "
-            "A magnitude may come with a teff or a colour."
+            f"One star needs {'its period, and ' * needs_period}one of its mass, teff, magnitude "
+            "or colour. A magnitude may come with a teff or a colour."
         )
     light = [role for role in magnitudes if role not in routes]
     named = {role: role for role in values if measured_by(role) not in light}

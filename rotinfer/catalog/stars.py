@@ -84,7 +84,9 @@ def _read(
     columns: Columns, options: Options
 ) -> tuple[dict[str, np.ndarray], str, dict[str, np.ndarray]]:
     """Each row's numbers, the route to its mass, and by reason the rows that cannot be used."""
-    period, age = _period(columns), options.age or REFERENCE_AGE
+    age = options.age or REFERENCE_AGE
+    has_periods = options.needs_periods or measured(columns, "period") is not None
+    period = _period(columns) if has_periods else _no_periods(len(columns.table.frame))
     photometry = Photometry(columns, options.distance_modulus, options.av)
     route = find_route(photometry, options.grid, age)
     lacking = f"no {route.name}" + " or parallax" * ("parallax" in columns.used)
@@ -99,7 +101,7 @@ def _read(
         "a total or an average": _summary_rows(columns.table),
         "period is not a number": period.unreadable,
         "period is only a limit": period.limits,
-        "no period": ~(period.values > 0),
+        "no period": ~(period.values > 0) & has_periods,
         f"{route.name} is only a limit": route.limits,
         lacking: np.isnan(route.values),
         "not a member": probability == 0,
@@ -127,6 +129,10 @@ def _period(columns: Columns) -> Measurement:
     if columns.weight("period") < USUAL - 0.5 and not facts.says_rotation:
         columns.note(f"{found.name} is taken for the rotation period, though it does not say so.")
     return found
+
+
+def _no_periods(n_rows: int) -> Measurement:
+    return Measurement("", np.full(n_rows, np.nan), None, *np.zeros((2, n_rows), bool))
 
 
 def _masses(

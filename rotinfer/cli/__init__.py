@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from rotinfer._version import __version__
-from rotinfer.cli import catalogues, dating, evaluating, fitting, ranking
+from rotinfer.cli import catalogues, dating, evaluating, fitting, predicting, ranking
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
@@ -37,6 +37,7 @@ def _root(
 for _command in (
     fitting.fit,
     dating.age,
+    predicting.predict,
     evaluating.grid,
     evaluating.tau2,
     evaluating.track,

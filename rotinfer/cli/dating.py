@@ -23,7 +23,10 @@ from rotinfer.system.text import csv
 if TYPE_CHECKING:
     from rotinfer.results.age_table import AgeTable
 
-_PRINTED_ROWS = 50
+PRINTED_ROWS = 50
+CalibrationPath = Annotated[
+    Path | None, option("DIR", "Your own run, in place of the bundled calibration.")
+]
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,15 @@ def age(
     each_star: Annotated[bool, option(None, "Date each star alone.", "--each-star")] = False,
     settings: Annotated[
         list[str] | None,
-        option("age=PRIOR", "The age prior. The default is loguniform(30,10000).", "--set"),
+        option("age=PRIOR", "The age prior. By default it is log-uniform.", "--set"),
     ] = None,
-    calibration: Annotated[
-        Path | None, option("DIR", "Your own run, in place of the bundled calibration.")
-    ] = None,
+    field: Annotated[
+        bool, option(None, "A prior uniform in age, as suits field stars.", "--field")
+    ] = False,
+    rotation_only: Annotated[
+        bool, option(None, "Leave light and log g out of the age.", "--rotation-only")
+    ] = False,
+    calibration: CalibrationPath = None,
     out: Annotated[
         list[Path] | None,
         option(
@@ -77,7 +84,7 @@ def age(
     catalogue: CatalogueOptions,
 ) -> None:
     """Give calibrated gyro-ages of clusters or of single stars."""
-    from rotinfer.ages.gyro_age import age_prior
+    from rotinfer.ages.age_prior import age_prior
     from rotinfer.catalog.star import one_star
     from rotinfer.results.age_table import AgeTable
     from rotinfer.workflows.dating import resolve
@@ -90,6 +97,8 @@ def age(
         raise InputError("Give either clusters, or one star: --period 11 --teff 4500.")
     if given.keys() - {"age"}:
         raise InputError("Only the age prior can be set here. The rest comes from --calibration.")
+    if field and given:
+        raise InputError("--field is an age prior, and so is --set age. Give one of them.")
     if each_star and posterior:
         raise InputError("--each-star keeps intervals only. For a --posterior, date one star.")
     if report and (report.is_file() or (report / "run.json").exists()):
@@ -100,12 +109,17 @@ def age(
     for path in out or []:
         check_output(path, sources or [], ".csv .json .tex .html .png .pdf .svg")
     used = resolve(calibration)
-    prior = age_prior(used, given.get("age"))
+    prior = "field" if field else given.get("age")
+    for_stars = age_prior(used, prior, one_star=True)
     if sources:
         clusters = catalogue.load(sources, by=by, pooled=not each_star)
     else:
         clusters = [one_star(values, **catalogue.keywords())]
-    about: dict[str, Any] = {"calibration": used, "prior": prior}
+    about: dict[str, Any] = {
+        "calibration": used,
+        "prior": prior if prior is None else for_stars,
+        "rotation_only": rotation_only,
+    }
     with dask_executor(scheduler) as executor:
         ages = [] if each_star else [ri.gyro_age(cluster, **about) for cluster in clusters]
         stars = [
@@ -113,7 +127,8 @@ def age(
             for c in clusters
             if each_star
         ]
-    found = AgeTable(clusters, used, str(prior), command_line(), ages, stars)
+    priors = " or ".join(dict.fromkeys(each.prior for each in ages)) or str(for_stars)
+    found = AgeTable(clusters, used, priors, command_line(), ages, stars)
     _write(found, out or [], posterior, report)
     if as_json:
         print_json(found.record(), compact=each_star)
@@ -121,6 +136,8 @@ def age(
         _print(found)
     for message in found.warnings():
         complain("Warning", message)
+    if prior is None and (each_star or values):
+        complain("Note", "For a star of the field, add --field. This prior suits a cluster's.")
 
 
 def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
@@ -146,8 +163,13 @@ def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: P
 
 
 def _print(found: "AgeTable") -> None:
-    rows = found.worded(_PRINTED_ROWS)
+    rows = found.worded(PRINTED_ROWS)
     print_table(["name", "stars", "age/Myr", "68%", "95%", "stat/dex", "sys/dex"], rows)
     if len(found.table) > len(rows):
         say(f"... and {len(found.table) - len(rows)} more. --out FILE writes them all.")
+    if parts := found.parts(PRINTED_ROWS):
+        say("")
+        print_table(["name", "part", "age/Myr", "68%"], parts)
     say("", f"Age prior: {found.prior} Myr. Calibration: {found.calibration.name}.")
+    if found.clocks:
+        say(f"Age scale: {found.age_scale}.")

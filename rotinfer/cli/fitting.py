@@ -102,12 +102,18 @@ def calibrate(
 
     With no cluster named, this rebuilds the bundled calibration.
     """
-    from rotinfer.ages.hierarchy import CalibrationTarget
+    from rotinfer.ages.full_calibration import calibration_target
     from rotinfer.catalog.bundled import calibration_clusters
 
-    sources = sources or calibration_clusters()
-    built, clusters = model_and_clusters(sources, model, catalogue, "full")
-    _sample(CalibrationTarget.of(clusters, built, pairs("--set", settings)), "calibration", run)
+    if sources or catalogue != CatalogueOptions():
+        built, clusters = model_and_clusters(
+            sources or calibration_clusters(), model, catalogue, "full"
+        )
+    else:
+        built, clusters = model.build(preset="full"), []
+    _sample(
+        calibration_target(clusters or None, built, pairs("--set", settings)), "calibration", run
+    )
 
 
 def report(
@@ -187,6 +193,7 @@ def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool =
 
 
 def _print_result(summary: dict[str, Any], folder: Path) -> None:
+    from rotinfer.physics.mass_curves import without_knots
     from rotinfer.results.verdict import agreement, mixing, rounded
 
     forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
@@ -195,14 +202,15 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
     header = ["parameter", "median", "68%", "95%", *["systematic"] * both]
     rows = [
         [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
-        for name, entry in summary["parameters"].items()
+        for name, entry in without_knots(summary["parameters"]).items()
     ]
     print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
+    checked = "test of the normal approximation" if "approximation" in summary else "cross-check"
     check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(
         "",
-        f"{state} after {summary['sampling']['n_steps']} steps. The cross-check {check}.",
+        f"{state} after {summary['sampling']['n_steps']} steps. The {checked} {check}.",
     )
     if "explained" in fit:
         each = ", ".join(f"{own['explained']:.0%} of {own['name']}" for own in fit["clusters"])

@@ -1,6 +1,5 @@
 """What the commands print. Results go to standard output, and all else to standard error."""
 
-import re
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +10,6 @@ from rotinfer.system.text import printable
 
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
-
-_LISTED_KNOTS = 4
 
 
 def complain(kind: str, message: object, status: int = 0) -> int:
@@ -38,14 +35,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def listed(values: Mapping[str, Any]) -> str:
     """`name = value` for each number that is finite. The knots of curves are only counted."""
-    knots = [name for name in values if re.fullmatch(r"\w+_m\d{3}(_\d+)?", name)]
-    knots = knots if len(knots) > _LISTED_KNOTS else []
-    shown = [
-        f"{k} = {value:g}" for k, value in values.items() if abs(value) < 1e300 and k not in knots
-    ]
-    return ", ".join(
-        shown + [f"and {len(knots)} knots of curves, which --json lists"] * bool(knots)
-    )
+    from rotinfer.physics.mass_curves import without_knots
+
+    kept = without_knots(values)
+    shown = [f"{name} = {value:g}" for name, value in kept.items() if abs(value) < 1e300]
+    hidden = len(values) - len(kept)
+    return ", ".join(shown + [f"and {hidden} knots of curves, which --json lists"] * bool(hidden))
 
 
 def tell_how_read(cluster: "Cluster") -> None:

@@ -119,10 +119,14 @@ class PeriodDensity(ABC):
         other._set_periods(periods)
         return other
 
-    def outlier_probability(self, ln_density: np.ndarray, population: np.ndarray) -> np.ndarray:
-        """The floor's part of each star's density, shape (models, stars)."""
-        floor = (1 - population["fraction"][:, None] * self.membership) * self.floor
-        return np.minimum(floor * np.exp(-ln_density.astype(float)), 1)
+    def immortal(self) -> Self:
+        """The same, but a star past the end of its track stays as it was then."""
+        other = copy(self)
+        other._forget_track_ends()
+        return other
+
+    def _forget_track_ends(self) -> None:
+        self._ln_last_age = np.full_like(self._ln_last_age, 100)
 
     def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
         """Each star's mass at its own age in Myr."""

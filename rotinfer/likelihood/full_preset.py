@@ -20,6 +20,8 @@ CURVES = (
     MassCurve("wind", "wind", _KNOTS),
     MassCurve("saturation", "k_s", _KNOTS),
     MassCurve("coupling", "coupling_time", _KNOTS[3:]),
+    MassCurve("p_s", "p_s", (0.2, 0.35, 0.5, 0.7, 1.0, 1.25), adds=True),
+    MassCurve("p", "p", (0.45, 0.6, 0.8, 1.0, 1.25)),
 )
 MIXTURE = {
     "fast": Parameter(0.02, low=0.0, high=0.9, symbol="Fast component"),
@@ -28,6 +30,7 @@ MIXTURE = {
     "tail_mass_scatter": Parameter(0.1, low=0.0, high=1.0),
     "pairs": Parameter(0.1, low=0.0, high=0.9),
     "pair_shift": Parameter(0.07, low=0.0, high=0.5),
+    "turnoff_scatter": Parameter(0.08, low=0.0, high=1.0),
     "scatter_growth": Parameter(0.0, low=-1.0, high=1.5),
     "outlier_growth": Parameter(0.0, low=-2.0, high=2.0),
 }
@@ -44,16 +47,17 @@ _SAMPLED = {"fraction": "uniform(0.5, 1)", "fast": "uniform(0, 0.5)"}
 
 @cache
 def stated() -> dict[str, Any]:
-    """The `values` of the parameters, and the `clusters` that set them."""
+    """The `values` of the parameters, and the `calibrators` that set them."""
     return json.loads(STATED.read_text(encoding="utf-8"))
 
 
 def extended(spin: Spin) -> Spin:
-    """With curves in mass. Those of the wind were fitted for the power law, and are its alone."""
-    applies = {
-        curve: spin.two_zone if curve.name == "coupling" else is_power_law(spin) for curve in CURVES
-    }
-    return replace(spin, curves=tuple(filter(applies.get, CURVES)))
+    """With curves in mass. Those of the wind were fitted for the power law, and are its alone.
+
+    Only a calibration, whose torque is bent in any case, lets p vary.
+    """
+    applies = {"coupling": spin.two_zone, "p": spin.bent and is_power_law(spin)}
+    return replace(spin, curves=tuple(c for c in CURVES if applies.get(c.name, is_power_law(spin))))
 
 
 def with_stated_values(parameters: dict[str, Parameter], spin: Spin) -> dict[str, Parameter]:

@@ -6,8 +6,10 @@ import numpy as np
 
 from rotinfer.catalog.bands import MAGNITUDES
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.masses import with_m_dwarf_error
 from rotinfer.likelihood import full_preset, segments
 from rotinfer.likelihood.density import masses_at
+from rotinfer.likelihood.floor import draw_from_floor, floor_density
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import FAST, LN_PERIOD, MASS_STEP, TABLE_WIDTH, VARIANCE
 from rotinfer.likelihood.smooth import SmoothDensity
@@ -16,19 +18,14 @@ from rotinfer.physics.lanes import LANES
 from rotinfer.physics.simd import HALF, ONE, ZERO, f32
 from rotinfer.physics.values import Values
 
-#: The floor is uniform in ln P above this many days, and in P below.
-FLOOR_KNEE = 0.1
 #: The scatters and the weights of `tail` and `fast` are stated at this age in Myr. They grow with a
 #: power of the age, within this range.
 _PIVOT_AGE, _YOUNGEST, _OLDEST = 500.0, 30.0, 5000.0
 #: A pair is brighter than its primary by this many magnitudes, give or take the second number.
 _EXCESS, _EXCESS_SPREAD = 0.45, 0.2
 _SINGLE, _TAIL, _PAIR = range(3)
-
-
-def floor_integral(period: Any) -> Any:
-    """The floor's weight below a period in days, before it is normalised."""
-    return np.minimum(period / FLOOR_KNEE, 1) + np.log(np.maximum(period / FLOOR_KNEE, 1))
+#: For `segments.seen_part`. Either loses under 1e-4 of a density.
+_FAR, _FAR_IN_TAIL = f32(3.7), f32(2.8)
 
 
 class MixtureDensity(SmoothDensity):
@@ -57,8 +54,7 @@ class MixtureDensity(SmoothDensity):
 
     @property
     def floor(self) -> np.ndarray:
-        whole = np.ptp(floor_integral(np.array(self.limits))) * self.grid.mass_span
-        return 1 / (whole * np.maximum(self.periods, FLOOR_KNEE))
+        return floor_density(self.periods, self.limits) / self.grid.mass_span
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)
@@ -77,13 +73,18 @@ class MixtureDensity(SmoothDensity):
         )
         return out
 
+    def _mass_table(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        table = super()._mass_table(values, errors)
+        for masses, spread in table:
+            spread[:] = with_m_dwarf_error(self.cluster.route, masses, spread)
+        return table
+
     def _set_periods(self, periods: np.ndarray) -> None:
         super()._set_periods(periods)
         self._floor = self.floor.astype(f32)
 
     def _draw_from_floor(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        below = rng.uniform(floor_integral(self.limits[0]), floor_integral(self.limits[1]), count)
-        return FLOOR_KNEE * np.where(below < 1, below, np.exp(below - 1))
+        return draw_from_floor(self.limits, count, rng)
 
     def _draw_from_model(
         self, tracks: np.ndarray, population: np.void, stars: np.ndarray, rng: np.random.Generator
@@ -156,7 +157,13 @@ def _tabulate(tracks: np.ndarray, population: Any, start: Any, table: np.ndarray
 
 @simd.kernel
 def _set_out(
-    population: Any, part: int, stars: np.ndarray, tables: Any, heaviest: float, out: np.ndarray
+    population: Any,
+    part: int,
+    stars: np.ndarray,
+    tables: Any,
+    ln_last_age: np.ndarray,
+    skipped: int,
+    out: np.ndarray,
 ) -> None:
     """Fill `out[:, star]` with a mass, its variance in steps, and the variance in ln P."""
     masses_at(tables[1] if part == _PAIR else tables[0], np.log(population.age), out[:2])
@@ -165,10 +172,18 @@ def _set_out(
     shift = f32(population.pair_shift if part == _PAIR else 0.0)
     spread = f32(population.mass_scatter**2) + (HALF * shift) ** 2
     spread += f32(population.tail_mass_scatter**2 if part == _TAIL else 0.0)
+    heaviest, n_steps = f32(MASS_STEP * (skipped + ln_last_age.size)), ln_last_age.size - 1
+    turnoff = f32(population.turnoff_scatter) * np.exp(
+        f32(2) * np.minimum(f32(np.log(population.age)) - ln_last_age, ZERO)
+    )
     for star in range(stars.shape[1]):
-        mass, error = min(out[0, star] * (ONE + shift), f32(heaviest)), out[1, star]
+        mass, error = min(out[0, star] * (ONE + shift), heaviest), out[1, star]
+        step, t = segments.place(mass, skipped, n_steps)
+        evolved = turnoff[step] + t * (turnoff[step + 1] - turnoff[step])
         out[0, star], out[2, star] = mass, variance + stars[VARIANCE, star]
-        out[1, star] = (error * error + spread * mass * mass) * f32(MASS_STEP**-2)
+        out[1, star] = (error * error + (spread + evolved * evolved) * mass * mass) * f32(
+            MASS_STEP**-2
+        )
 
 
 @simd.kernel
@@ -197,9 +212,10 @@ def _ln_density(
 
     where s is the part of rho that lies on the plane. M_primary is the mass of a fainter star if
     masses come from a magnitude, and otherwise M (1 + pair_shift), since a pair is too red.
+    A star's relative error in mass gains turnoff_scatter (age / the end of its track)^2.
     """
     n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
-    per_mass, heaviest = f32(1 / (MASS_STEP * n_steps)), MASS_STEP * (skipped + 1 + n_steps)
+    per_mass = f32(1 / (MASS_STEP * n_steps))
     ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
     table, own = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
     steps = np.empty(n_stars, np.uint32)
@@ -213,7 +229,8 @@ def _ln_density(
             weight = f32(_part_weight(values, part))
             if weight == 0:
                 continue
-            _set_out(values, part, stars, mass_tables, heaviest, own)
+            far = _FAR_IN_TAIL if part == _TAIL else _FAR
+            _set_out(values, part, stars, mass_tables, ln_last_age, skipped, own)
             for star in range(n_stars):
                 steps[star], ts[star] = segments.place(own[0, star], skipped, n_steps)
             for star in range(n_stars):
@@ -222,7 +239,7 @@ def _ln_density(
             for star in range(n_stars):
                 row, t = table[steps[star]], ts[star]
                 seen[star] += weight * segments.seen_part(
-                    row, t, own[2, star], own[1, star], ln_low, ln_high
+                    row, t, own[2, star], own[1, star], ln_low, ln_high, far
                 )
                 if part == _SINGLE:
                     fractions[star] = segments.star_fraction(
@@ -254,7 +271,7 @@ def _draw(
     _tabulate(tracks, population, start, table)
     below = 0.0
     for part in range(3):
-        _set_out(population, part, stars, mass_tables, MASS_STEP * (skipped + 1 + n_steps), own)
+        _set_out(population, part, stars, mass_tables, ln_last_age, skipped, own)
         for i, star in enumerate(chosen):
             step, t = segments.place(own[0, star], skipped, n_steps)
             if noise[i, 0] >= below:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from rotinfer.errors import InputError, unknown, warn
 from rotinfer.physics.parameters import Parameter
@@ -71,7 +70,7 @@ class Prior:
         if self.frozen is not None:
             return self.frozen.ppf(level)
         centre, width = self.location_and_scale
-        scaled = centre + width * (level if "uniform" in self.family else ndtri(level))
+        scaled = centre + width * (level if "uniform" in self.family else _special().ndtri(level))
         return np.clip(np.exp(scaled) if "log" in self.family else scaled, self.low, self.high)
 
     def cdf(self, value: Any) -> np.ndarray:
@@ -99,8 +98,15 @@ class Prior:
         return (
             np.clip((scaled - centre) / width, 0, 1)
             if "uniform" in self.family
-            else ndtr((scaled - centre) / width)
+            else _special().ndtr((scaled - centre) / width)
         )
+
+
+def _special() -> Any:
+    """scipy.special takes longer to import than one star takes to date."""
+    import scipy.special
+
+    return scipy.special
 
 
 Setting = float | Prior | np.ndarray

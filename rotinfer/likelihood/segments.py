@@ -35,8 +35,7 @@ TABLE_WIDTH = 11 * LANES
 
 #: A narrower segment, in standard deviations, would lose its digits in the difference.
 _NARROWEST = f32(0.02)
-#: A limit of the plane this many standard deviations from every segment cuts nothing off.
-_FAR = f32(4.5)
+FAR = f32(4.5)
 #: Abramowitz & Stegun 26.2.19: beyond z, a normal holds half of this polynomial to the power -16,
 #: within 1.5e-7. It needs no exponential.
 _TAIL = tuple(
@@ -171,10 +170,13 @@ def _weight_beyond(
 
 @simd.inline
 def seen_part(
-    row: np.ndarray, t: f32, variance: f32, in_mass: f32, ln_low: f32, ln_high: f32
+    row: np.ndarray, t: f32, variance: f32, in_mass: f32, ln_low: f32, ln_high: f32, far: f32
 ) -> f32:
-    """How much of a star's density lies between the limits in ln P."""
-    reach, seen = _FAR * np.sqrt(variance + row[_STEEPEST] * in_mass), ONE
+    """How much of a star's density lies between the limits in ln P.
+
+    A limit that is `far` standard deviations from every segment is taken to cut nothing off.
+    """
+    reach, seen = far * np.sqrt(variance + row[_STEEPEST] * in_mass), ONE
     if row[_SLOWEST] + reach > ln_high:
         seen -= _weight_beyond(row, t, variance, in_mass, ln_high, ONE)
     if row[_FASTEST] - reach < ln_low:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.options import MAX_PERIOD
 from rotinfer.likelihood import segments
 from rotinfer.likelihood.density import PeriodDensity, masses_at
+from rotinfer.likelihood.floor import period_limits
 from rotinfer.likelihood.model import Model
 from rotinfer.physics import simd
 from rotinfer.physics.lanes import LANES
@@ -20,7 +20,7 @@ class SmoothDensity(PeriodDensity):
         super().__init__(cluster, model, grid.masses(segments.MASS_STEP))
         self._skipped = round(grid.min_mass / segments.MASS_STEP) - 1
         self.initial_periods = start.periods(LANES)
-        self.limits = (float(cluster.min_period or 0), float(cluster.max_period or MAX_PERIOD))
+        self.limits = period_limits(cluster)
         self._weights = np.diff(start.cumulative(self.masses, LANES), append=1.0).astype(f32, "C")
         stars = cluster.stars
         self._stars = np.empty((3, len(stars)), f32)
@@ -119,7 +119,7 @@ def _ln_density(
         for star in range(n_stars):
             row, t = table[steps[star]], ts[star]
             seen[star] = segments.seen_part(
-                row, t, variances[star], in_masses[star], ln_low, ln_high
+                row, t, variances[star], in_masses[star], ln_low, ln_high, segments.FAR
             )
             fractions[star] = segments.star_fraction(
                 stars, star, steps[star], t, ln_last_age, f32(ln_age), fraction

@@ -135,7 +135,7 @@ class Spin:
                 if curve.scales in own
                 else spins[curve.scales]
             )
-            scaled *= curve.factors(values, masses)
+            scaled[:] = curve.applied(scaled, values, masses)
         return law_values, spins
 
 

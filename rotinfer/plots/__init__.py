@@ -3,6 +3,7 @@
 from rotinfer.plots.ages import age_posterior
 from rotinfer.plots.diagrams import density, envelopes, mass_scales
 from rotinfer.plots.physics import initial_periods, torque
+from rotinfer.plots.predictions import prediction
 from rotinfer.plots.tau2 import tau2_cumulative, tau2_curve, tau2_surface
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "envelopes",
     "initial_periods",
     "mass_scales",
+    "prediction",
     "tau2_cumulative",
     "tau2_curve",
     "tau2_surface",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from rotinfer.ages.gyro_age import GyroAge
 from rotinfer.plots import diagrams, style
 
 _MAX_ERROR_BARS = 300
+_CLOCKS: dict[str, dict[str, Any]] = {
+    "rotation": {"label": "rotation", "color": style.RED, "linestyle": "--"},
+    "light": {"label": "light", "color": style.GREEN, "linestyle": "-."},
+    "logg": {"label": r"$\log g$", "color": style.COLOURS[3], "linestyle": ":"},
+}
 
 
 def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
@@ -20,7 +26,7 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     *ages : GyroAge
-        One or more.
+        One or more. One by itself is drawn with the posterior from each of its clocks.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -37,15 +43,25 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
     ax, ends = style.axes_or_new(ax), []
     for age, colour in zip(ages, cycle(style.COLOURS)):
         x, y = age.posterior.age_myr.to_numpy(), age.posterior.density_per_dex.to_numpy()
-        ax.plot(x, y, color=colour, label=style.literal(age.name))
+        if age.unexplained:
+            ends += [x[0], x[-1]]
+            continue
+        ax.plot(x, y, color=colour, label=style.literal(age.name) if ages[1:] else "joint")
         for interval in (age.ci68, age.ci95):
             inside = np.geomspace(*interval, 200)
             ax.fill_between(inside, np.interp(inside, x, y), color=colour, alpha=0.2, linewidth=0)
-        ends += [max(age.ci95[0] / 2, x[0]), min(age.ci95[1] * 2, x[-1])]
+        shown = [] if ages[1:] else list(age.clocks)
+        for clock in shown:
+            ax.plot(x, age.posterior[clock], linewidth=1.1, **_CLOCKS[clock])
+        spans = np.array([age.ci95, *(age.clocks[clock]["ci68"] for clock in shown)])
+        ends += [max(spans.min() / 2, x[0]), min(spans.max() * 2, x[-1])]
+    if not ax.lines:
+        ax.text(0.5, 0.5, "Unexplained: no age", transform=ax.transAxes, ha="center")
     ax.set(xscale="log", xlim=(min(ends), max(ends)), ylim=(0, None))
     ax.set(xlabel=style.AGE, ylabel="Posterior density [per dex]")
-    style.plain_log_ticks(ax.xaxis, (1, 2, 5) if max(ends) < 100 * min(ends) else (1, 3))
-    if 1 < len(ages) <= len(style.COLOURS):
+    decades = np.log10(max(ends) / min(ends))
+    style.plain_log_ticks(ax.xaxis, (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 3 else (1,))
+    if 1 < len(ax.lines) <= len(style.COLOURS):
         ax.legend()
     return ax
 
@@ -68,7 +84,12 @@ def evidence(age: GyroAge) -> Figure:
     """The posterior, beside the stars over the model at the rotation age that suits them best."""
     figure, (left, right) = style.panels(1, 2, 2.7)
     age_posterior(age, ax=left)
-    context = age.evidence
-    diagrams.density(context["cluster"], context["calibration"].model, context["values"], ax=right)
-    right.set_title(f"The model at a rotation age of {context['values']['age']:.0f} Myr")
+    cluster, calibration, rotation_age = (
+        age.evidence[key] for key in ("cluster", "calibration", "rotation_age")
+    )
+    youngest, oldest = calibration.model.age_range
+    values = calibration.draws[list(calibration.model.parameters)].median().to_dict()
+    values["age"] = float(np.clip(rotation_age, youngest, oldest))
+    diagrams.density(cluster, calibration.model, values, ax=right)
+    right.set_title(f"The model at a rotation age of {values['age']:.0f} Myr")
     return figure

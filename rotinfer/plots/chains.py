@@ -17,7 +17,7 @@ from rotinfer.results.run import Run
 from rotinfer.results.verdict import rounded
 
 #: With more parameters than this, a corner plot leaves out the ages.
-MAX_CORNER = 8
+MAX_CORNER, _MOST_SHOWN = 8, 12
 _TRACED_WALKERS, _TRACED_STEPS = 6, 400
 
 
@@ -37,7 +37,14 @@ def corner(run: Run, figure: Figure) -> Figure:
     keys = [
         Line2D([], [], color=style.BLUE, label="posterior" + " (68% and 95%)" * (len(names) > 1)),
         Line2D([], [], color="black", linestyle="--", linewidth=1, label="prior"),
-        Line2D([], [], color=style.RED, marker="*", linewidth=1, label="grid optimum"),
+        Line2D(
+            [],
+            [],
+            color=style.RED,
+            marker="*",
+            linewidth=1,
+            label="mode" if "approximation" in run.summary else "grid optimum",
+        ),
     ]
     figure.legend(handles=keys, loc="upper right", frameon=False)
     return figure
@@ -78,7 +85,11 @@ def traces(run: Run) -> Figure:
 
 def _shown(names: list[str]) -> list[str]:
     shared = [name for name in names if not name.startswith("age_")]
-    return names if len(names) <= MAX_CORNER else shared or names[:MAX_CORNER]
+    return (
+        names
+        if len(names) <= MAX_CORNER
+        else (shared if 0 < len(shared) <= _MOST_SHOWN else (shared or names)[:MAX_CORNER])
+    )
 
 
 def _label(run: Run, name: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rotinfer.ages.gyro_age import myr
+from rotinfer.ages.posteriors import myr
 from rotinfer.plots import ages as plots
 from rotinfer.plots.style import save
 from rotinfer.report import page
@@ -14,7 +14,6 @@ from rotinfer.results import records
 from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
 from rotinfer.system import text
-from rotinfer.system.cache import digest
 from rotinfer.system.files import write_atomic
 
 _MAX_ROWS, _MAX_PANELS = 200, 30
@@ -51,7 +50,7 @@ def html(found: AgeTable, folder: Path | None = None) -> str:
     if len(found.ages) != 1:
         makers["ages"] = partial(plots.overview, found.ages or table)
     clusters = [records.cluster_record(cluster) for cluster in found.clusters]
-    model = records.model_record(calibration.model)
+    model = calibration.record
     return page.html(
         "age.html",
         page.draw(makers, folder),
@@ -59,22 +58,29 @@ def html(found: AgeTable, folder: Path | None = None) -> str:
         verdict=_verdict(found.warnings()),
         rows=found.worded(_MAX_ROWS),
         n_rows=len(table),
+        parts=found.parts(_MAX_ROWS),
+        age_scale=found.age_scale,
         myr=myr,
         panels=panels,
         prior=found.prior,
         calibration=calibration,
-        calibration_checksum=digest(calibration.draws.to_numpy())[:16],
         model=model,
         clusters=clusters,
         command=found.command,
         versions=versions(),
-        papers=page.papers(model, clusters),
+        papers=page.papers(model, clusters) | _papers(found),
     )
 
 
 def latex(found: AgeTable) -> str:
     header = ["Name", "Stars", "Age (Myr)", r"68\%", r"95\%", "Stat. (dex)", "Sys. (dex)"]
     return page.latex_table(header, ([text.latex(cell) for cell in row] for row in found.worded()))
+
+
+def _papers(found: AgeTable) -> dict[str, str]:
+    if "logg" in found.clocks or any("feh" in cluster.stars for cluster in found.clusters):
+        return {"Dotter 2016; Choi et al. 2016": "MIST, for metallicity and log g"}
+    return {}
 
 
 def _verdict(warnings: list[str]) -> dict[str, object]:

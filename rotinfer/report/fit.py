@@ -33,6 +33,8 @@ def write_report(run: Run, folder: Path) -> Path:
         "torque": partial(checks.torque_band, run),
         "predictive": partial(checks.predictive, run),
     } | {name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)}
+    if "approximation" in summary:  # its draws are independent, and have no history
+        del makers["traces"]
     pictures = page.draw(makers, folder)
     write_atomic(folder / "corner.png", pictures["corner"])
     report = page.html(

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.gyro_age import GyroAge, myr
+from rotinfer.ages.clocks import SCALES
+from rotinfer.ages.gyro_age import INTERVALS, GyroAge, age_scale
+from rotinfer.ages.posteriors import myr
 from rotinfer.catalog.cluster import Cluster
 
 _NAMED_UP_TO = 3
+_WORDS = {"logg": "log g"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,29 @@ class AgeTable:
         table.insert(1, "n_stars", 1)
         return table.rename(columns={"id": "name"})
 
+    @property
+    def clocks(self) -> list[str]:
+        """Those that count, if more than rotation does."""
+        return [clock for clock in SCALES if f"{clock}_age_myr" in self.table]
+
+    @property
+    def age_scale(self) -> str:
+        return age_scale(self.clocks)
+
     def record(self) -> dict[str, Any]:
         """What `--json` prints."""
         names, results = list(self.table), []
         for cells in zip(*(self.table[name].tolist() for name in names), strict=True):
             row = dict(zip(names, cells, strict=True))
-            row["age_myr"] = {
-                "median": row["age_myr"],
-                "ci68": [row.pop("ci68_low"), row.pop("ci68_high")],
-                "ci95": [row.pop("ci95_low"), row.pop("ci95_high")],
-            }
+            row["age_myr"] = _nested(row, "")
+            each = {clock: _nested(row, f"{clock}_") for clock in self.clocks}
+            row["clocks"] = {clock: own for clock, own in each.items() if own["median"] > 0}
+            row["modes"] = [dict(zip(mode._fields, mode, strict=True)) for mode in row["modes"]]
             if not row["limit"]:
                 row["limit"] = row["limit_myr"] = None
             results.append(row)
         record = {"prior": self.prior, "calibration": self.calibration.name, "results": results}
+        record["age_scale"] = self.age_scale
         if not self.stars:
             return record
         rows = self.every_row().rename(columns={"dropped": "reason"})
@@ -61,7 +73,7 @@ class AgeTable:
         if self.ages:
             return self.table
         frames = [
-            cluster.spread(own, {"warnings": ()}).assign(cluster=cluster.name)
+            cluster.spread(own, {"warnings": (), "modes": ()}).assign(cluster=cluster.name)
             for cluster, own in zip(self.clusters, self.stars, strict=True)
         ]
         table = pd.concat(frames).rename(columns={"id": "name"})
@@ -74,7 +86,9 @@ class AgeTable:
         """Each row's name, stars, age or limit, two intervals, and two parts of the error."""
         signs = {"lower": ">", "upper": "<"}
         return [
-            [
+            [row.name, str(row.n_stars), "unexplained", *"----"]
+            if row.unexplained
+            else [
                 row.name,
                 str(row.n_stars),
                 f"{signs[row.limit]} {myr(row.limit_myr)}" if row.limit else myr(row.age_myr),
@@ -84,6 +98,30 @@ class AgeTable:
                 f"{row.systematic_dex:.3f}",
             ]
             for row in self.table[:n_rows].itertuples()
+        ]
+
+    def parts(self, n_rows: int | None = None) -> list[list[str]]:
+        """For each clock and mode: the row's name, which it is, its age and its 68% interval."""
+        found: list[list[Any]] = []
+        for row in self.table[:n_rows].to_dict("records"):
+            for clock in self.clocks:
+                own = _nested(row, f"{clock}_")
+                if own["median"] > 0:
+                    found.append(
+                        [
+                            row["name"],
+                            f"from {_WORDS.get(clock, clock)} alone",
+                            own["median"],
+                            own["ci68"],
+                        ]
+                    )
+            for mode in row["modes"]:
+                found.append(
+                    [row["name"], f"mode with {mode.probability:.0%}", mode.median, mode.ci68]
+                )
+        return [
+            [name, part, myr(age), f"{myr(low)} to {myr(high)}"]
+            for name, part, age, (low, high) in found
         ]
 
     def warnings(self) -> list[str]:
@@ -112,6 +150,14 @@ class AgeTable:
             (age,) = self.ages
             many = f"The {age.n_stars} stars of {age.name} are"
             return f"{many if age.n_stars > 1 else 'The star is'} {age}."
-        low, high = np.quantile(self.table.age_myr, [0, 1] if self.ages else [0.16, 0.84])
+        if (ages := self.table.age_myr.dropna()).empty:
+            return "The model explains none of these stars."
+        low, high = np.quantile(ages, [0, 1] if self.ages else [0.16, 0.84])
         who = "The {} clusters" if self.ages else "Two thirds of the {} stars"
-        return f"{who.format(len(self.table))} have ages from {myr(low)} to {myr(high)} Myr."
+        return f"{who.format(len(ages))} have ages from {myr(low)} to {myr(high)} Myr."
+
+
+def _nested(row: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Take a median and its intervals out of a row."""
+    median, *ends = (row.pop(prefix + name) for name in ("age_myr", *INTERVALS))
+    return {"median": median, "ci68": ends[:2], "ci95": ends[2:]}

@@ -1,20 +1,26 @@
 """Where calibrations come from: the package, a user's calibration, or any run."""
 
+import json
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from rotinfer.ages.calibration import Calibration, Calibrator
 from rotinfer.ages.cluster_term import SUN_AGE
 from rotinfer.errors import InputError, warn
-from rotinfer.likelihood.model import Model
-from rotinfer.results import folder as run_folder
 from rotinfer.results import records
-from rotinfer.results.run import Run
 
-BUNDLED = Path(__file__).parent / "data" / run_folder.CALIBRATION
-_N_DRAWS = 500
+if TYPE_CHECKING:
+    from rotinfer.likelihood.model import Model
+    from rotinfer.results.run import Run
+
+BUNDLED = Path(__file__).parent / "data" / "calibration.json"
+#: Draws of `systematic` from a calibration of the paper's model on the bundled clusters.
+_PAPERS_SYSTEMATIC = BUNDLED.with_name("systematic.json")
+_N_DRAWS = {"paper": 500, "full": 200}
 
 
 @cache
@@ -26,17 +32,19 @@ def load_calibration(path: Path) -> Calibration:
     """From a calibration.json, or from a run folder."""
     if path.is_file():
         return records.read_calibration(path, str(path))
+    from rotinfer.results import folder as run_folder
+
     run = run_folder.read(path)
     return calibration_of(run, records.model_from(run.summary["model"]), str(path))
 
 
-def calibration_of(run: Run, model: Model, name: str) -> Calibration:
-    """A plain fit has no cluster-level term, so it borrows the size of the bundled one."""
+def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
+    """A plain fit has no cluster-level term, so it borrows a size."""
     if model.likelihood != "smooth":
         raise InputError(f"{name} used the binned likelihood, and dating needs the smooth one.")
     if not run.summary["converged"]:
         warn(f"The run {name} has not converged, so ages from it are unreliable.")
-    draws, true_ages = run.rows(_N_DRAWS), run.summary["true_ages"]
+    draws, true_ages = run.rows(_N_DRAWS[model.preset]), run.summary["true_ages"]
     ages = [record["age_parameter"] for record in run.summary["clusters"]]
     seen = [
         Calibrator.of(cluster, true_ages[age][0] if true_ages else float(draws[age].median()))
@@ -45,12 +53,12 @@ def calibration_of(run: Run, model: Model, name: str) -> Calibration:
     if true_ages:
         seen.append(Calibrator("the Sun", SUN_AGE, "-", []))
     else:
-        draws["systematic"] = np.resize(bundled_calibration().draws.systematic, len(draws))
-        draws["drift"] = 0.0
+        sizes = json.loads(_PAPERS_SYSTEMATIC.read_text(encoding="utf-8"))
+        draws = pd.DataFrame(
+            dict(draws) | {"systematic": np.resize(sizes, len(draws)), "drift": 0.0}
+        )
         warn(
             f"{name} is a plain fit, so the size of the cluster-level error is borrowed from the "
-            "bundled calibration and may be too small. `rotinfer calibrate` measures it."
+            "bundled clusters and may be too small. A calibration measures it."
         )
-    unset = {name: p.default for name, p in model.parameters.items() if name not in draws}
-    draws = draws.assign(**unset)
-    return Calibration(name, model, draws[[*model.parameters, "systematic", "drift"]], seen)
+    return records.calibration_from(name, model, draws, seen)

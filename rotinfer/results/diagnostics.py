@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
-from rotinfer.ages.age_grid import QUANTILE_LEVELS
+from rotinfer.ages.posteriors import QUANTILE_LEVELS
 from rotinfer.likelihood.curves import (
     MAP_PERIODS,
     ROSSBY,

@@ -3,22 +3,26 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rotinfer.ages.calibration import Calibration, Calibrator
+from rotinfer.ages.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.likelihood.model import Model
 from rotinfer.physics.initial import InitialPeriods
-from rotinfer.physics.torque import TorqueLaw
+
+if TYPE_CHECKING:
+    from rotinfer.likelihood.model import Model
+    from rotinfer.physics.torque import TorqueLaw
 
 #: The version of each stored format.
-VERSIONS = {"rotinfer-run": 1, "rotinfer-calibration": 1}
+VERSIONS = {"rotinfer-run": 2, "rotinfer-calibration": 2}
 _OPTIONS = (
     "interior",
     "likelihood",
@@ -64,7 +68,7 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
     return record
 
 
-def model_record(model: Model) -> dict[str, Any]:
+def model_record(model: "Model") -> dict[str, Any]:
     start, law = model.start, model.spin.law
     initial = start.name if isinstance(model.initial, str) else asdict(start)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
@@ -73,8 +77,10 @@ def model_record(model: Model) -> dict[str, Any]:
     }
 
 
-def model_from(record: Mapping[str, Any], torque: TorqueLaw | None = None) -> Model:
+def model_from(record: Mapping[str, Any], torque: "TorqueLaw | None" = None) -> "Model":
     """The model of a record. A user's law is code, which is never stored, so it must be given."""
+    from rotinfer.likelihood.model import Model
+
     options = dict(record)
     if isinstance(options["initial"], dict):
         start = dict(options["initial"])
@@ -106,7 +112,7 @@ def calibration_record(calibration: Calibration) -> dict[str, Any]:
     draws = calibration.draws
     constant = draws.columns[draws.nunique() == 1]
     return stamped("rotinfer-calibration") | {
-        "model": model_record(calibration.model),
+        "model": calibration.record,
         "calibrators": [asdict(seen) for seen in calibration.calibrators],
         "fixed": {name: str(draws[name].iloc[0]) for name in constant},
         "draws": {
@@ -118,10 +124,19 @@ def calibration_record(calibration: Calibration) -> dict[str, Any]:
 def read_calibration(path: Path, name: str) -> Calibration:
     record = read_record(path, "rotinfer-calibration")
     with reading(path):
-        model = model_from(record["model"])
-        defaults = {key: parameter.default for key, parameter in model.parameters.items()}
-        fixed = {key: float(text) for key, text in record["fixed"].items()}
-        draws = pd.DataFrame(defaults | fixed | record["draws"])
-        return Calibration(
-            name, model, draws, [Calibrator(**seen) for seen in record["calibrators"]]
-        )
+        make_model = partial(model_from, record["model"])
+        given = {key: float(text) for key, text in record["fixed"].items()} | record["draws"]
+        if record["format_version"] == 1:  # it lacks the parameters that came later
+            given = {key: p.default for key, p in make_model().parameters.items()} | given
+        seen = [Calibrator(**each) for each in record["calibrators"]]
+        return Calibration(name, record["model"], make_model, pd.DataFrame(given), seen)
+
+
+def calibration_from(
+    name: str, model: "Model", draws: pd.DataFrame, calibrators: list[Calibrator]
+) -> Calibration:
+    """From draws that may hold the clusters' ages too, and lack parameters that came later."""
+    unset = {key: p.default for key, p in model.parameters.items() if key not in draws}
+    kept = [*model.parameters, *(key for key in CLUSTER_TERM | DRIFT_CURVE if key in draws)]
+    draws = pd.DataFrame(dict(draws) | unset)[kept]
+    return Calibration(name, model_record(model), partial(replace, model), draws, calibrators)

@@ -68,6 +68,8 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
+    if "approximation" in summary:
+        return _of_approximation(summary)
     grid = summary["cross_check"]["grid"]
     faults, unexplained = sampling_faults(summary), _unexplained(summary)
     doubts = {
@@ -75,6 +77,7 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         "the model does not fit, and the intervals are formal": _formal(summary),
         "the fit leans on the fast component": _leaning_on_fast(summary),
         **_priors(summary),
+        "these stars helped to set the values that it holds fixed": _seen_before(summary),
     }
     warnings = faults + [message for messages in doubts.values() for message in messages]
     causes = [cause for cause, messages in doubts.items() if messages]
@@ -99,6 +102,41 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         level = "good"
         text = "Sound: the chain converged, the cross-check agrees and the model fits."
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
+
+
+def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A calibration's misfits are what its cluster-level term is for, so only outliers count."""
+    faults, fall = [], summary["approximation"]["fall"]
+    if not summary["converged"]:
+        faults.append(
+            f"The search has not reached the mode in {summary['sampling']['n_steps']} "
+            f"steps. Raise {spelt('max_steps')}."
+        )
+    if not summary["cross_check"]["agrees"]:
+        faults.append(
+            f"The posterior is far from normal: its draws fall {fall:.1f} times too far. Add "
+            "clusters, or fix the parameters that these cannot tell."
+        )
+    doubts = _unexplained(summary) + _leaning_on_fast(summary)
+    if faults:
+        level, text = "bad", "Do not trust this calibration yet: its fit failed a check."
+    elif doubts:
+        level, text = "caution", "Use with care: many of the calibrators' stars count as outliers."
+    else:
+        level, text = (
+            "good",
+            "Sound: the mode was found, and the cluster-level term holds what the model misses.",
+        )
+    return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}
+
+
+def _seen_before(summary: Mapping[str, Any]) -> list[str]:
+    if not (names := summary.get("helped_to_set")):
+        return []
+    return [
+        f"This fit is not independent: {', '.join(names)} helped to set the values at which the "
+        "full model is held, so it fits these stars better than it would others."
+    ]
 
 
 def sampling_faults(summary: Mapping[str, Any]) -> list[str]:

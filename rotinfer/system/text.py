@@ -35,7 +35,7 @@ def csv(table: Any) -> str:
     """A DataFrame as CSV. A cell that a spreadsheet would run as a formula gets a leading `'`."""
 
     def defused(cell: Any) -> Any:
-        text = "; ".join(cell) if isinstance(cell, tuple | list) else cell
+        text = "; ".join(map(str, cell)) if isinstance(cell, tuple | list) else cell
         return f"'{text}" if isinstance(text, str) and _FORMULA.match(text) else text
 
     texts = table.select_dtypes(exclude=["number", "bool"])

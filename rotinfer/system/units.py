@@ -1,9 +1,8 @@
 """Numbers that may come with an astropy unit."""
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from rotinfer.errors import InputError, spelt
 
@@ -40,7 +39,9 @@ def number(value: Any, unit: str, keyword: str) -> float:
 def numbers(values: Any, unit: str, keyword: str) -> list[float]:
     """The one or more numbers in `unit` that an argument must be."""
     plain = in_unit(values, unit, spelt(keyword))
-    several = np.iterable(plain) and not isinstance(plain, str)
+    several = (
+        isinstance(plain, Iterable) and not isinstance(plain, str) and getattr(plain, "ndim", 1)
+    )
     return [number(value, unit, keyword) for value in (plain if several else [plain])]
 
 

@@ -3,27 +3,27 @@
 import os
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from rotinfer.ages import caveats
-from rotinfer.ages import gyro_age as ages
-from rotinfer.ages.age_grid import AgeGrid
+from rotinfer.ages.age_prior import age_prior
 from rotinfer.ages.calibration import Calibration
+from rotinfer.ages.dating import Dating
 from rotinfer.ages.gyro_age import GyroAge
 from rotinfer.catalog.cluster import Cluster, from_frame, load_groups
 from rotinfer.catalog.star import one_star
 from rotinfer.errors import InputError
-from rotinfer.likelihood.priors import Prior
 from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
-from rotinfer.workflows.posterior import Posterior
 
-CalibrationSource = Posterior | Calibration | str | os.PathLike[str] | None
+if TYPE_CHECKING:
+    from rotinfer.workflows.posterior import Posterior
+
+CalibrationSource: TypeAlias = "Posterior | Calibration | str | os.PathLike[str] | None"
 _STARS_PER_TASK = 4000
 
 
@@ -32,32 +32,43 @@ def gyro_age(
     *,
     calibration: CalibrationSource = None,
     prior: Any = None,
+    rotation_only: bool = False,
     **star: float,
 ) -> GyroAge:
-    """The age of a cluster, or of one star: `gyro_age(period=11, teff=4500)`.
+    """The age that a cluster's stars share, or that of one star.
 
-    Args:
-        cluster: A `Cluster`, or anything that `Cluster.load` takes.
-        calibration: The result of `calibrate` or `fit`, or its folder, in place of the bundled one.
-        prior: On the age in Myr, in any form that `fit` takes. By default log-uniform from 30 to
-            10,000 Myr.
-        **star: `period` and one of `mass`, `teff`, `bp_rp`, `v_ks` or `b_v` (dereddened), each with
-            an optional `_err`.
+    Height above the main sequence and log g count too, whenever the stars have the data for them.
+
+    Parameters
+    ----------
+    cluster : Cluster, str, path or table, optional
+        A `Cluster`, or anything that `Cluster.load` takes.
+    calibration : Posterior, str or path, optional
+        The result of `calibrate` or `fit`, or its folder, in place of the bundled calibration.
+    prior : str, tuple or frozen scipy distribution, optional
+        On the age in Myr, in any form that `fit` takes, or ``"field"`` for one uniform in age. By
+        default it is log-uniform from 1 to 13,500 Myr, and for one star level below 100 Myr.
+    rotation_only : bool
+        Leave light and log g out of the age.
+    **star : float or Quantity
+        In place of `cluster`: `period` (days) and one of `mass` (solar masses), `teff` (K), or the
+        dereddened `bp_rp`, `v_ks`, `g_ks` or `b_v` (mag). Optionally `feh` and `logg` (dex), and
+        `g` or `ks` (mag) with `parallax` (mas). Each may have an `_err`.
+
+    Returns
+    -------
+    GyroAge
+
+    Examples
+    --------
+    >>> sun = ri.gyro_age(period=25.4, teff=5772, feh=0.0, logg=4.44, prior="field")
+    >>> bool(sun.ci68[0] < 4570 < sun.ci68[1]), list(sun.clocks)
+    (True, ['rotation', 'logg'])
     """
-    if (cluster is None) == (not star):
-        raise InputError(
-            "Give either a cluster, or one star's period with its mass, teff or colour. "
-            "Options for reading a cluster go to Cluster.load."
-        )
-    if isinstance(cluster, list | tuple):
-        raise InputError("gyro_age dates one cluster. Call it for each.")
-    if star:
-        cluster = one_star(star)
-    elif not isinstance(cluster, Cluster):
-        cluster = Cluster.load(cluster)
-    resolved = resolve(calibration)
-    grid = _age_grid(resolved, ages.age_prior(resolved, prior), len(cluster) == 1)
-    return ages.date_cluster(grid, cluster)
+    stars, resolved = cluster_or_star(cluster, star, "gyro_age"), resolve(calibration)
+    return Dating(
+        resolved, age_prior(resolved, prior, one_star=len(stars) == 1), rotation_only
+    ).age(stars)
 
 
 def star_ages(
@@ -65,33 +76,79 @@ def star_ages(
     *,
     calibration: CalibrationSource = None,
     prior: Any = None,
+    rotation_only: bool = False,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Each star's own age, with the arguments of `gyro_age`.
+    """Each star's own age.
 
-    Returns:
-        A row for each usable star: `id` (by default its row number, from 1), `period`, `mass` (at
-        its median age), `age_myr`, `ci68_low` and so on, `statistical_dex`, `systematic_dex`,
-        `limit`, `limit_myr`, a tuple of `warnings`, and whether it is `independent` of the
-        calibration. If the stars come from a table in memory, the result has that table's rows
-        and index instead, with NaN and a reason in `dropped` for each row that is no star.
+    Parameters
+    ----------
+    stars : Cluster, str, path or table
+        A `Cluster`, or anything that `Cluster.load` takes.
+    calibration : Posterior, str or path, optional
+        As for `gyro_age`.
+    prior : str, tuple or frozen scipy distribution, optional
+        On the age in Myr, as for `gyro_age`. Give ``"field"`` for stars of the field.
+    rotation_only : bool
+        Leave light and log g out of the ages.
+    executor : concurrent.futures.Executor, optional
+        Spreads the stars over its workers.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each usable star: `id` (by default its row number, from 1), `period` (days),
+        `mass` (solar masses, at its median age), `age_myr`, `ci68_low` and so on, and the other
+        attributes of a `GyroAge`. Each clock that counts adds columns such as `logg_age_myr`, and
+        log g adds the mark `subgiant`. If the stars come from a table in memory, the result has
+        that table's rows and index, with NaN and a reason in `dropped` for each that is no star.
+
+    Examples
+    --------
+    >>> ages = ri.star_ages({"period": [9.0, 22.0], "teff": [5600, 5600]}, prior="field")
+    >>> ages.age_myr.is_monotonic_increasing
+    True
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
     resolved = resolve(calibration)
-    date = partial(_date_stars, resolved, ages.age_prior(resolved, prior))
+    dating = Dating(resolved, age_prior(resolved, prior, one_star=True), rotation_only)
     parts = chunks(len(cluster), _STARS_PER_TASK)
     tasks = (replace(cluster, stars=cluster.stars.iloc[part], origin=None) for part in parts)
     frames = []
     with progress_bar(f"Dating {len(cluster)} stars", show=progress) as report:
-        for frame in map_tasks(date, tasks, executor):
+        for frame in map_tasks(dating.each_age, tasks, executor):
             frames.append(frame)
             report(len(frames) / len(parts))
     table = pd.concat(frames, ignore_index=True)
     seen = tuple(caveats.not_independent(resolved, cluster))
-    table = table.assign(warnings=[own + seen for own in table.warnings], independent=not seen)
-    blank = {"limit": "", "warnings": (), "independent": not seen}
+    table["warnings"] = [own + seen for own in table.warnings]
+    table.insert(list(table).index("warnings") + 1, "independent", not seen)
+    blank = {
+        "limit": "",
+        "warnings": (),
+        "independent": not seen,
+        "unexplained": False,
+        "modes": (),
+    }
+    blank |= {"subgiant": False} if "subgiant" in table else {}
     return cluster.spread(table, blank) if from_frame(cluster) else table
+
+
+def cluster_or_star(cluster: Any, star: dict[str, float], caller: str, **options: Any) -> Cluster:
+    """Whichever of the two was given."""
+    if (cluster is None) == (not star):
+        raise InputError(
+            "Give either a cluster, or one star's period with its mass, teff or colour. "
+            "Options for reading a cluster go to Cluster.load."
+        )
+    if isinstance(cluster, list | tuple):
+        raise InputError(f"{caller} takes one cluster. Call it for each.")
+    if star:
+        return one_star(star, **options)
+    return cluster if isinstance(cluster, Cluster) else load_groups(cluster, **options)[0]
 
 
 def resolve(calibration: CalibrationSource) -> Calibration:
@@ -99,15 +156,8 @@ def resolve(calibration: CalibrationSource) -> Calibration:
         return bundled_calibration()
     if isinstance(calibration, Calibration):
         return calibration
-    if isinstance(calibration, Posterior):
-        return calibration_of(calibration.run, calibration.model, "your run")
-    return load_calibration(Path(calibration))
-
-
-@lru_cache(maxsize=2)
-def _age_grid(calibration: Calibration, prior: Prior, for_stars: bool) -> AgeGrid:
-    return AgeGrid(calibration, prior, **(ages.STAR_GRID if for_stars else ages.CLUSTER_GRID))
-
-
-def _date_stars(calibration: Calibration, prior: Prior, cluster: Cluster) -> pd.DataFrame:
-    return ages.date_stars(_age_grid(calibration, prior, True), cluster)
+    if isinstance(calibration, str | os.PathLike):
+        return load_calibration(Path(calibration))
+    if not hasattr(calibration, "run"):
+        raise InputError(f"calibration must be a Posterior or a path, not {calibration!r:.60}.")
+    return calibration_of(calibration.run, calibration.model, "your run")

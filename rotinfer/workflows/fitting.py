@@ -1,6 +1,5 @@
 """A fit from start to finish: sample, check, store and report."""
 
-import json
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -11,22 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.ages.age_grid import QUANTILE_LEVELS
-from rotinfer.ages.cluster_term import CLUSTER_TERM
-from rotinfer.ages.hierarchy import CalibrationTarget
-from rotinfer.catalog.bundled import calibration_clusters
+from rotinfer.ages.full_calibration import FullCalibrationTarget
 from rotinfer.errors import InputError, spelt, warn
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.priors import Prior
 from rotinfer.likelihood.settings import Clusters
 from rotinfer.likelihood.simulate import random_generator
 from rotinfer.results import folder as run_folder
 from rotinfer.results import records
 from rotinfer.results.calibrations import calibration_of
-from rotinfer.results.diagnostics import diagnose
-from rotinfer.results.run import Run, versions
-from rotinfer.results.verdict import verdict
+from rotinfer.results.run import Run
+from rotinfer.results.summarising import run_of, run_of_approximation
 from rotinfer.sampling.cross_check import cross_check
+from rotinfer.sampling.laplace import Laplace
 from rotinfer.sampling.prior_checks import check_priors
 from rotinfer.sampling.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
 from rotinfer.sampling.surrogate import Surrogate
@@ -39,7 +34,7 @@ from rotinfer.system.units import number, whole_number
 from rotinfer.workflows.posterior import Posterior
 
 MAX_STEPS = 20_000
-_MIN_STEPS = 20
+_MIN_STEPS, _FEWEST_DRAWS = 20, 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,32 +138,7 @@ def fit(
         executor=executor,
         progress=progress,
     )
-    return _warned(run_job(Target.of(clusters, model, priors), job, out, overwrite=overwrite))
-
-
-def calibrate(
-    clusters: Clusters = None,
-    model: Model | None = None,
-    priors: Mapping[str, Any] | None = None,
-    *,
-    seed: int = 0,
-    ess: int = 1000,
-    max_steps: int = MAX_STEPS,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> Posterior:
-    """Fit clusters of known age, the Sun and a cluster-level error term, for `gyro_age` to use.
-
-    The defaults, the 15 bundled clusters and two zones, rebuild the bundled calibration. Each age
-    must be a number or a log-normal prior. The arguments are those of `fit`.
-    """
-    job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
-    target = CalibrationTarget.of(
-        calibration_clusters() if clusters is None else clusters, model, priors
-    )
-    return _warned(run_job(target, job, out, overwrite=overwrite))
+    return warned(run_job(Target.of(clusters, model, priors), job, out, overwrite=overwrite))
 
 
 def run_job(
@@ -229,79 +199,54 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
 def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
     """The run that a chain makes, with every check."""
     target = surrogate.target
-    likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
-    clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
-    thin = chain.thin
-    points = chain.points[::thin]
-    values = target.prior.values(points)
+    points = chain.points[:: chain.thin]
+    rows = points.reshape(-1, len(target.names))
     with progress_bar("Cross-checking", show=job.progress):
         check = cross_check(surrogate, chain)
-        rows = points.reshape(-1, len(target.names))
-        goodness, arrays = diagnose(target, rows, len(clusters))
-        flags = check_priors(target, rows, true_ages or ())
-    units = {
-        name: parameter.unit for name, parameter in (likelihood.parameters | CLUSTER_TERM).items()
-    }
-    parameters = {}
-    for column, name in enumerate(target.names):
-        low95, low68, median, high68, high95 = np.quantile(values[..., column], QUANTILE_LEVELS)
-        parameters[name] = {
-            "median": median,
-            "ci68": [low68, high68],
-            "ci95": [low95, high95],
-            "ess": chain.ess[column],
-            "ess_tail": chain.tail_ess[column],
-            "r_hat": chain.r_hat[column],
-            "autocorrelation_steps": chain.tau[column],
-            "unit": units[name],
-            "prior": str(target.settings[name]),
-        } | flags[name]
-        if true_ages and name in true_ages:  # the prior of a rotation age is the cluster-level term
-            parameters[name]["prior"] = target.description()[name]
-            del arrays[f"prior/{name}"]
-    summary = records.stamped("rotinfer-run") | {
-        "kind": "calibration" if true_ages else "fit",
-        "converged": chain.progress(job.ess) >= 1,
-        "n_stars": sum(map(len, clusters)),
-        "parameters": parameters,
-        "fixed": {name: s for name, s in target.settings.items() if not isinstance(s, Prior)},
-        "cross_check": check,
-        "goodness_of_fit": goodness,
-        "sampling": {
-            "n_walkers": points.shape[1],
+        flags = check_priors(target, rows, getattr(target, "true_ages", ()))
+        sizes = {
+            "ess": chain.ess,
+            "ess_tail": chain.tail_ess,
+            "r_hat": chain.r_hat,
+            "autocorrelation_steps": chain.tau,
+        }
+        entries = {
+            name: {key: each[i] for key, each in sizes.items()} | flags[name]
+            for i, name in enumerate(target.names)
+        }
+        sampling = {
             "n_steps": chain.n_steps,
             "n_kept": len(chain.points),
-            "thin": thin,
+            "thin": chain.thin,
             "progress": chain.progress(job.ess),
-        },
-        "model": records.model_record(likelihood.model),
-        "clusters": [
-            records.cluster_record(cluster) | {"age_parameter": name}
-            for cluster, name in zip(clusters, likelihood.age_names, strict=False)
-        ],
-        "true_ages": true_ages,
-        "settings": job.settings(target),
-        "command": job.command,
-        "versions": versions(),
-    }
-    summary = json.loads(to_json(summary))
-    draws = {name: np.ascontiguousarray(values[..., i].T) for i, name in enumerate(target.names)}
-    return Run(
-        summary | {"verdict": verdict(summary)},
-        draws,
-        chain.ln_posterior[::thin].T,
-        clusters,
-        arrays,
-    )
+        }
+        about = {
+            "cross_check": check,
+            "sampling": sampling,
+            "settings": job.settings(target),
+            "command": job.command,
+        }
+        return run_of(target, points, chain.ln_posterior[:: chain.thin], entries, about)
 
 
 def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
+    if isinstance(target, FullCalibrationTarget):
+        return _approximated(target, job)
     run = summarise(job, *draw_chain(target, job, folder))
     if run.summary["converged"] and not run.summary["cross_check"]["library"]["agrees"]:
         if job.progress:
             note("The track library proved too coarse, so every track will be integrated.")
         run = summarise(job, *draw_chain(target, replace(job, library=False)))
     return _with_systematics(run, target, job)
+
+
+def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
+    with progress_bar("Climbing to the mode", show=job.progress) as report:
+        found = Laplace.of(target, target.first_guess(), job.max_steps, report)
+    with progress_bar("Checking the fit", show=job.progress):
+        points = found.draws(target, max(int(job.ess), _FEWEST_DRAWS), random_generator(job.seed))
+        about = {"settings": job.settings(target), "command": job.command}
+        return run_of_approximation(target, found, points, about)
 
 
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:
@@ -331,7 +276,7 @@ def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool)
     return posterior
 
 
-def _warned(posterior: Posterior) -> Posterior:
+def warned(posterior: Posterior) -> Posterior:
     """Warn of a failed check. Lesser doubts wait in `posterior.warnings`."""
     judged = posterior.run.summary["verdict"]
     for message in judged["warnings"][: judged["n_faults"] or judged["level"] == "bad"]:

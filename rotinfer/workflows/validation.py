@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.ages.calibration import Calibration, Calibrator
+from rotinfer.ages.cluster_term import SUN_AGE
+from rotinfer.ages.full_calibration import FullCalibrationTarget, calibration_target
 from rotinfer.ages.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
+from rotinfer.results.records import calibration_from
+from rotinfer.sampling.laplace import Laplace
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.workflows.dating import gyro_age, star_ages
@@ -35,54 +39,99 @@ def leave_one_out(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Date each cluster, and each of its stars, with a calibration that is fitted without it.
 
-    The first three arguments are those of `calibrate`. Each refit starts afresh, and samples for
-    `steps` steps after its pilot, since an age needs only some tens of independent draws.
+    Each refit starts afresh, from the priors.
 
-    Returns:
-        A table of the clusters and one of the stars, each with the `adopted_myr` and the columns of
-        `star_ages`. The first also has the least `ess` of each refit and its median `systematic`.
+    Parameters
+    ----------
+    clusters : list of Cluster, str, path or table, optional
+        Four or more. By default, the bundled ones.
+    model : Model, optional
+        By default ``Model.full()``.
+    priors : dict, optional
+        As for `calibrate`.
+    seed : int
+        One seed gives one result.
+    steps : int
+        The budget of each refit. An age needs only some tens of independent draws.
+    executor : concurrent.futures.Executor, optional
+        Spreads the refits over its workers.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    clusters, stars : pandas.DataFrame
+        Each with the `adopted_myr` and the columns of `star_ages`. The first also has the least
+        `ess` of each refit and its median `systematic` in dex.
+
+    Examples
+    --------
+    >>> groups, stars = ri.leave_one_out(["m34", "ngc752", "ngc6819", "ruprecht147"], steps=20)
+    >>> groups.adopted_myr.tolist()
+    [200, 1400, 2400, 2700]
     """
-    clusters = as_clusters(calibration_clusters() if clusters is None else clusters)
-    whole = CalibrationTarget.of(clusters, model, priors)
-    fold = partial(
-        _fold, clusters, model, dict(priors or {}), whole.true_ages, Job(seed=seed, max_steps=steps)
-    )
+    whole = calibration_target(clusters, model, priors)
+    dated = as_clusters(calibration_clusters() if clusters is None else clusters, model)
+    fold = partial(_fold, whole, dict(priors or {}), Job(seed=seed, max_steps=steps))
     rows, stars = [], []
     with progress_bar("Leaving out each cluster", show=progress) as report:
-        for row, table in map_tasks(fold, range(len(clusters)), executor):
+        for row, table in map_tasks(fold, enumerate(dated), executor):
             rows.append(row)
             stars.append(table)
-            report(len(rows) / len(clusters))
+            report(len(rows) / len(dated))
     return pd.DataFrame(rows), pd.concat(stars, ignore_index=True)
 
 
-def _fold(
-    clusters: list[Cluster],
-    model: Model | None,
-    priors: dict[str, Any],
-    true_ages: dict[str, tuple[float, float]],
-    job: Job,
-    index: int,
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    cluster, others = clusters[index], clusters[:index] + clusters[index + 1 :]
-    known = list(true_ages.values())
-    adopted = known.pop(index)[0]
+def refitted(
+    whole: CalibrationTarget, priors: Mapping[str, Any], job: Job, left_out: int | None
+) -> tuple[Calibration, float]:
+    """A calibration without the cluster of this number, and its least effective sample size."""
+    known = zip(whole.likelihood.clusters, whole.true_ages.values(), strict=False)
     others = [
-        replace(c, age=age, age_width=width) for c, (age, width) in zip(others, known, strict=True)
+        replace(c, age=age, age_width=width)
+        for i, (c, (age, width)) in enumerate(known)
+        if i != left_out
     ]
     shared = {name: prior for name, prior in priors.items() if not name.startswith("age_")}
-    target = CalibrationTarget.of(others, model, shared)
-    chain = draw_chain(target, job)[1]
-    points = np.random.default_rng(0).choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)
+    target, rng = (
+        type(whole).of(others, whole.likelihood.model, shared),
+        np.random.default_rng(job.seed),
+    )
+    if isinstance(target, FullCalibrationTarget):
+        found = Laplace.of(target, target.first_guess(), job.max_steps, lambda done: None)
+        points, ess = found.draws(target, _N_DRAWS, rng), float(_N_DRAWS * found.converged)
+    else:
+        chain = draw_chain(target, job)[1]
+        points, ess = (
+            rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS),
+            chain.ess.min(),
+        )
     draws = pd.DataFrame(
         target.values_at(points).packed(target.settings), columns=list(target.settings)
     )
-    draws = draws.drop(columns=target.likelihood.age_names)
-    seen = [Calibrator.of(other, age) for other, (age, _) in zip(others, known, strict=True)]
-    calibration = Calibration(f"without {cluster.name}", target.likelihood.model, draws, seen)
+    seen = [
+        *(Calibrator.of(c, c.age or np.nan) for c in others),
+        Calibrator("the Sun", SUN_AGE, "-", []),
+    ]
+    return calibration_from("refitted", target.likelihood.model, draws, seen), ess
+
+
+def dated_by(
+    calibration: Calibration, cluster: Cluster, adopted: float
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """A cluster's age as a row, and the table of its stars' own ages."""
     row = gyro_age(cluster, calibration=calibration).to_row()
-    row |= {"adopted_myr": adopted, "ess": chain.ess.min(), "systematic": draws.systematic.median()}
+    row |= {"adopted_myr": adopted, "systematic": calibration.draws.systematic.median()}
     stars = star_ages(replace(cluster, origin=None), calibration=calibration)
     return row, stars.assign(
         cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy()
     )
+
+
+def _fold(
+    whole: CalibrationTarget, priors: dict[str, Any], job: Job, task: tuple[int, Cluster]
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    index, cluster = task
+    calibration, ess = refitted(whole, priors, job, index)
+    row, stars = dated_by(calibration, cluster, list(whole.true_ages.values())[index][0])
+    return row | {"ess": ess}, stars

@@ -4,24 +4,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from population import simulated_at
+from scipy.stats import norm
 
 import rotinfer as ri
-from rotinfer.ages.caveats import _several_modes
-from rotinfer.ages.cluster_term import rotation_age_mean
-from rotinfer.results.calibrations import bundled_calibration
+from rotinfer.ages.posteriors import AgePosteriors
+from rotinfer.ages.prediction import ln_density
+from rotinfer.workflows.dating import resolve
+
+PAPERS = Path(__file__).parents[1] / "data/calibration-v1.json"
 
 
 def width(age):
     return np.log10(age.ci68[1] / age.ci68[0]) / 2
-
-
-def simulated_at(age, n_stars=150, seed=0, **limits):
-    """Stars of the bundled calibration's median model, at the rotation age of this true age."""
-    calibration = bundled_calibration()
-    values = calibration.draws.median()
-    age = 10 ** rotation_age_mean(np.log10(age), values["drift"])
-    values = values.drop(["systematic", "drift"]).to_dict() | {"age": age}
-    return ri.simulate(n_stars, calibration.model, values, seed=seed, **limits)
 
 
 def test_a_solar_twin_holds_the_suns_age():
@@ -41,9 +36,9 @@ def test_a_simulated_cluster_gets_its_age_back(truth):
     )
 
 
-def test_the_posterior_equals_a_slow_sum_over_ages():
+def test_the_papers_posterior_equals_a_slow_sum_over_ages():
     """One draw of the calibration, by `tau2` at each rotation age and a plain convolution."""
-    whole, star = bundled_calibration(), pd.DataFrame({"period": [9.0], "mass": [0.95]})
+    whole, star = resolve(PAPERS), pd.DataFrame({"period": [9.0], "mass": [0.95]})
     draw = whole.draws.iloc[0]
     values = draw.drop(["systematic", "drift"]).to_dict()
     rotation, true = np.linspace(np.log10(30), 4, 300), np.linspace(2, 4, 900)
@@ -55,6 +50,19 @@ def test_the_posterior_equals_a_slow_sum_over_ages():
     one = replace(whole, draws=whole.draws.iloc[[0, 0]])
     age = ri.gyro_age(star, calibration=one, prior="loguniform(100, 10000)")
     assert (age.ci68[0], age.median, age.ci68[1]) == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize(("period", "teff", "feh"), [(9, 5400, 0), (15, 4400, 0), (14, 5600, -0.3)])
+def test_one_stars_posterior_equals_a_slow_sum_over_ages(period, teff, feh):
+    """The table against the compiled density, with a plain convolution."""
+    star = ri.Cluster.load({"period": [period], "period_err": [0.4], "teff": [teff], "feh": [feh]})
+    ages = np.linspace(2, 3.7, 35)
+    like = np.exp([ln_density(resolve(None), star, 10**age)[0] for age in ages])
+    true, spread = np.linspace(2.2, 3.5, 400), resolve(None).draws.systematic.mean()
+    below = np.cumsum(np.exp(-0.5 * ((true[:, None] - ages) / spread) ** 2) @ like)
+    expected = 10 ** np.interp([0.16, 0.5, 0.84], below / below[-1], true)
+    age = ri.gyro_age(star, prior=f"loguniform({10**2.2}, {10**3.5})")
+    assert (age.ci68[0], age.median, age.ci68[1]) == pytest.approx(expected, rel=0.04)
 
 
 def test_each_star_gets_the_age_that_it_gets_alone():
@@ -78,9 +86,9 @@ def test_doubtful_members_count_for_little():
 
 
 def test_a_detection_limit_removes_the_bias_that_it_causes():
-    stars = simulated_at(700, 400).query("period < 9")
-    told, untold = (ri.gyro_age(ri.Cluster.load(stars, max_period=p)) for p in (9, None))
-    assert told.ci68[0] < 700 < told.ci68[1]
+    stars = simulated_at(400, 400).query("period < 6")
+    told, untold = (ri.gyro_age(ri.Cluster.load(stars, max_period=p)) for p in (6, None))
+    assert told.ci68[0] < 400 < told.ci68[1]
     assert untold.median < 0.9 * told.median
 
 
@@ -95,16 +103,42 @@ def test_the_prior_is_used_and_stated():
     [
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
-        ({"period": 60, "teff": 5800}, "does not describe", "lower"),
-        ({"period": 33, "teff": 5700}, "oldest calibrator", None),
+        ({"period": 33, "teff": 5700}, "oldest calibrator", "lower"),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
-        ({"period": 3, "teff": 6500}, "Kraft break", "upper"),
+        ({"period": 3, "teff": 6500}, "Kraft break", None),
+        ({"period": 11, "teff": 4500, "feh": -0.6}, "no calibrator tests", None),
+        ({"period": 11, "teff": 4500, "feh": -2}, "outside the models", None),
+        ({"period": 0.7, "teff": 5800, "prior": "field"}, "outlier", None),
     ],
 )
 def test_it_warns_where_rotation_cannot_tell(star, words, limit):
     age = ri.gyro_age(**star)
     assert words in " ".join(age.warnings)
     assert age.limit == limit
+
+
+@pytest.mark.parametrize("calibration", [[], ["--calibration", PAPERS]], ids=["full", "paper"])
+def test_a_star_that_the_model_cannot_make_gets_no_age(cli, calibration):
+    (star,) = cli("age --period 60 --teff 5500 --json", *calibration).json["results"]
+    assert star["unexplained"]
+    assert star["age_myr"] == {"median": None, "ci68": [None, None], "ci95": [None, None]}
+    assert (star["limit"], star["limit_myr"]) == (None, None)
+    row = cli("age --period 60 --teff 5500", *calibration).out.splitlines()[1]
+    assert row.split() == ["star", "1", "unexplained", "-", "-", "-", "-"]
+
+
+def test_an_unexplained_star_leaves_the_others_and_the_report_whole(cli):
+    Path("stars.csv").write_text("period,teff\n60,5500\n11,4500\n")
+    assert cli("age stars.csv --each-star --report out").status == 0
+    assert pd.read_csv("out/ages.csv").age_myr.isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize("calibration", [None, PAPERS], ids=["full", "paper"])
+def test_a_limit_comes_from_the_part_that_the_model_explains(calibration):
+    """Outliers of any age would put this limit at a few hundred Myr."""
+    age = ri.gyro_age(period=45, teff=4000, calibration=calibration)
+    assert age.limit == "lower"
+    assert 5000 < age.limit_myr < age.median
 
 
 @pytest.mark.parametrize("kind", ["noise", "two ages"])
@@ -115,14 +149,39 @@ def test_it_warns_of_a_population_that_it_does_not_describe(kind):
     assert "does not describe" in " ".join(ri.gyro_age(stars).warnings)
 
 
-def test_two_modes_are_told_from_one_with_a_small_bump():
-    x = np.linspace(0, 10, 200)
-    rows = np.array([np.exp(-((x - 3) ** 2)) + h * np.exp(-((x - 7) ** 2)) for h in (0.5, 0.02)])
-    assert list(_several_modes(rows / rows.sum(axis=1, keepdims=True))) == [True, False]
+def test_each_mode_gets_its_own_weight_and_age():
+    edges = np.linspace(0, 4, 401)
+    second = np.array([[0.3], [0.01]])
+    rows = np.diff((1 - second) * norm(1, 0.2).cdf(edges) + second * norm(3, 0.1).cdf(edges))
+    unused = dict.fromkeys(["statistical", "systematic", "rotation_age"], np.zeros(2))
+    found = AgePosteriors(
+        edges=edges, probability=rows, explained=rows, unexplained=np.zeros(2, bool), **unused
+    )
+    (young, old), none = found.modes
+    assert none == ()
+    assert (young.probability, young.median, old.median) == pytest.approx((0.7, 10, 1000), rel=1e-3)
+    assert old.ci68 == pytest.approx((10**2.9, 10**3.1), rel=5e-3)
 
 
-def test_it_warns_of_a_young_sample_without_m_dwarfs():
-    assert "too old" in " ".join(ri.gyro_age(simulated_at(120).query("mass > 0.65")).warnings)
+def test_an_m_dwarf_may_be_young_or_old_and_the_interval_covers_both(cli):
+    (star,) = cli("age --period 2 --mass 0.2 --json").json["results"]
+    young, old = star["modes"]
+    low, high = star["age_myr"]["ci95"]
+    assert low < young["median"] < 50 < 500 < old["median"] < high
+    assert young["probability"] + old["probability"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("truth", [3, 10, 20])
+def test_a_group_that_still_contracts_is_not_called_old(truth):
+    age = ri.gyro_age(simulated_at(truth, 80))
+    assert age.ci95[0] < truth < age.ci95[1]
+    assert age.systematic_dex > 2 * ri.gyro_age(simulated_at(600, 80)).systematic_dex
+
+
+def test_only_the_papers_model_warns_of_a_young_sample_without_m_dwarfs():
+    stars = simulated_at(120).query("mass > 0.65")
+    assert "too old" in " ".join(ri.gyro_age(stars, calibration=PAPERS).warnings)
+    assert ri.gyro_age(stars).warnings == []
 
 
 def test_a_calibrator_is_known_by_its_name_or_by_its_stars():

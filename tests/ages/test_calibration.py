@@ -1,11 +1,17 @@
 """Calibrating on clusters of one's own, here simulated ones."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+from population import simulated_at
 from scipy import integrate, stats
 
 import rotinfer as ri
 from rotinfer.ages.hierarchy import CalibrationTarget
+from rotinfer.sampling.laplace import Laplace
+from rotinfer.sampling.target import Target
 
 pytestmark = pytest.mark.usefixtures("quick_pilot")
 FIXED = {"p_s": 0, "p": 2, "fraction": 0.95, "scatter": 0.1, "mass_scatter": 0}
@@ -69,3 +75,37 @@ def test_a_calibration_needs_ages():
     unknown = ri.Cluster.load(ri.simulate(10), name="new")
     with pytest.raises(ri.InputError, match="needs the age of new"):
         ri.calibrate([*clusters(), unknown])
+
+
+def test_the_search_finds_the_mode_and_the_width_of_quadrature(simulated):
+    target = Target.of(simulated, None, {"p_s": 0, "p": 2, "k_s": "lognormal(100, 0.5)"})
+    found = Laplace.of(target, np.log([300.0]), 50, lambda done: None)
+    points = np.linspace(4, 5.3, 400)
+    weights = np.exp(target(points[:, None]) - target(found.mode[None]))
+    mean = np.average(points, weights=weights)
+    width = np.sqrt(np.average((points - mean) ** 2, weights=weights))
+    assert found.converged
+    assert weights.max() < 1.02
+    draws = found.draws(target, 4000, np.random.default_rng(0))
+    assert draws.std() == pytest.approx(width, rel=0.2)
+
+
+@pytest.mark.slow
+def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
+    """The stars are the bundled calibration's, which the search does not know."""
+    truths = {"a": 60, "b": 150, "c": 400, "d": 1000, "e": 2500}
+    for name, age in truths.items():
+        simulated_at(age, 120, seed=age).to_csv(f"{name}.csv")
+    ages = [f"--set=age_{name}=lognormal({age},0.03)" for name, age in truths.items()]
+    made = cli("calibrate --out mine --json --ess 200", *(f"{n}.csv" for n in truths), *ages).json
+    assert (made["converged"], made["verdict"]["level"]) == (True, "good")
+    assert json.loads(Path("mine/calibration.json").read_text())["format_version"] == 2
+    assert "Newton steps" in Path("mine/report.html").read_text("utf-8")
+    unseen = simulated_at(650, 120, seed=1)
+    folder, file = (ri.gyro_age(unseen, calibration=p) for p in ("mine", "mine/calibration.json"))
+    assert folder.ci68[0] < 650 < folder.ci68[1] < 2 * folder.ci68[0]
+    assert file.median == pytest.approx(folder.median, rel=1e-3)
+    star = {"period": 12, "teff": 5400}
+    assert ri.gyro_age(**star, calibration="mine").median == pytest.approx(
+        ri.gyro_age(**star).median, rel=0.2
+    )

@@ -122,6 +122,17 @@ def test_a_disc_does_not_hold_the_core(mass, coupling_time):
     assert periods(mass, 5.0, AGES, TWO_ZONE, values) == pytest.approx(expected, rel=5e-3)
 
 
+@pytest.mark.parametrize(("mass", "period"), [(0.6, 6.0), (0.85, 0.5), (1.1, 2.0)])
+def test_an_exchange_that_saturates_with_shear_matches_a_stiff_solver(mass, period):
+    values = {"k_s": 250, "p_s": -0.1, "p": 2.7, "coupling_time": 0.6}
+    values |= {"coupling_slope": 3, "coupling_spin": 0.7, "coupling_shear": 70}
+    expected = slow.two_zone_periods(mass, period, 8.0, AGES, **values)
+    among_many = TWO_ZONE.spin.evolve(
+        Values.of(values), np.array([mass]), period * np.geomspace(1, 3, 32), 8.0, np.array([AGES])
+    )
+    assert np.exp(among_many[0, :, 0, 0]) == pytest.approx(expected, rel=5e-3)
+
+
 def test_the_wind_factor_multiplies_the_torque():
     """Where the torque is saturated, that is what k_s does."""
     scaled, same = (ri.track(0.3, 1, 200, values=v) for v in ({"wind": 1.5}, {"k_s": 150}))

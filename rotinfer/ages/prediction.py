@@ -1,0 +1,107 @@
+"""The periods that stars of a given age should have, under a calibration."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.ages.calibration import Calibration
+from rotinfer.ages.cluster_term import rotation_log_age
+from rotinfer.ages.dating import masses_for_table, with_metallicity
+from rotinfer.ages.evolution import dating_tracks, dating_values
+from rotinfer.ages.posteriors import QUANTILE_LEVELS
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.masses import equivalent_masses
+from rotinfer.likelihood.floor import floor_integral, period_limits
+from rotinfer.likelihood.likelihood import period_density
+from rotinfer.physics.metallicity import true_mass
+from rotinfer.physics.values import Values
+from rotinfer.system.parallel import chunks
+
+_N_DRAWS, _BISECTIONS, _STARS_AT_ONCE = 48, 15, 4000
+_SHORTEST = 1e-3
+_COLUMNS = [
+    "period_ci95_low",
+    "period_ci68_low",
+    "period_median",
+    "period_ci68_high",
+    "period_ci95_high",
+]
+#: Stars whose [Fe/H] rounds to the same multiple of this share their tracks.
+_FEH_STEP = 0.05
+
+
+def predicted(calibration: Calibration, cluster: Cluster, age: float) -> pd.DataFrame:
+    """A row for each star. `age` is a true age in Myr."""
+    cluster = with_metallicity(cluster, calibration)
+    stars = cluster.stars.reset_index(drop=True)
+    masses_of = masses_for_table if calibration.preset == "full" else equivalent_masses
+    masses, errors = masses_of(calibration.grid, stars, cluster.route, np.array([age]))
+    table = stars[["id", "period"]].assign(
+        mass=true_mass(masses[:, 0], stars.get("feh", 0.0)),
+        ln_density=ln_density(calibration, cluster, age) if stars.period.notna().all() else np.nan,
+    )
+    found = [
+        _percentiles(calibration, cluster, stars[part], masses[part], errors[part], age)
+        for part in chunks(len(stars), _STARS_AT_ONCE)
+    ]
+    both = pd.DataFrame(np.vstack(found), columns=["percentile", *_COLUMNS])
+    return table.join(both[["percentile", *(_COLUMNS[i] for i in (2, 1, 3, 0, 4))]])
+
+
+def ln_density(calibration: Calibration, cluster: Cluster, age: float) -> np.ndarray:
+    """Per ln P at each star's period, averaged over the calibration's draws."""
+    values, stars = _draws(calibration), cluster.stars
+    ages = np.clip(10 ** rotation_log_age(np.log10([age]), values), *calibration.model.age_range)
+    values, out = values.replaced(age=ages[:, 0]), np.empty(len(stars))
+    groups = (
+        np.round(stars.feh.fillna(0).to_numpy() / _FEH_STEP)
+        if "feh" in stars
+        else 0 * stars.period.to_numpy()
+    )
+    for group in np.unique(groups):
+        own = groups == group
+        density = period_density(replace(cluster, stars=stars[own]), calibration.model)
+        tracks = dating_tracks(calibration, values, ages, density.grid.feh)[:, 0]
+        each = density.ln_density(np.ascontiguousarray(tracks), density.population(values))
+        out[own] = np.log(
+            np.exp(each).mean(axis=0, dtype=float) * density.grid.mass_span * density.periods
+        )
+    return out
+
+
+@lru_cache(maxsize=2)
+def _draws(calibration: Calibration) -> Values:
+    return dating_values(calibration, _N_DRAWS)
+
+
+def _percentiles(
+    calibration: Calibration,
+    cluster: Cluster,
+    stars: pd.DataFrame,
+    masses: np.ndarray,
+    errors: np.ndarray,
+    age: float,
+) -> np.ndarray:
+    """Each star's percentile, then its periods at QUANTILE_LEVELS."""
+    found = calibration.table.distributions(stars, masses, errors, np.log10([age]))
+    limits = np.maximum(period_limits(cluster), _SHORTEST)
+    fraction = calibration.draws.fraction.mean() * stars.membership.to_numpy()
+    on_floor = floor_integral if calibration.preset == "full" else np.asarray
+
+    def weight_below(ln_period: np.ndarray) -> np.ndarray:
+        floor = on_floor(np.exp(ln_period)) / np.ptp(on_floor(limits))
+        return (1 - fraction) * floor + fraction * found.below(ln_period)[:, 0]
+
+    ends = np.log(limits)[:, None] * np.ones(len(stars))
+    first, last = map(weight_below, ends)
+    columns = [100 * (weight_below(np.log(stars.period.to_numpy())) - first) / (last - first)]
+    for level in QUANTILE_LEVELS:
+        low, high = ends
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = weight_below(middle) < first + level * (last - first)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        columns.append(np.exp((low + high) / 2))
+    return np.column_stack(columns)

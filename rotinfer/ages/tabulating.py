@@ -1,0 +1,75 @@
+"""Making a calibration's `PeriodTable`."""
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.ages.calibration import Calibration
+from rotinfer.ages.cluster_term import rotation_log_age
+from rotinfer.ages.evolution import dating_tracks, dating_values
+from rotinfer.ages.period_table import FEH, LEVELS, LOG_AGES, PeriodTable
+from rotinfer.ages.posteriors import centres, normalised, quantiles
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.likelihood.likelihood import period_density
+from rotinfer.physics.values import Values
+from rotinfer.system.parallel import over_rows
+
+_N_DRAWS, _N_FEH_DRAWS, _MASS_STEP = 32, 8, 0.025
+#: Cells of ln P: narrow where the slow sequences lie.
+_EDGES = np.log(np.append(np.geomspace(0.03, 3, 50, endpoint=False), np.geomspace(3, 300, 151)))
+#: A track from the slow half of the start, which a change of [Fe/H] is measured on.
+_TYPICAL_TRACK = 22
+
+
+def tabulate(calibration: Calibration) -> PeriodTable:
+    model, values = calibration.model, dating_values(calibration, _N_DRAWS)
+    masses = model.spin.grid.masses(_MASS_STEP)
+    mass, period = (a.ravel() for a in np.meshgrid(masses, np.exp(centres(_EDGES)), indexing="ij"))
+    exact = {"mass_err": 0.0, "period_err": 0.0, "membership": 1.0}
+    stars = pd.DataFrame({"mass": mass, "period": period} | exact)
+    density = period_density(Cluster(name="table", stars=stars, max_period=1e9), model).immortal()
+    ages = np.clip(10 ** rotation_log_age(LOG_AGES, values), *model.age_range)
+    tracks = dating_tracks(calibration, values, ages, 0.0)
+    total = np.zeros((2, LOG_AGES.size, mass.size))
+
+    def work(own: slice) -> None:
+        for draw in range(len(values)):
+            chosen = values.subset(draw).replaced(age=ages[draw, own], fraction=1.0)
+            population = density.population(chosen)
+            if "pairs" in chosen:  # as for masses from a colour
+                population["pairs"] = chosen["pairs"]
+            total[0, own] += np.exp(density.ln_density(tracks[draw, own], population))
+            if "tail" in chosen:
+                population["tail"] = population["fast"] = 0
+            total[1, own] += np.exp(density.ln_density(tracks[draw, own], population))
+
+    over_rows(work, LOG_AGES.size)
+    everyone, on_track = normalised(total.reshape(2, -1, _EDGES.size - 1) * np.diff(np.exp(_EDGES)))
+    # The most weight that the stars on their tracks can have, and still fit under the whole.
+    dense = on_track > 1e-3 * on_track.max(axis=1, keepdims=True)
+    weight = np.where(dense, everyone / (on_track + 1e-30), 1).min(axis=1, keepdims=True) - 1e-4
+    parts = on_track, np.maximum(everyone - weight * on_track, 0)
+    knots = np.hstack([quantiles(p, _EDGES, at) for p, at in zip(parts, LEVELS, strict=True)])
+    shape = LOG_AGES.size, masses.size
+    return PeriodTable(
+        masses,
+        knots.reshape(*shape, -1),
+        weight.reshape(shape),
+        _shifts(calibration, values, ages, masses),
+    )
+
+
+def _shifts(
+    calibration: Calibration, values: Values, ages: np.ndarray, masses: np.ndarray
+) -> np.ndarray:
+    few = slice(_N_FEH_DRAWS)
+    at_each = [
+        dating_tracks(calibration, values.subset(few), ages[few], feh)[..., _TYPICAL_TRACK].mean(
+            axis=0
+        )
+        for feh in (FEH if calibration.preset == "full" else 0 * FEH)
+    ]
+    shifts = np.array(at_each) - at_each[list(FEH).index(0)]
+    nodes = np.linspace(masses[0], masses[-1], shifts.shape[-1])
+    return np.apply_along_axis(lambda row: np.interp(masses, nodes, row), -1, shifts).astype(
+        np.float32
+    )

@@ -1,0 +1,121 @@
+"""Rotation, light and log g together."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from population import simulated_at
+
+import rotinfer as ri
+from rotinfer.ages.tabulating import tabulate
+from rotinfer.catalog.masses import isochrone
+from rotinfer.physics.grids import BHAC15
+from rotinfer.results.calibrations import bundled_calibration
+
+PAPERS = Path(__file__).parents[1] / "data/calibration-v1.json"
+
+
+def lit(spin_age, light_age, band="g"):
+    """Periods of one age, on the isochrone of another."""
+    stars = simulated_at(spin_age, 90).query("0.2 < mass < 0.9")
+    colour, magnitude = (
+        np.interp(stars.mass, *isochrone(BHAC15, route, age)[::-1])
+        for route, age in (("bp_rp", light_age), (band, light_age))
+    )
+    table = pd.DataFrame({"period": stars.period, "bp_rp": colour, band: magnitude})
+    return ri.Cluster.load(table, distance_modulus=0)
+
+
+@pytest.mark.parametrize("band", ["g", "ks"])
+def test_light_narrows_a_young_groups_age(band):
+    group = lit(18, 18, band)
+    joint, alone = ri.gyro_age(group), ri.gyro_age(group, rotation_only=True)
+    assert joint.ci68[0] < 18 < joint.ci68[1]
+    assert np.ptp(np.log(joint.ci68)) < 0.7 * np.ptp(np.log(alone.ci68))
+    assert (list(joint.clocks), alone.clocks) == (["rotation", "light"], {})
+    assert "lithium" in joint.age_scale
+
+
+def test_a_magnitude_that_dates_the_stars_does_not_set_their_masses():
+    group = lit(18, 18)
+    assert group.route == "g"
+    colours = ri.gyro_age(group.stars[["period", "bp_rp"]])
+    assert ri.gyro_age(group).clocks["rotation"]["median"] == pytest.approx(
+        colours.median, rel=1e-3
+    )
+
+
+def test_light_leaves_an_old_cluster_alone():
+    joint, alone = (ri.gyro_age("ngc6811", rotation_only=only) for only in (False, True))
+    assert "light" in joint.clocks
+    assert joint.ci95 == pytest.approx(alone.ci95, rel=1e-3)
+
+
+def test_it_says_when_the_clocks_disagree():
+    assert "disagree" in " ".join(ri.gyro_age(lit(700, 10)).warnings)
+    assert "disagree" not in " ".join(ri.gyro_age(lit(18, 18)).warnings)
+    evolved = {"teff": 5772, "logg": 4.2, "logg_err": 0.03, "feh": 0, "prior": "field"}
+    assert "disagree" in " ".join(ri.gyro_age(period=8, **evolved).warnings)
+    assert "disagree" not in " ".join(ri.gyro_age(period=30, **evolved).warnings)
+
+
+def test_the_field_prior_is_uniform_in_age(cli):
+    star = "age --period 20 --teff 5500 --json"
+    field, usual = cli(f"{star} --field"), cli(star)
+    assert field.json == cli(star, "--set", "age=uniform(1,13500)").json
+    assert field.json["prior"] == "uniform(1, 13500)"
+    assert ("--field" in usual.err, "--field" in field.err) == (True, False)
+
+
+def test_weakened_braking_gives_an_old_star_a_limit():
+    """Without it, the model spins this star down to its period in 4 to 6 Gyr."""
+    age = ri.gyro_age(period=28, teff=5750, prior="field")
+    assert age.ci95[1] > 11_000
+    assert age.ci95[0] < 5000
+
+
+def test_log_g_marks_a_subgiant_and_dates_each_star_that_has_it(cli):
+    rows = "period,teff,feh,logg,logg_err\n25,5772,0,4.44,0.03\n35,5500,0,3.8,0.03\n25,5772,0,,\n"
+    Path("hosts.csv").write_text(rows)
+    sun, subgiant, bare = cli("age hosts.csv --each-star --field --json --report out").json[
+        "results"
+    ]
+    assert [star["subgiant"] for star in (sun, subgiant, bare)] == [False, True, False]
+    assert (list(sun["clocks"]), list(bare["clocks"])) == (["rotation", "logg"], ["rotation"])
+    assert sun["age_myr"]["ci95"][1] < bare["age_myr"]["ci95"][1]
+    alone = cli("age hosts.csv --each-star --field --rotation-only --json").json["results"][0]
+    assert alone["age_myr"]["median"] == pytest.approx(bare["age_myr"]["median"])
+    assert "from log g alone" in Path("out/report.html").read_text("utf-8")
+
+
+def test_metallicity_changes_the_mass_from_a_temperature():
+    stars = pd.DataFrame({"period": 12, "teff": 5500, "feh": [-0.3, 0, 0.3]})
+    assert np.diff(ri.star_ages(stars).mass) == pytest.approx([0.08, 0.08], abs=0.03)
+
+
+def test_a_stored_calibration_of_format_1_uses_none_of_this():
+    plain = ri.gyro_age(period=11, teff=4500, calibration=PAPERS)
+    more = ri.gyro_age(
+        period=11, teff=4500, feh=0.3, logg=4.2, g=9, parallax=20, calibration=PAPERS
+    )
+    assert (more.ci95, more.clocks) == (plain.ci95, {})
+
+
+def test_one_star_needs_no_compiler():
+    code = (
+        "import sys, rotinfer as r; r.gyro_age(period=11, teff=4500, logg=4.6); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.slow
+def test_the_shipped_table_is_the_one_that_the_calibration_implies():
+    calibration = bundled_calibration()
+    shipped, made = calibration.table, tabulate(calibration)
+    assert calibration.shipped_table.exists()
+    assert np.quantile(abs(shipped.quantiles - made.quantiles), 0.99) < 0.005
+    assert abs(shipped.shifts - made.shifts).max() < 0.005
