@@ -8,6 +8,7 @@ import pandas as pd
 
 from rotinfer.ages.clocks import SCALES
 from rotinfer.ages.posteriors import QUANTILE_LEVELS, AgePosteriors, Mode, centres, myr, quantiles
+from rotinfer.system.notebook import summary
 
 INTERVALS = ["ci68_low", "ci68_high", "ci95_low", "ci95_high"]
 _AT_LEVELS = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
@@ -90,6 +91,26 @@ class GyroAge:
             return f"{side} than {myr(self.limit_myr)} Myr (95%){modes}"
         spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
         return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans) + modes
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                "log g" if name == "logg" else name,
+                myr(own["median"]),
+                *(" to ".join(map(myr, own[level])) for level in ("ci68", "ci95")),
+            )
+            for name, own in self.clocks.items()
+        ]
+        errors = f"{self.statistical_dex:.3f} dex statistical, {self.systematic_dex:.3f} systematic"
+        about = [] if self.unexplained or self.limit else [f"Errors: {errors}."]
+        about += [f"Age prior: {self.prior} Myr. Age scale: {self.age_scale}."]
+        return summary(
+            f"{self.name} ({self.n_stars} stars):" if self.n_stars > 1 else f"{self.name}:",
+            f"{self}.",
+            header=("Clock, alone", "Age/Myr", "68%", "95%"),
+            rows=rows,
+            notes=[*(f"Warning: {message}" for message in self.warnings), *about],
+        )
 
     def to_row(self) -> dict[str, Any]:
         """The result as a row of a table.

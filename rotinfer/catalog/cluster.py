@@ -20,6 +20,7 @@ from rotinfer.errors import InputError, spelt, warn
 from rotinfer.physics.grids import DEFAULT_GRID
 from rotinfer.physics.structure import StellarGrid
 from rotinfer.system.cache import digest
+from rotinfer.system.notebook import summary
 from rotinfer.system.units import number
 
 
@@ -172,6 +173,20 @@ class Cluster:
 
     def __repr__(self) -> str:
         return f"<Cluster {self.name}: {len(self)} stars, masses from {self.route}>"
+
+    def _repr_html_(self) -> str:
+        period, mass = self.stars.period, self.stars.mass
+        rows = {
+            "Periods": f"{period.min():.3g} to {period.max():.3g} d" * bool(period.notna().any()),
+            "Masses": f"{mass.min():.2f} to {mass.max():.2f} M☉, from {self.route}",
+            "Age": "" if self.age is None else f"{self.age:g} Myr",
+            "Columns": ", ".join(f"{role} = {name}" for role, name in self.columns.items()),
+            "Dropped": "; ".join(f"{count}: {reason}" for reason, count in self.dropped.items()),
+            "Credit": self.credit,
+        }
+        size = f"{len(self)} star{'s' * (len(self) != 1)}"
+        known = [row for row in rows.items() if row[1]]
+        return summary(f"Cluster {self.name}:", size, rows=known, notes=self.notes)
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """The stars' masses if they have this age. Masses that the table gave do not change.

@@ -1,6 +1,6 @@
 """The choices that define a model. Its numbers are parameters, and are set elsewhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from rotinfer.physics.spin import Spin
 from rotinfer.physics.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
 from rotinfer.physics.torque import TorqueLaw, torque_law
 from rotinfer.system.cache import digest
+from rotinfer.system.notebook import summary
 from rotinfer.system.units import number
 
 #: The choices of each option, default first.
@@ -36,6 +37,7 @@ POPULATION = {
 #: The stars of one cluster share the model's errors, so beyond this many they add little.
 STAR_CAP = 100
 _INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": full_preset.fitted_start}
+_FULL: dict[str, Any] = {"preset": "full", "interior": "two-zone", "initial": "fitted"}
 _MAX_BINS = 20_000
 
 
@@ -135,8 +137,32 @@ class Model:
         >>> ri.Model.full().interior
         'two-zone'
         """
-        preset: dict[str, Any] = {"preset": "full", "interior": "two-zone", "initial": "fitted"}
-        return cls(**preset | options)
+        return cls(**_FULL | options)
+
+    def __repr__(self) -> str:
+        full = self.preset == "full"
+        usual = {field.name: field.default for field in fields(self)} | (_FULL if full else {})
+        own = {name: getattr(self, name) for name in usual}
+        if isinstance(self.initial, InitialPeriods):
+            own["initial"] = self.initial.name
+        changed = (f"{name}={value!r}" for name, value in own.items() if value != usual[name])
+        return f"Model{'.full' * full}({', '.join(changed)})"
+
+    def _repr_html_(self) -> str:
+        parameters = self.parameters
+        rows = [
+            (name, f"{own.default:.4g} {own.unit}", own.prior)
+            for name, own in parameters.items()
+            if own.prior
+        ]
+        return summary(
+            "The full model:" if self.preset == "full" else "The paper's model:",
+            f"{self.spin.law.name} torque, {self.interior} interior, {self.start.name} start, "
+            f"{self.likelihood} likelihood. It holds {len(parameters) - len(rows)} of its "
+            f"{len(parameters)} parameters fixed unless they are given priors.",
+            header=("Free parameter", "Default", "Prior"),
+            rows=rows,
+        )
 
     @property
     def parameters(self) -> dict[str, Parameter]:

@@ -52,11 +52,6 @@ def write_report(
     return folder / "report.html"
 
 
-def brief(summary: Mapping[str, Any]) -> str:
-    """The verdict and the table, for a notebook."""
-    return page.html("ranking-brief.html", {}, **_words(summary))
-
-
 def _words(summary: Mapping[str, Any]) -> dict[str, Any]:
     return dict(summary) | {
         "headline": standings.headline(summary),

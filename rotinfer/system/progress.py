@@ -1,25 +1,66 @@
-"""Progress on standard error."""
+"""Progress on standard error, or in a notebook's cell."""
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+Report = Callable[[float], None]
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    if display := _notebook_display():  # where standard error looks like an alarm
+        display({"text/plain": message}, raw=True)
+    else:
+        print(message, file=sys.stderr, flush=True)
+
+
+def progress_bar(label: str, *, show: bool) -> AbstractContextManager[Report]:
+    """Yield a function that takes the fraction of the work done. A log file gets one line."""
+    if show:
+        if display := _notebook_display():
+            return _in_notebook(label, display)
+        if sys.stderr.isatty():
+            return _in_terminal(label)
+        note(f"{label} ...")
+    return nullcontext(lambda done: None)
+
+
+def _notebook_display() -> Any:
+    """IPython's `display`, if this process is a notebook's kernel. Nothing is imported."""
+    ipython = sys.modules.get("IPython")
+    in_kernel = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+    return sys.modules["IPython.display"].display if in_kernel else None
 
 
 @contextmanager
-def progress_bar(label: str, *, show: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction of the work done. A log file gets one line."""
-    if not (show and sys.stderr.isatty()):
-        if show:
-            note(f"{label} ...")
-        yield lambda done: None
-        return
+def _in_terminal(label: str) -> Iterator[Report]:
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done: bar.update(task, completed=done, total=1.0)
+
+
+@contextmanager
+def _in_notebook(label: str, display: Any) -> Iterator[Report]:
+    """The browser's own bar, which needs no widget. It is redrawn once for each percent."""
+    from rotinfer.system.notebook import escaped
+
+    def bar(value: str) -> dict[str, str]:
+        page = f'<label><progress max="100"{value}></progress> {escaped(label)}</label>'
+        return {"text/html": page, "text/plain": f"{label} ..."}
+
+    handle, shown = display(bar(""), raw=True, display_id=True), ""
+
+    def report(done: float) -> None:
+        nonlocal shown
+        if (percent := f"{100 * done:.0f}") != shown:
+            shown = percent
+            handle.update(bar(f' value="{percent}"'), raw=True)
+
+    try:
+        yield report
+    finally:
+        handle.update({"text/html": "", "text/plain": ""}, raw=True)

@@ -11,10 +11,13 @@ import pandas as pd
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.model import Model, model_settings
+from rotinfer.physics.mass_curves import without_knots
 from rotinfer.physics.torque import TorqueLaw
 from rotinfer.results import folder as run_folder
 from rotinfer.results import netcdf, records
 from rotinfer.results.run import Run
+from rotinfer.results.verdict import mixing, rounded
+from rotinfer.system import notebook
 from rotinfer.system.files import exclusive
 
 if TYPE_CHECKING:
@@ -115,6 +118,30 @@ class Posterior:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Posterior of {', '.join(self.names)}: {len(self.samples)} draws, {state}>"
+
+    def _repr_html_(self) -> str:
+        found = self.run.summary
+        shown = without_knots(found["parameters"])
+        both = all("systematic" in entry for entry in shown.values())
+        forms = {"Median": "{median}", "68%": "{low68} to {high68}", "95%": "{low95} to {high95}"}
+        forms |= {"Systematic": "±{systematic}"} if both else {}
+        rows = [
+            [
+                f"{name}/{entry['unit']}" if entry["unit"] else name,
+                *(form.format(**rounded(entry)) for form in forms.values()),
+                *mixing(entry)[::2],
+            ]
+            for name, entry in shown.items()
+        ]
+        knots = len(found["parameters"]) - len(shown)
+        state = "" if self.converged else ", NOT CONVERGED"
+        return notebook.summary(
+            f"Posterior from {found['n_stars']} stars{state}.",
+            found["verdict"]["text"],
+            header=["Parameter", *forms, "ESS", "R-hat"],
+            rows=rows,
+            notes=self.warnings + [f"summary() also has {knots} knots of curves."] * bool(knots),
+        )
 
     @property
     def names(self) -> list[str]:

@@ -21,6 +21,7 @@ from rotinfer.results import folder as run_folder
 from rotinfer.results import standings
 from rotinfer.results.run import Run
 from rotinfer.sampling.target import Target
+from rotinfer.system import notebook
 from rotinfer.system.files import exclusive
 from rotinfer.system.progress import note
 from rotinfer.system.text import printable
@@ -112,9 +113,14 @@ class Ranking:
         return f"<Ranking: {printable(standings.headline(self._summary))}>"
 
     def _repr_html_(self) -> str:
-        from rotinfer.report.ranking import brief
-
-        return brief(self._summary)
+        found = self._summary
+        return notebook.summary(
+            standings.headline(found),
+            found["verdict"]["text"],
+            header=standings.HEADER,
+            rows=map(standings.cells, found["ranking"]),
+            notes=[*standings.ties(found, below=1), *self.warnings, *found["notes"]],
+        )
 
 
 def rank(
