@@ -1,5 +1,6 @@
 """The examples, the README and the tutorial run, and print what they should."""
 
+import json
 import re
 import runpy
 import shlex
@@ -39,6 +40,10 @@ def numbers(text):
     return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
 
 
+def flags(text):
+    return set(re.findall(r"--[a-z][a-z-]*", text))
+
+
 @pytest.mark.slow
 def test_the_readmes_python_and_the_sampling_example_agree(blocks, example, capsys):
     (code,) = blocks("README.md", "python")
@@ -63,11 +68,12 @@ def test_the_readmes_output_is_the_reference_run(blocks, reference):
 
 def test_the_tutorial_prints_what_it_shows(blocks, cli):
     shown = blocks("docs/tutorial.md", "console")
-    assert len(shown) == 4
+    assert len(shown) == 5
     for block in shown:
         command, expected = block.split("\n", 1)
         outcome = cli("", *shlex.split(command)[2:])
         assert numbers(outcome.out) == pytest.approx(numbers(expected), rel=0.01, abs=0.002)
+        assert ("does not describe" in outcome.err) == ("--report" in command)  # as its text says
 
 
 def test_the_manuals_torque_law(blocks):
@@ -94,6 +100,34 @@ def test_gyro_ages(example):
     assert found["twin"].ci68[0] < 4570 < found["twin"].ci68[1]
     assert found["cluster"].ci68[0] < 350 < found["cluster"].ci68[1]
     assert found["ages"].age_myr.is_monotonic_increasing
+    assert list(found["twin"].clocks) == ["rotation", "logg"]
+    stars = ri.Cluster.load("ngc3532").stars
+    suns = stars.period[stars.mass.between(0.95, 1.05)]
+    assert found["member"].period_ci68_low < suns.median() < found["member"].period_ci68_high
+
+
+def test_the_manuals_vetting_of_members(blocks):
+    found = {"ri": ri}
+    exec(blocks("docs/predict.md", "python")[0], found)
+    assert 0 < len(found["odd"]) < 0.15 * len(found["stars"])
+
+
+def test_the_notebooks_are_stored_bare_and_are_in_the_site(repository):
+    """Building the site runs them."""
+    paths = list((repository / "examples").glob("*.ipynb"))
+    assert len(paths) == 3
+    for path in paths:
+        assert f"notebooks/{path.stem}\n" in (repository / "docs/index.md").read_text("utf-8")
+        for cell in json.loads(path.read_text("utf-8"))["cells"]:
+            assert not any(cell.get(key) for key in ("outputs", "execution_count", "metadata"))
+
+
+def test_the_manual_names_only_flags_that_exist(repository, cli):
+    helps = "".join(cli(f"{name} --help").out for name in ("age", "predict", "fit"))
+    tasks = ("date-a-group", "date-field-stars", "predict", "fit-the-torque", "calibrate")
+    for page in ("tutorial", *tasks):
+        text = (repository / "docs" / f"{page}.md").read_text("utf-8")
+        assert flags(text) <= flags(helps), page
 
 
 @pytest.mark.slow
