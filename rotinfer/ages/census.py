@@ -5,6 +5,8 @@ from importlib.resources import files
 
 import numpy as np
 
+from rotinfer.system.blas import one_blas_thread
+
 #: The nodes of the census: log10(age / Myr), [Fe/H], log g, and either kelvin or solar masses.
 LOG_AGES = np.append(np.linspace(0, 2.8, 29), np.linspace(2.9, 4.15, 26))
 FEH = np.linspace(-1, 0.5, 13)
@@ -13,10 +15,12 @@ AXES = {"teff": np.linspace(2600, 7600, 101), "mass": np.linspace(0.1, 1.8, 69)}
 #: A count is stored as one byte: 0 for none, and otherwise ln(count) = (byte - 255) * this.
 LN_STEP = 0.08
 
+_LEVELS = np.append(0, np.exp(np.arange(-254, 1) * LN_STEP)).astype(np.float32)
 _REACH = 4.0  # standard deviations
 _BLOCK = 96  # stars of like temperature, which read the same part of the census
 
 
+@one_blas_thread()
 def count(
     axis: str,
     x: np.ndarray,
@@ -34,11 +38,12 @@ def count(
     nodes = AXES[axis]
     at_x, at_feh = _weights(nodes, x, x_err), _weights(FEH, feh, feh_err)
     out = np.zeros((x.size, LOG_AGES.size + 2))
-    order = np.argsort(x)
+    order, places = np.argsort(x), np.flatnonzero(at_x.any(axis=0))
     for node in np.flatnonzero(at_feh.any(axis=0)):
         rows = order[at_feh[order, node] > 0]
         if at_log_g is None:
-            out[rows] += at_feh[rows, node, None] * (at_x[rows] @ _totals(axis, node))
+            totals = np.array([_total(axis, node, place) for place in places])
+            out[rows] += at_feh[rows, node, None] * (at_x[np.ix_(rows, places)] @ totals)
             continue
         for block in np.split(rows, range(_BLOCK, rows.size, _BLOCK)):
             first, last = np.flatnonzero(at_x[block].any(axis=0))[[0, -1]]
@@ -57,14 +62,18 @@ def _weights(nodes: np.ndarray, values: np.ndarray, errors: np.ndarray) -> np.nd
 
 
 @cache
-def _census(axis: str, node: int) -> np.ndarray:
-    """Shape (the axis, `LOG_AGES` + 2, `LOG_G`), at one [Fe/H]."""
-    levels = np.append(0, np.exp(np.arange(-254, 1) * LN_STEP)).astype(np.float32)
+def _stored(axis: str, node: int) -> np.ndarray:
+    """Bytes of the shape (the axis, `LOG_AGES` + 2, `LOG_G`), at one [Fe/H]."""
     path = files("rotinfer.ages") / "data/census.npz"
     with path.open("rb") as stream, np.load(stream) as stored:
-        return levels.take(stored[f"{axis}{node}"])
+        return stored[f"{axis}{node}"]
 
 
 @cache
-def _totals(axis: str, node: int) -> np.ndarray:
-    return _census(axis, node).sum(axis=2)
+def _census(axis: str, node: int) -> np.ndarray:
+    return _LEVELS.take(_stored(axis, node))
+
+
+@cache
+def _total(axis: str, node: int, place: int) -> np.ndarray:
+    return _LEVELS.take(_stored(axis, node)[place]).sum(axis=1)

@@ -11,6 +11,7 @@ their tracks, and the rest the tails and the fast component.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import erf
 
 import numpy as np
@@ -64,6 +65,10 @@ class PeriodTable:
         }
         return cls(stored["masses"], **summed)
 
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.diff(self.quantiles, axis=1)
+
     def distributions(
         self, stars: pd.DataFrame, masses: np.ndarray, errors: np.ndarray, log_ages: np.ndarray
     ) -> "Distributions":
@@ -73,14 +78,18 @@ class PeriodTable:
         row, along = _placed(log_ages / LOG_AGES[1], LOG_AGES.size - 1)
         feh = usable_feh(stars["feh"]) if "feh" in stars else np.zeros(len(stars))
         layer, up = _placed(np.interp(feh, FEH, np.arange(FEH.size))[:, None], FEH.size - 1)
-        quantiles, shifts = self.quantiles[row], self.shifts[:, row]
-        quantiles += along[:, None, None] * (self.quantiles[row + 1] - quantiles)
-        age = np.arange(log_ages.size)
-        knots, slopes = quantiles[age, column], np.diff(quantiles, axis=1)[age, column]
+        if log_ages is LOG_AGES:
+            quantiles, steps = self.quantiles, self._steps
+        else:
+            quantiles = self.quantiles[row]
+            quantiles += along[:, None, None] * (self.quantiles[row + 1] - quantiles)
+            steps = np.diff(quantiles, axis=1)
+        age, shifts = np.arange(log_ages.size), self.shifts
+        knots, slopes = quantiles[age, column], steps[age, column]
         knots += across[..., None] * slopes
         if feh.any():
             poor, rich = (
-                shifts[at, age, column] * (1 - across) + shifts[at, age, column + 1] * across
+                shifts[at, row, column] * (1 - across) + shifts[at, row, column + 1] * across
                 for at in (layer, layer + 1)
             )
             knots += (poor + up * (rich - poor))[..., None]

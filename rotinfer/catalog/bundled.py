@@ -51,7 +51,7 @@ def mentions(text: str, name: str) -> bool:
         # A short word must stand apart, or `M50` would be found in `sim50`.
         start = "" if len(parts[0]) > 4 or parts[0] == "ngc" else "(?<![a-z])"
         end = r"(?!\d)" if parts[-1].isdigit() else "" if len(parts[-1]) > 5 else "(?![a-z])"
-        if re.search(start + r"[\W_]*0*".join(parts) + end, apart):
+        if parts[0] in apart and re.search(start + r"[\W_]*0*".join(parts) + end, apart):
             return True
     return False
 

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from copy import copy
 from typing import Any
 
 import typer
@@ -12,6 +13,7 @@ from rotinfer.cli import catalogues, dating, evaluating, fitting, predicting, ra
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
+from rotinfer.system.startup import quick_process
 
 BAD_INPUT, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -57,11 +59,11 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings(), command_line():
+    with warnings.catch_warnings(), command_line(), quick_process():
         warnings.simplefilter("default", RotinferWarning)
         warnings.showwarning = _show_warning
         try:
-            status = app(prog_name="rotinfer", standalone_mode=False) or 0
+            status = _app_for(sys.argv[1:2])(prog_name="rotinfer", standalone_mode=False) or 0
         except InputError as error:
             return complain("Error", error, BAD_INPUT)
         except OSError as error:
@@ -73,6 +75,13 @@ def main() -> int:
     if status == INTERRUPTED:
         complain("Interrupted", "the same command resumes a fit.")
     return status
+
+
+def _app_for(words: list[str]) -> typer.Typer:
+    """The app with only the command that is named, since typer builds the options of all."""
+    own, known = copy(app), app.registered_commands
+    own.registered_commands = [c for c in known if [getattr(c.callback, "__name__", "")] == words]
+    return own if own.registered_commands else app
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -1,8 +1,10 @@
 """Gyro-ages from a calibration."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -116,10 +118,10 @@ def star_ages(
     resolved = resolve(calibration)
     dating = Dating(resolved, age_prior(resolved, prior, one_star=True), rotation_only)
     parts = chunks(len(cluster), _STARS_PER_TASK)
-    tasks = (replace(cluster, stars=cluster.stars.iloc[part], origin=None) for part in parts)
+    tasks = [replace(cluster, stars=cluster.stars.iloc[part], origin=None) for part in parts]
     frames = []
     with progress_bar(f"Dating {len(cluster)} stars", show=progress) as report:
-        for frame in map_tasks(dating.each_age, tasks, executor):
+        for frame in _dated(dating, tasks, executor):
             frames.append(frame)
             report(len(frames) / len(parts))
     table = pd.concat(frames, ignore_index=True)
@@ -135,6 +137,17 @@ def star_ages(
     }
     blank |= {"subgiant": False} if "subgiant" in table else {}
     return cluster.spread(table, blank) if from_frame(cluster) else table
+
+
+def _dated(
+    dating: Dating, tasks: list[Cluster], executor: Executor | None
+) -> Iterator[pd.DataFrame]:
+    if executor or len(tasks) < 3:
+        return map_tasks(dating.each_age, tasks, executor)
+    from rotinfer.system.forking import map_forked
+
+    # The first is dated here, so that the copies share the tables that it loads.
+    return chain([dating.each_age(tasks[0])], map_forked(dating.each_age, tasks[1:]))
 
 
 def cluster_or_star(cluster: Any, star: dict[str, float], caller: str, **options: Any) -> Cluster:

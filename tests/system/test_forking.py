@@ -15,7 +15,7 @@ def test_only_a_command_forks_and_the_order_is_kept(monkeypatch):
         return number, os.getpid() == here
 
     here = os.getpid()
-    assert map_forked(work, range(3)) == [(0, True), (1, True), (2, True)]
+    assert list(map_forked(work, range(3))) == [(0, True), (1, True), (2, True)]
     with command_line():
-        assert map_forked(work, range(3)) == [(0, False), (1, False), (2, False)]
-        assert map_forked(lambda x: x if work(x)[1] else os._exit(1), [1, 2]) == [1, 2]
+        assert list(map_forked(work, range(3))) == [(0, False), (1, False), (2, False)]
+        assert list(map_forked(lambda x: x if work(x)[1] else os._exit(1), [1, 2])) == [1, 2]
