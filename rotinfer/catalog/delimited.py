@@ -67,7 +67,7 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
         start += 1
     exact = [name for name in names if name in keep_text or evidence.is_identifier(name)]
     exact += _long_integers(names, below)
-    frame = _parse(_body(text, start), separator, names, exact)
+    frame = _parse(_Body(text, start), separator, names, exact)
     described = _VIZIER_COLUMN.findall("\n".join(lines))
     if described:  # VizieR puts the unit of a logarithm in brackets
         units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
@@ -87,7 +87,7 @@ def _without_header(text: str, lines: list[str]) -> Table:
     if not rows:
         raise InputError("It has no rows of numbers.")
     names, start = unique_names([""] * len(rows[0].cells)), rows[0].number
-    body = _body(text, start)
+    body = _Body(text, start)
     try:
         return Table(_parse(body, separator, names, _long_integers(names, rows)), has_header=False)
     except InputError:
@@ -161,14 +161,24 @@ def _join_units(words: list[str]) -> list[str]:
     return names
 
 
-def _body(text: str, start: int) -> bytes:
-    """The text with its comments and the lines before `start` left blank, in few copies."""
-    body = b"\n" * start + text.encode().split(b"\n", start)[-1]
-    commented = b"#" in body or b"```" in body
-    return re.sub(_COMMENT.pattern.encode(), b"", body, flags=re.M) if commented else body
+class _Body(io.TextIOBase):
+    """The text with its comments and the lines before `start` left blank, a piece at a time."""
+
+    def __init__(self, text: str, start: int) -> None:
+        self._text, self._blank, self._at = text, "\n" * start, 0
+        for _ in range(start):
+            self._at = text.find("\n", self._at) + 1 or self._at
+        self.last_line = _COMMENT.sub("", text[text.rfind("\n") + 1 :])
+
+    def read(self, size: int | None = -1) -> str:
+        """Whole lines, which pandas takes although they pass the `size` that it asks for."""
+        end = self._text.find("\n", self._at + size) + 1 if size and size > 0 else 0
+        piece = self._blank + self._text[self._at : end or None]
+        self._blank, self._at = "", end or len(self._text)
+        return _COMMENT.sub("", piece) if "#" in piece or "```" in piece else piece
 
 
-def _parse(body: bytes, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
+def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
     spare = "\0"  # catches cells beyond the header
     by_spaces = separator == " "
     # With no separator to mark a gap, a short row shows only as an empty last cell.
@@ -180,7 +190,7 @@ def _parse(body: bytes, separator: str, names: list[str], exact: list[str]) -> p
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frame = pd.read_csv(
-                io.BytesIO(body),
+                body,  # type: ignore[arg-type]
                 sep=r"\s+" if by_spaces else separator,
                 names=[*names, spare],
                 index_col=False,
@@ -194,7 +204,7 @@ def _parse(body: bytes, separator: str, names: list[str], exact: list[str]) -> p
         raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
     if not (filled := frame.notna().any(axis=1)).all():
         frame = frame[filled].reset_index(drop=True)
-    last_line = body[body.rfind(b"\n") + 1 :].decode()
+    last_line = body.last_line
     last = _split([last_line], separator)
     if (
         last

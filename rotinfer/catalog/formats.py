@@ -124,7 +124,8 @@ def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]
             return latex.read_latex(text)
     if re.match(r"(\\.*\n|\s*\n)*(\|.*\|\s*\n){1,4}[^|\n]+(\n|$)", head):
         return [containers.read_text("IPAC table", "ascii.ipac", text)]
-    if len(names := re.findall(r"^#Table\b(?:.*\n#Name:)?(.*)", text, re.M)) > 1:  # from VizieR
+    names = re.findall(r"^#Table\b(?:.*\n#Name:)?(.*)", text, re.M) if "#" in text else []
+    if len(names) > 1:  # from VizieR
         parts = re.split(r"^#Table\b", text, flags=re.M)[1:]
         return _each(zip(names, (f"#{part}" for part in parts), strict=True), keep_text)
     return [_with_readme(text, path) or read_delimited(text, keep_text)]

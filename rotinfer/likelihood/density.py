@@ -163,7 +163,7 @@ class PeriodDensity(ABC):
 
     def _tabulated_masses(self, age: float) -> np.ndarray:
         out = np.empty(self._star_masses.shape[1:], f32)
-        masses_at(self._star_masses, np.log(age), out)
+        _stored_masses_at(self._star_masses, np.log(age), out)
         return out
 
 
@@ -176,6 +176,12 @@ def masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
     part, flat = f32(position - int(position)), out.reshape(-1)
     for i in range(flat.size):
         flat[i] = younger[i] + part * (older[i] - younger[i])
+
+
+@simd.kernel
+def _stored_masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
+    """For Python to call: an inline function would be compiled anew in every process."""
+    masses_at(table, ln_age, out)
 
 
 @simd.inline

@@ -3,17 +3,18 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, on_command_line
 from rotinfer.likelihood.model import Model
 from rotinfer.physics.laws import LAWS
 from rotinfer.system.files import write_atomic
@@ -29,6 +30,8 @@ MASS, PERIOD, AGE = r"Mass [$M_\odot$]", "Period [d]", "Age [Myr]"
 #: More points than this are drawn as pixels in a PDF.
 MANY_POINTS = 5000
 
+_DPI = 170
+_TYPESETTING = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 _KNOWN = {name: p for law in LAWS.values() for name, p in law.parameters.items()}
 _KNOWN |= Model(interior="two-zone").parameters
 _JOURNAL = {
@@ -97,10 +100,34 @@ def journal_style() -> Iterator[None]:
 
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as a `png`, `pdf` or `svg` file. Its layout is worked out only once."""
+    if engine := figure.get_layout_engine():  # savefig would also draw it all once in vain
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=170)
-    figure.set_layout_engine(None)
+    with _bare_fonts() if kind == "pdf" and on_command_line() else nullcontext():
+        figure.savefig(buffer, format=kind, dpi=_DPI)
     return buffer.getvalue()
+
+
+@contextmanager
+def _bare_fonts() -> Iterator[None]:
+    """Embed fonts without their typesetting rules, which are slow to trim and unused in a PDF."""
+    from fontTools import subset
+
+    usual = subset.Options
+
+    def bare(**given: Any) -> Any:
+        options = usual(**given)
+        options.drop_tables += _TYPESETTING
+        return options
+
+    subset.Options = bare
+    try:
+        yield
+    finally:
+        subset.Options = usual
 
 
 def save(make: Callable[[], Figure], path: Path) -> None:

@@ -109,7 +109,7 @@ def write(folder: Path, run: Run) -> None:
         for name, column in cluster.stars.items()
     }
     (folder / SUMMARY).unlink(missing_ok=True)
-    write_atomic(folder / POSTERIOR, netcdf.to_bytes(netcdf.groups(run.draws, run.ln_posterior)))
+    write_atomic(folder / POSTERIOR, netcdf.posterior_bytes(run.draws, run.ln_posterior))
     write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
     write_summary(folder, run)
 

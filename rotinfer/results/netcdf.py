@@ -1,9 +1,10 @@
 """posterior.nc, in arviz's layout, and the little that is asked of arviz itself.
 
-arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. The file is written with xarray, so
+arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. The file is written without it, so
 it is the same under both, and only this module imports either.
 """
 
+import io
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ import numpy as np
 from rotinfer.system.files import scratch_folder
 
 _DIMS = ("chain", "draw")
+_ABOUT = {"inference_library": "emcee", "note": "Each chain is one walker of one ensemble."}
 
 
 def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dict[str, Any]:
@@ -22,13 +24,29 @@ def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dic
     import xarray
 
     coordinates = dict(zip(_DIMS, map(np.arange, ln_posterior.shape), strict=True))
-    about = {"inference_library": "emcee", "note": "Each chain is one walker of one ensemble."}
     return {
         "posterior": xarray.Dataset(
-            {k: (_DIMS, v) for k, v in posterior.items()}, coordinates, about
+            {k: (_DIMS, v) for k, v in posterior.items()}, coordinates, _ABOUT
         ),
         "sample_stats": xarray.Dataset({"lp": (_DIMS, ln_posterior)}, coordinates),
     }
+
+
+def posterior_bytes(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> bytes:
+    """The file of the `groups`, without the second that xarray takes to start."""
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as stored:
+        for name, arrays in (("posterior", posterior), ("sample_stats", {"lp": ln_posterior})):
+            group = stored.create_group(name)
+            group.dimensions = dict(zip(_DIMS, ln_posterior.shape, strict=True))
+            for dimension, size in zip(_DIMS, ln_posterior.shape, strict=True):
+                group.create_variable(dimension, (dimension,), data=np.arange(size))
+            for key, array in arrays.items():
+                group.create_variable(key, _DIMS, data=array, fillvalue=np.nan)
+        stored["posterior"].attrs.update(_ABOUT)
+    return buffer.getvalue()
 
 
 def to_bytes(datasets: Mapping[str, Any]) -> bytes:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from rotinfer.sampling.convergence import diagnostics
 from rotinfer.sampling.mixtures import Mixture
 from rotinfer.system.blas import one_blas_thread
+from rotinfer.system.startup import without
 
 #: Convergence is judged, and the state saved, after each block of this many steps.
 BLOCK_STEPS = 250
@@ -21,6 +23,13 @@ BURN_IN = 0.1
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
 Transform = Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _emcee() -> Any:
+    with without("scipy.stats"):  # which serves only a move that is not used here
+        import emcee
+    return emcee
 
 
 def n_walkers(n_parameters: int) -> int:
@@ -74,8 +83,7 @@ class Walkers:
         self, log_density: LogDensity, proposal: IndependenceProposal | Mixture, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
-        import emcee
-
+        emcee = _emcee()
         moves = [
             (emcee.moves.MHMove(proposal), 0.5),
             (emcee.moves.DEMove(), 0.47),
@@ -115,8 +123,7 @@ class Chain:
 
     @classmethod
     def of(cls, blocks: Sequence[Block], to_values: Transform = np.asarray) -> "Chain":
-        from emcee.autocorr import integrated_time
-
+        integrated_time = _emcee().autocorr.integrated_time
         points = np.concatenate([block.points for block in blocks])
         first = int(BURN_IN * len(points))
         skip = max(1, len(points) // 2000)  # a chain this long has a long memory

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from rotinfer.sampling.target import Target
 from rotinfer.system.parallel import chunks, over_rows
@@ -92,6 +91,8 @@ def _newton_step(
     scale = np.sqrt(np.diag(curvature))
     root = np.linalg.cholesky(curvature / np.outer(scale, scale))
     aim = np.linalg.solve(root, gradient / scale)
+    from scipy.optimize import lsq_linear
+
     return lsq_linear(root.T, aim, (least * scale, most * scale), "bvls").x / scale
 
 

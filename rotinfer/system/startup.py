@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rotinfer.errors import on_command_line
+
 #: New objects between two collections. Python's own few make it search every import many times.
 _COLLECT_AFTER = 200_000
 
@@ -23,3 +25,16 @@ def quick_process() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+@contextmanager
+def without(module: str) -> Iterator[None]:
+    """In a command, hide a slow module from a library that can do without it."""
+    hidden = on_command_line() and module not in sys.modules
+    if hidden:
+        sys.modules[module] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hidden:
+            del sys.modules[module]
