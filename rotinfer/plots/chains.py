@@ -83,6 +83,17 @@ def traces(run: Run) -> Figure:
     return figure
 
 
+def import_corner() -> Any:
+    if on_command_line() and "arviz" not in sys.modules:
+        # corner can do without arviz, which takes longer to import than the plot does to draw.
+        sys.modules.setdefault("corner.arviz_corner", None)  # type: ignore[arg-type]
+    else:
+        import_arviz()  # as corner would, but without its announcements
+    from corner import corner as draw
+
+    return draw
+
+
 def _shown(names: list[str]) -> list[str]:
     shared = [name for name in names if not name.startswith("age_")]
     return (
@@ -104,15 +115,8 @@ def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
 def _draw_corner(
     figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
 ) -> np.ndarray:
-    if on_command_line() and "arviz" not in sys.modules:
-        # corner can do without arviz, which takes longer to import than the plot does to draw.
-        sys.modules.setdefault("corner.arviz_corner", None)  # type: ignore[arg-type]
-    else:
-        import_arviz()  # as corner would, but without its announcements
-    from corner import corner as draw
-
     size = len(names)
-    draw(
+    import_corner()(
         np.column_stack([run.draws[name].ravel() for name in names]),
         fig=figure,
         range=ranges,

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rotinfer.physics.initial import MASS_CENTRES
-from rotinfer.plots import chains, checks
+from rotinfer.plots import chains, checks, style
 from rotinfer.report import page
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
@@ -52,6 +52,16 @@ def write_report(run: Run, folder: Path) -> Path:
     )
     write_atomic(folder / "report.html", report)
     return folder / "report.html"
+
+
+def prepare() -> None:
+    """Load the modules and fonts that the figures will need."""
+    chains.import_corner()
+    with style.journal_style():
+        figure = Figure((1, 1))
+        figure.text(0, 0, style.MASS)
+        for kind in ("png", "pdf"):
+            style.rendered(figure, kind)
 
 
 def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> str:

@@ -1,5 +1,6 @@
 """Running emcee until the chain has converged."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,7 +13,7 @@ from rotinfer.sampling.mixtures import Mixture
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.startup import without
 
-#: Convergence is judged, and the state saved, after each block of this many steps.
+#: Convergence is judged, and the state saved, after each block of at most this many steps.
 BLOCK_STEPS = 250
 #: An autocorrelation time is trusted once the chain is this many times longer (emcee's advice).
 MIN_LENGTHS = 50
@@ -183,10 +184,10 @@ def sample(
     After 1, 2, 4, ... blocks the `proposal` is fitted anew, to the chain so far.
     """
     blocks: list[Block] = []
-    done, next_look = 0, 0.0
+    done, next_look, length = 0, 0.0, BLOCK_STEPS
     while True:
-        steps = min(BLOCK_STEPS, max_steps - done)
-        if len(blocks) < len(earlier) and len(earlier[len(blocks)].points) == steps:
+        steps, whole = (min(each, max_steps - done) for each in (length, BLOCK_STEPS))
+        if len(blocks) < len(earlier) and len(earlier[len(blocks)].points) in (steps, whole):
             block = earlier[len(blocks)]
             walkers = Walkers(block.points[-1], block.random_words)
         else:
@@ -195,7 +196,7 @@ def sample(
             if save:
                 save(len(blocks), block)
         blocks.append(block)
-        done += steps
+        done, length = done + len(block.points), BLOCK_STEPS
         if done >= min(next_look, max_steps):
             chain = Chain.of(blocks, to_values)
             done_fraction = chain.progress(ess)
@@ -203,6 +204,8 @@ def sample(
                 return chain
             report(np.nan_to_num(done_fraction))
             next_look = 1.1 * done
+            if done_fraction * (done + BLOCK_STEPS) > next_look:  # less than a block is lacking
+                length = min(10 * math.ceil((next_look / done_fraction - done) / 10), BLOCK_STEPS)
         if len(blocks).bit_count() == 1:
             so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
             proposal = Mixture.like(so_far.reshape(-1, so_far.shape[-1]))

@@ -1,7 +1,7 @@
 """A fit from start to finish: sample, check, store and report."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,6 +29,7 @@ from rotinfer.sampling.systematics import systematics
 from rotinfer.sampling.target import Target
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.files import exclusive, to_json, write_atomic
+from rotinfer.system.forking import standing_by
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.system.units import number, whole_number
 from rotinfer.workflows.posterior import Posterior
@@ -149,6 +150,10 @@ def run_job(
     if out is None:
         return Posterior(_sampled(target, job, None), law)
     folder = Path(out)
+
+    def report(run: Run) -> Path:
+        return Posterior(run, law).report(folder)
+
     with exclusive(folder):
         state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
         if state == "finished":
@@ -165,10 +170,15 @@ def run_job(
                 fuller = _with_systematics(run, target, job)
                 if redraw := fuller is not run:
                     run_folder.write_summary(folder, fuller)
-                return _finish(folder, Posterior(fuller, law), redraw=redraw, progress=job.progress)
-        run = _sampled(target, job, folder)
-        run_folder.write(folder, run)
-        return _finish(folder, Posterior(run, law), redraw=True, progress=job.progress)
+                return _finish(
+                    folder, Posterior(fuller, law), report, redraw=redraw, progress=job.progress
+                )
+        with standing_by(report, _prepare_report) as prepared:
+            run = _sampled(target, job, folder)
+            run_folder.write(folder, run)
+            return _finish(
+                folder, Posterior(run, law), prepared, redraw=True, progress=job.progress
+            )
 
 
 @one_blas_thread()
@@ -260,7 +270,20 @@ def _with_systematics(run: Run, target: Target, job: Job) -> Run:
     return replace(run, summary=run.summary | {"parameters": entries})
 
 
-def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool) -> Posterior:
+def _prepare_report() -> None:
+    from rotinfer.report.fit import prepare
+
+    prepare()
+
+
+def _finish(
+    folder: Path,
+    posterior: Posterior,
+    report: Callable[[Run], Path],
+    *,
+    redraw: bool,
+    progress: bool,
+) -> Posterior:
     """Write what follows from a stored run. An interruption may have left some of it undone."""
     run = posterior.run
     if run.summary["kind"] == "calibration" and (
@@ -270,7 +293,7 @@ def _finish(folder: Path, posterior: Posterior, *, redraw: bool, progress: bool)
         write_atomic(folder / run_folder.CALIBRATION, to_json(record, compact=True))
     if redraw or not (folder / "report.html").exists():
         with progress_bar("Drawing the report", show=progress):
-            posterior.report(folder)
+            report(run)
     if posterior.converged:
         run_folder.clear_checkpoint(folder)
     return posterior

@@ -85,3 +85,22 @@ def test_the_global_random_state_is_left_alone():
     )
     assert first.points == pytest.approx(second.points, abs=0)
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+
+
+def test_a_near_miss_takes_a_short_block_and_either_length_is_replayed(monkeypatch):
+    monkeypatch.setattr("rotinfer.sampling.sampler.MAX_R_HAT", 2)  # so that the size decides
+    monkeypatch.setattr("rotinfer.sampling.sampler.MIN_LENGTHS", 1)
+    start, saved = SKEWED.rvs((64, 2), random_state=0), []
+
+    def chain(**options):
+        proposal = IndependenceProposal.like(start)
+        return sample(ln_skewed, Walkers.seeded(start, 0), proposal, **options)
+
+    whole = chain(ess=1e9, max_steps=500, save=lambda i, block: saved.append(block))
+    first = Chain.of(saved[:1])
+    ess = 1.05 * min(*first.ess, *first.tail_ess)
+    assert np.array_equal(chain(ess=ess, max_steps=500, earlier=saved).points, whole.points)
+    saved.clear()
+    short = chain(ess=ess, max_steps=500, save=lambda i, block: saved.append(block))
+    assert [len(block.points) for block in saved[:2]] == [250, 40]  # 250 (1.1 * 1.05 - 1)
+    assert np.array_equal(chain(ess=ess, max_steps=500, earlier=saved).points, short.points)
