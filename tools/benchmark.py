@@ -1,9 +1,9 @@
 """Speed and memory, each beside its baseline from the same run.
 
-    python tools/benchmark.py [kernels] [commands] [scaling] [calibration] [--gyrointerp PYTHON]
-                              [--release CHECKOUT]
+    python tools/benchmark.py [PART ...] [--release CHECKOUT] [--gyrointerp PYTHON]
 
-With no part named, all but `calibration` run. PYTHON is an interpreter that has gyrointerp 0.7.
+The parts are `ages`, `fits` and `tables`, which run by default, and `kernels`, `scaling` and
+`calibration`. CHECKOUT holds an earlier release. PYTHON is an interpreter that has gyrointerp 0.7.
 """
 
 import argparse
@@ -12,8 +12,11 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import baseline
 import numpy as np
@@ -25,17 +28,38 @@ from rotinfer.likelihood import smooth
 from rotinfer.physics import integrator, library
 
 GYROINTERP = """
-import time, numpy, gyrointerp
-start = time.perf_counter()
-gyrointerp.gyro_age_posterior(11, 4500, age_grid=numpy.linspace(0, 3000, 500))
-print(time.perf_counter() - start)
+import numpy, gyrointerp
+ages = numpy.linspace(0, 3000, 500)
+posterior = gyrointerp.gyro_age_posterior(11, 4500, age_grid=ages)
+print(gyrointerp.get_summary_statistics(ages, posterior))
 """
-#: A small parent for each command, whose peak memory would otherwise start from ours.
+LOAD = "import rotinfer; rotinfer.Cluster.load('rows.csv')"
+RANK = """
+import rotinfer as ri
+laws = {{f"law{{i}}": "matt" for i in range({count})}}
+priors = {{f"law{{i}}.p": 2 + i / 100 for i in range({count})}}  # or they would share a library
+ri.rank(ri.simulate(200), priors=priors | {{"age": 665}}, torques=laws)
+"""
+#: A small parent for each command, whose peak memory would otherwise start from ours. A command
+#: may fork, so on Linux its processes are also added up, with what they share counted once.
 MEASURE = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run([sys.executable, "-m", "rotinfer", *sys.argv[1:]], check=True, stdout=-3)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+import os, re, subprocess, sys, threading, time
+def held(pid):
+    try:
+        own = int(re.search(r"Pss: +(\\d+)", open(f"/proc/{pid}/smaps_rollup").read())[1])
+        return own + sum(map(held, open(f"/proc/{pid}/task/{pid}/children").read().split()))
+    except (OSError, TypeError):
+        return 0
+def watch():
+    while True:
+        peaks.append(held(child.pid))
+        time.sleep(0.5)
+start, peaks = time.perf_counter(), []
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+threading.Thread(target=watch, daemon=True).start()
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, max([usage.ru_maxrss, *peaks]))
+sys.exit(status != 0)
 """
 
 
@@ -43,14 +67,18 @@ def show(work, ours, beside=""):
     print(f"| {work} | {ours} | {beside} |", flush=True)
 
 
-def best(function, repeat=7):
+def best(function, repeat=7, timer=time.perf_counter):
     function()
-    return min(timeit.repeat(function, number=1, repeat=repeat))
+    return min(timeit.repeat(function, timer=timer, number=1, repeat=repeat))
 
 
 def command(words, **environment):
+    return process(sys.executable, "-m", "rotinfer", *words.split(), **environment)
+
+
+def process(*words, **environment):
     """The seconds and the peak megabytes of a whole process."""
-    arguments = [sys.executable, "-c", MEASURE, *words.split()]
+    arguments = [sys.executable, "-c", MEASURE, *words]
     done = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | environment)
     if done.returncode:
         raise SystemExit(done.stderr)
@@ -62,10 +90,32 @@ def cost(measured):
     return "{:.2f} s, {:.0f} MB".format(*measured)
 
 
-def random_stars(count, path):
+def caches(name):
+    """They are empty when a name is first used."""
+    return {"NUMBA_CACHE_DIR": f"numba-{name}", "ROTINFER_CACHE": f"cache-{name}"}
+
+
+def beside_release(work, run, arguments, name, repeat=1):
+    """Show the best of some runs, ours and the release's in turn, each with its own caches."""
+    sides = [caches(name)]
+    if arguments.release:
+        sides.append(caches(f"{name}-release") | {"PYTHONPATH": arguments.release})
+    rounds = [[run(**side) for side in sides] for _ in range(repeat)]
+    ours, *theirs = map(min, zip(*rounds, strict=True))
+    versus = [f"the release, {cost(each)}: {each[0] / ours[0]:.1f} times" for each in theirs]
+    show(work, cost(ours), *versus)
+    return ours
+
+
+def random_stars(count, path, *more):
+    """A catalogue of id, period, teff and any `more` of the columns below."""
     rng = np.random.default_rng(count)
-    columns = {"period": rng.uniform(1, 30, count), "teff": rng.uniform(3800, 6200, count)}
-    pd.DataFrame(columns).round(3).to_csv(path, index_label="id")
+    ranges = {"period": (1, 30), "teff": (3800, 6200), "feh": (-0.4, 0.3), "logg": (4.2, 4.7)}
+    ranges |= {"period_err": (0.01, 0.3), "teff_err": (50, 100), "bp_rp": (0.7, 1.8)}
+    ranges |= {"ra": (0, 360), "dec": (-90, 90)}
+    columns = {name: rng.uniform(*ranges[name], count) for name in ("period", "teff", *more)}
+    gaia = 4 * 10**18 + np.arange(count)
+    pd.DataFrame(columns, gaia).round(3).to_csv(path, index_label="id")
     return path
 
 
@@ -137,30 +187,43 @@ def kernels(arguments):
         show(f"x86 vector multiply-adds in `{kernel.__name__}`", found)
 
 
-def commands(arguments):
-    show("`--help`", cost(min(command("--help") for _ in range(5))))
-    nothing = {"NUMBA_CACHE_DIR": "numba-fit", "ROTINFER_CACHE": "cache-fit"}
-    fit = "fit pleiades praesepe --overwrite"
-    show("`fit pleiades praesepe`, nothing compiled or cached", cost(command(fit, **nothing)))
-    versus = "no --release given"
-    if arguments.release:
-        theirs = {"PYTHONPATH": arguments.release, "ROTINFER_CACHE": "cache-release"}
-        versus = f"that checkout, {cost(min(command(fit, **theirs) for _ in range(3)))}"
-    show("The same, warm", cost(min(command(fit, **nothing) for _ in range(2))), versus)
-    show("The same with two zones, empty cache", cost(command(f"{fit} --interior two-zone")))
-    nothing = {"NUMBA_CACHE_DIR": "numba-age", "ROTINFER_CACHE": "cache-age"}
-    show("`age praesepe`, first use", cost(command("age praesepe", **nothing)))
-    show("The same, warm", cost(min(command("age praesepe", **nothing) for _ in range(3))))
-    dated = command(f"age {random_stars(100_000, 'stars.csv')} --each-star --out ages.csv")
-    versus = "no --gyrointerp given"
+def ages(arguments):
+    words = "age --period 11 --teff 4500"
+    one = partial(command, words)
+    beside_release(f"`{words}`, empty caches", one, arguments, "age")
+    warm = beside_release("The same, warm", one, arguments, "age", 3)
     if arguments.gyrointerp:
-        theirs = subprocess.check_output([arguments.gyrointerp, "-c", GYROINTERP], text=True)
-        each = float(theirs.split()[-1])
-        versus = (
-            f"gyrointerp, another model, extrapolated from {each:.1f} s for one star: "
-            f"{each * 1e5 / dated[0]:,.0f} times"
-        )
-    show("`age --each-star`, 100,000 stars", cost(dated), versus)
+        theirs = process(arguments.gyrointerp, "-c", GYROINTERP)
+        versus = f"gyro-interp, another model, {cost(theirs)}: {theirs[0] / warm[0]:.0f} times"
+        show("The same", cost(warm), versus)
+    many = f"age {random_stars(100_000, 'stars.csv')} --each-star --out ages.csv"
+    beside_release("`age --each-star`, 100,000 stars", partial(command, many), arguments, "age")
+    random_stars(100_000, "stars.csv", "feh", "logg")
+    show("The same with [Fe/H], log g and `--field`", cost(command(f"{many} --field")))
+
+
+def fits(arguments):
+    words, both = "fit pleiades praesepe", ["pleiades", "praesepe"]
+    fit = partial(command, f"{words} --out run --overwrite")
+    beside_release(f"`{words}`, empty caches", fit, arguments, "fit")
+    beside_release("The same, warm", fit, arguments, "fit", 2)
+    full = command(f"{words} --model full --out full", **caches("full"))
+    show("The same with `--model full`, empty caches", cost(full))
+    each = {}
+    for name, model in (("fit", ri.Model()), ("full", ri.Model.full())):
+        with patch.dict(os.environ, ROTINFER_CACHE=f"cache-{name}", ROTINFER_THREADS="1"):
+            log_prob = ri.LogPosterior(both, model)
+            batch = partial(log_prob, log_prob.start(64))
+            each[name] = best(batch, 20, time.process_time) / 64 * 1e6
+    versus = f"the paper's model, {each['fit']:.0f} µs: {each['full'] / each['fit']:.1f} times"
+    show("A log-posterior of the full model (CPU time)", f"{each['full']:.0f} µs", versus)
+
+
+def tables(arguments):
+    more = ("period_err", "teff_err", "bp_rp", "feh", "logg", "ra", "dec")
+    random_stars(1_000_000, "rows.csv", *more)
+    load = partial(process, sys.executable, "-c", LOAD)
+    beside_release("`Cluster.load`, a million rows of ten columns", load, arguments, "age")
 
 
 def scaling(arguments):
@@ -173,19 +236,25 @@ def scaling(arguments):
         ri.simulate(count).to_csv("simulated.csv", index=False)
         return "simulated.csv --set age=665 --overwrite"
 
+    def ranked(count):
+        return process(sys.executable, "-c", RANK.format(count=count), ROTINFER_CACHE=f"c{count}")
+
+    def dated(count):
+        return command(f"age {random_stars(count, 's.csv')} --each-star")
+
     studies = {
-        "`inspect`, rows": (100_000, lambda n: f"inspect {random_stars(n, 's.csv')}"),
-        "`age --each-star`, stars": (
-            100_000,
-            lambda n: f"age {random_stars(n, 's.csv')} --each-star",
-        ),
-        "`fit`, stars": (1000, lambda n: f"fit {simulated(n)}"),
-        "`grid`, clusters": (4, lambda n: f"grid {clusters(n)}"),
-        "`grid`, cells": (10_000, lambda n: f"grid pleiades praesepe --set k_s=1:{n}:1"),
+        "`inspect`, rows": (100_000, lambda n: command(f"inspect {random_stars(n, 's.csv')}")),
+        "`age --each-star`, stars": (30_000, dated),
+        "`fit`, stars": (1000, lambda n: command(f"fit {simulated(n)}")),
+        "`grid`, clusters": (4, lambda n: command(f"grid {clusters(n)}")),
+        "`grid`, cells": (10_000, lambda n: command(f"grid pleiades praesepe --set k_s=1:{n}:1")),
+        "`rank`, laws": (2, ranked),
     }
-    for work, (count, words) in studies.items():
-        small, large = (command(words(n)) for n in (count, 10 * count))
-        show(f"{work}: {10 * count:,}", cost(large), f"{count:,}: {cost(small)}")
+    command(f"fit {simulated(100)}")  # compiles the kernels
+    for work, (count, measure) in studies.items():
+        small, large = measure(count), measure(10 * count)
+        versus = f"{count:,}: {cost(small)}: {large[0] / small[0]:.1f} times"
+        show(f"{work}: {10 * count:,}", cost(large), versus)
 
 
 def calibration(arguments):
@@ -194,11 +263,11 @@ def calibration(arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["kernels", "commands", "scaling"])
+    parser.add_argument("parts", nargs="*", default=["ages", "fits", "tables"])
     parser.add_argument("--gyrointerp", type=os.path.abspath)
     parser.add_argument("--release", type=os.path.abspath, help="a checkout to time beside ours")
     arguments, home = parser.parse_args(), Path.cwd()
-    parts = {part.__name__: part for part in (kernels, commands, scaling, calibration)}
+    parts = {part.__name__: part for part in (ages, fits, tables, kernels, scaling, calibration)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["ROTINFER_CACHE"] = "cache"
