@@ -1,8 +1,8 @@
 """Simulation-based calibration of `fit`, with a wrong likelihood as the control.
 
-    python tools/validate_fit.py [--clusters 200] [--controls 40]
+    python tools/validate_fit.py [--model full] [--clusters 200] [--controls 40]
 
-The truths come from the default priors of k_s, p_s and p. The control fits the same stars with the
+The truths come from the default priors. The control fits the same stars with the
 wrong initial periods.
 """
 
@@ -19,7 +19,7 @@ import rotinfer as ri
 from rotinfer.system.parallel import dask_executor
 
 PRIORS = {"age": "lognormal(400, 0.15)"}
-FITTED = {"clusters": ri.Model(), "controls": ri.Model(initial="tophat")}
+PRESETS = {"paper": ri.Model, "full": ri.Model.full}
 
 
 def scores(ranks):
@@ -35,19 +35,21 @@ def scores(ranks):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--model", choices=PRESETS, default="paper")
     parser.add_argument("--clusters", type=int, default=200)
     parser.add_argument("--controls", type=int, default=40)
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     arguments = parser.parse_args()
+    preset = PRESETS[arguments.model]
     with ExitStack() as stack:
         cache = stack.enter_context(tempfile.TemporaryDirectory())
         os.environ.update(ROTINFER_CACHE=cache, ROTINFER_THREADS="1")
         executor = stack.enter_context(dask_executor(arguments.scheduler))
         executor = executor or stack.enter_context(ProcessPoolExecutor())
-        for label, fitted in FITTED.items():
+        for label, fitted in (("clusters", preset()), ("controls", preset(initial="tophat"))):
             if count := getattr(arguments, label):
                 ranks = ri.simulation_ranks(
-                    count, priors=PRIORS, fitted_model=fitted, executor=executor
+                    count, preset(), PRIORS, fitted_model=fitted, executor=executor
                 )
                 print(f"\n{label}: {ranks.pop('converged').sum()} of {count} chains converged")
                 print(scores(ranks).to_string(float_format="{:.3g}".format), flush=True)

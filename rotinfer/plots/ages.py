@@ -13,6 +13,8 @@ from rotinfer.ages.gyro_age import GyroAge
 from rotinfer.plots import diagrams, style
 
 _MAX_ERROR_BARS = 300
+#: The ticks in each decade of an axis that spans fewer than this many.
+_TICKS = {0.9: (1, 2, 3, 5, 7), 1.7: (1, 2, 5), 3.0: (1, 3), np.inf: (1,)}
 _CLOCKS: dict[str, dict[str, Any]] = {
     "rotation": {"label": "rotation", "color": style.RED, "linestyle": "--"},
     "light": {"label": "light", "color": style.GREEN, "linestyle": "-."},
@@ -60,7 +62,7 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", xlim=(min(ends), max(ends)), ylim=(0, None))
     ax.set(xlabel=style.AGE, ylabel="Posterior density [per dex]")
     decades = np.log10(max(ends) / min(ends))
-    style.plain_log_ticks(ax.xaxis, (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 3 else (1,))
+    style.plain_log_ticks(ax.xaxis, next(steps for most, steps in _TICKS.items() if decades < most))
     if 1 < len(ax.lines) <= len(style.COLOURS):
         ax.legend()
     return ax
