@@ -7,6 +7,7 @@ The parts are `ages`, `fits` and `tables`, which run by default, and `kernels`, 
 """
 
 import argparse
+import compileall
 import os
 import re
 import subprocess
@@ -268,6 +269,8 @@ def main():
     parser.add_argument("--release", type=os.path.abspath, help="a checkout to time beside ours")
     arguments, home = parser.parse_args(), Path.cwd()
     parts = {part.__name__: part for part in (ages, fits, tables, kernels, scaling, calibration)}
+    for root in filter(None, (Path(ri.__file__).parents[1], arguments.release)):
+        compileall.compile_dir(Path(root, "rotinfer"), quiet=1)  # as an installer does
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["ROTINFER_CACHE"] = "cache"

@@ -1,6 +1,7 @@
 """`age`."""
 
 from dataclasses import asdict, dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,7 @@ from rotinfer.cli.output import command_line, complain, print_json, print_table,
 from rotinfer.errors import InputError
 from rotinfer.system.parallel import dask_executor
 from rotinfer.system.progress import note
+from rotinfer.system.startup import without
 from rotinfer.system.text import csv
 
 if TYPE_CHECKING:
@@ -84,6 +86,9 @@ def age(
     catalogue: CatalogueOptions,
 ) -> None:
     """Give calibrated gyro-ages of clusters or of single stars."""
+    if not sources:
+        with without("pyarrow"):  # which pandas would import, and one star never needs
+            import_module("pandas")
     from rotinfer.ages.age_prior import age_prior
     from rotinfer.catalog.star import one_star
     from rotinfer.results.age_table import AgeTable
