@@ -30,7 +30,6 @@ INGREDIENTS = {
     "the curve of k_s": ("saturation_m",),
     "the curve of p_s": ("p_s_m",),
     "the curve of p": ("p_m",),
-    "the curve of the coupling time": ("coupling_m",),
     "the bend": ("bend_",),
     "coupling that slows with shear": ("coupling_shear",),
     "the fast component": ("fast",),

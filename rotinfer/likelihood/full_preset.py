@@ -19,7 +19,6 @@ _KNOTS = (0.1, 0.25, 0.35, 0.45, 0.6, 0.8, 1.0, 1.15, 1.35)
 CURVES = (
     MassCurve("wind", "wind", _KNOTS),
     MassCurve("saturation", "k_s", _KNOTS),
-    MassCurve("coupling", "coupling_time", _KNOTS[3:]),
     MassCurve("p_s", "p_s", (0.2, 0.35, 0.5, 0.7, 1.0, 1.25), adds=True),
     MassCurve("p", "p", (0.45, 0.6, 0.8, 1.0, 1.25)),
 )
@@ -52,12 +51,12 @@ def stated() -> dict[str, Any]:
 
 
 def extended(spin: Spin) -> Spin:
-    """With curves in mass. Those of the wind were fitted for the power law, and are its alone.
+    """With curves in mass. They were fitted for the power law, and are its alone.
 
     Only a calibration, whose torque is bent in any case, lets p vary.
     """
-    applies = {"coupling": spin.two_zone, "p": spin.bent and is_power_law(spin)}
-    return replace(spin, curves=tuple(c for c in CURVES if applies.get(c.name, is_power_law(spin))))
+    curves = tuple(curve for curve in CURVES if spin.bent or curve.name != "p")
+    return replace(spin, curves=curves if is_power_law(spin) else ())
 
 
 def with_stated_values(parameters: dict[str, Parameter], spin: Spin) -> dict[str, Parameter]:

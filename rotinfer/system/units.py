@@ -39,7 +39,7 @@ def number(value: Any, unit: str, keyword: str) -> float:
 def numbers(values: Any, unit: str, keyword: str) -> list[float]:
     """The one or more numbers in `unit` that an argument must be."""
     plain = in_unit(values, unit, spelt(keyword))
-    several = (
+    several = bool(
         isinstance(plain, Iterable) and not isinstance(plain, str) and getattr(plain, "ndim", 1)
     )
     return [number(value, unit, keyword) for value in (plain if several else [plain])]
