@@ -1,6 +1,6 @@
 """`age`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -128,7 +128,7 @@ def age(
     with dask_executor(scheduler) as executor:
         ages = [] if each_star else [ri.gyro_age(cluster, **about) for cluster in clusters]
         stars = [
-            ri.star_ages(c, **about, executor=executor, progress=True)
+            ri.star_ages(replace(c, origin=None), **about, executor=executor, progress=True)
             for c in clusters
             if each_star
         ]

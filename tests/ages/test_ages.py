@@ -72,6 +72,14 @@ def test_each_star_gets_the_age_that_it_gets_alone():
         assert (row.ci68_low, row.ci68_high) == pytest.approx(alone.ci68, rel=1e-4)
 
 
+def test_each_star_takes_one_star_from_flags(cli):
+    star = "age --period 11 --bp-rp 1 --json"
+    each = cli(f"{star} --each-star --out one.csv").json
+    assert each["results"][0]["age_myr"] == cli(star).json["results"][0]["age_myr"]
+    assert each["dropped"] == []
+    assert len(pd.read_csv("one.csv")) == 1
+
+
 def test_measurement_errors_widen_the_interval():
     star = {"period": 18, "teff": 5800}
     exact = width(ri.gyro_age(**star))

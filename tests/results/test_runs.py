@@ -107,14 +107,16 @@ def test_a_full_disk_is_named_and_loses_nothing(cli, no_report, monkeypatch):
     assert samples("run").equals(samples("unbroken"))
 
 
-def test_a_run_of_format_1_opens_whole(repository):
-    folder = repository / "tests/data/run-v1"
+@pytest.mark.parametrize("version", [1, 2], ids="format_{}".format)
+def test_a_stored_run_opens_whole(repository, version):
+    folder = repository / f"tests/data/run-v{version}"
     posterior, stored = ri.Posterior.load(folder), json.loads((folder / "summary.json").read_text())
-    assert stored["format_version"] == 1
+    assert stored["format_version"] == version
     assert posterior.samples.k_s.median() == pytest.approx(stored["parameters"]["k_s"]["median"])
-    assert ri.tau2(
-        posterior.clusters, posterior.model, stored["cross_check"]["grid"]["optimum"]
-    ) == (pytest.approx(stored["cross_check"]["grid"]["tau2"], abs=0.1))
+    best = stored["cross_check"]["grid"]
+    held = {name: value for name, value in stored["fixed"].items() if value is not None}
+    again = ri.tau2(posterior.clusters, posterior.model, held | best["optimum"])
+    assert again == pytest.approx(best["tau2"], abs=0.1)
     posterior.save("copy")
     assert samples("copy").equals(posterior.samples)
     opened = import_arviz().from_netcdf("copy/posterior.nc").posterior["k_s"]
@@ -125,6 +127,14 @@ def test_a_calibration_of_format_1_opens(repository):
     path = repository / "tests/data/calibration-v1.json"
     low, high = ri.gyro_age(period=25.4, teff=5772, calibration=path).ci68
     assert low < 4570 < high < 2 * low
+
+
+def test_a_calibration_of_format_2_keeps_its_ages(repository):
+    path = repository / "tests/data/calibration-v2.json"
+    star = ri.gyro_age(period=11, teff=4500, calibration=path)
+    assert star.ci68 == pytest.approx((266.9, 738.9), rel=0.005)
+    group = ri.gyro_age(repository / "examples/group_x.csv", calibration=path)
+    assert group.ci68 == pytest.approx((318.4, 405.5), rel=0.005)
 
 
 @pytest.mark.parametrize(
