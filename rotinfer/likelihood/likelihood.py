@@ -15,7 +15,6 @@ from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
 from rotinfer.likelihood.settings import age_names, all_parameters
 from rotinfer.likelihood.smooth import SmoothDensity
-from rotinfer.physics.mass_curves import hat_functions
 from rotinfer.physics.metallicity import at_metallicity
 from rotinfer.physics.spin import Spin
 from rotinfer.physics.values import Values
@@ -26,8 +25,8 @@ TrackSource = Callable[[Values], np.ndarray]
 
 #: Sets are taken few enough at a time that they hold about this many numbers.
 _CHUNK_SIZE = 1_000_000
-#: Tracks are interpolated over at most this much [Fe/H].
-_FEH_STEP = 0.25
+#: Many clusters' tracks are interpolated in [Fe/H], between nodes at most this far apart.
+_FEH_STEP = 0.125
 
 
 def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
@@ -66,7 +65,7 @@ class Likelihood:
         first, ages = self.densities[0], values.packed(self.age_names)
         parts = []
         for spin, weights in self._metallicities:
-            wanted = ages[:, weights > 0]
+            wanted = ages[:, weights != 0]
             tracks = spin.evolve(
                 values, first.masses, first.initial_periods, self.model.start.age, wanted
             )
@@ -83,13 +82,18 @@ class Likelihood:
     def _metallicities(self) -> list[tuple[Spin, np.ndarray]]:
         """The spins that are integrated, and the weight of each in every cluster's tracks.
 
-        At a fixed solar-equivalent mass, ln P is small and nearly linear in [Fe/H].
+        At a fixed solar-equivalent mass, ln P changes little and smoothly with [Fe/H].
         """
         feh, spin = np.array([density.grid.feh for density in self.densities]), self.model.spin
-        nodes = np.linspace(feh.min(), feh.max(), 1 + math.ceil(np.ptp(feh) / _FEH_STEP))
-        weights = hat_functions(nodes, feh).T
+        nodes, enough = np.unique(feh), 1 + max(2, math.ceil(np.ptp(feh) / _FEH_STEP))
+        weights = (nodes[:, None] == feh).astype(float)
+        if nodes.size > enough:
+            from scipy.interpolate import CubicSpline
+
+            nodes = np.linspace(feh.min(), feh.max(), enough)
+            weights = CubicSpline(nodes, np.eye(enough))(feh).T
         spins = [replace(spin, grid=at_metallicity(spin.grid, float(node))) for node in nodes]
-        return [pair for pair in zip(spins, weights, strict=True) if pair[1].any()]
+        return list(zip(spins, weights, strict=True))
 
     def population(self, values: Values, cluster: int) -> np.ndarray:
         """The records that one cluster's `PeriodDensity` takes."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from population import simulated_at
-from scipy import stats
+from scipy import integrate, stats
 
 import rotinfer as ri
 
@@ -21,19 +21,20 @@ def test_the_density_is_normalised_and_the_percentiles_are_its_integral(
     periods = np.geomspace(1e-3, longest, 3000)
     stars = ri.Cluster.load({"period": periods, "bp_rp": np.full(3000, bp_rp)}, max_period=longest)
     found = ri.predict(stars, age, calibration=calibration)
-    below = np.cumsum(np.exp(found.ln_density)) * np.log(periods[1] / periods[0])
-    assert below.iloc[-1] == pytest.approx(1, abs=3e-3)
+    below = integrate.cumulative_trapezoid(np.exp(found.ln_density), np.log(periods), initial=0)
+    assert below[-1] == pytest.approx(1, abs=3e-3)
     assert found.percentile.to_numpy() == pytest.approx(100 * below, abs=3)
     ends = found.loc[0, ["period_ci68_low", "period_median", "period_ci95_high"]].to_numpy(float)
     assert np.interp(ends, periods, found.percentile) == pytest.approx([16, 50, 97.5], abs=0.2)
 
 
 def test_the_models_own_stars_have_uniform_percentiles_at_their_age_alone():
-    stars = simulated_at(600, 300)[["mass", "period"]]
+    """Not exactly: a prediction also holds the calibration's uncertainty."""
+    stars = simulated_at(600, 2000)[["mass", "period"]]
     right, wrong = (
         stats.kstest(ri.predict(stars, age).percentile / 100, "uniform") for age in (600, 400)
     )
-    assert wrong.pvalue < 1e-4 < 0.01 < right.pvalue
+    assert right.statistic < 0.05 < 0.2 < wrong.statistic
 
 
 def test_the_sun_is_ordinary_at_its_age():

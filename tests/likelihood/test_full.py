@@ -159,7 +159,7 @@ def test_a_fit_knows_the_metallicity_that_stars_were_simulated_at(model):
 
 
 def test_tracks_are_interpolated_closely_between_metallicities():
-    clusters = [ri.Cluster.load(name) for name in ("ngc6811", "ruprecht147", "praesepe")]
+    clusters = [ri.Cluster.load(name) for name in ("ngc6811", "m67", "ruprecht147", "praesepe")]
     assert ri.tau2(clusters, FULL) == pytest.approx(
         sum(ri.tau2(c, FULL) for c in clusters), abs=0.5
     )

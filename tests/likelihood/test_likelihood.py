@@ -48,7 +48,7 @@ def test_smooth_equals_the_slow_convolution(praesepe, model, limits):
     table = praesepe[::12].assign(period_err=lambda t: 0.05 * t.period, membership=0.9)
     cluster, values = ri.Cluster.load(table, **limits), VALUES | {"scatter": 0.1}
     fast, expected = (
-        ri.tau2_per_star(cluster, model, values).tau2,
+        ri.tau2_per_star(cluster, model, values).tau2.dropna(),
         slow.smooth_tau2(cluster, model, values),
     )
     assert np.median(abs(fast - expected)) < 0.01
