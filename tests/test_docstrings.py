@@ -13,6 +13,7 @@ import rotinfer as ri
 
 PUBLIC = public.callables()
 NAMES = list(PUBLIC)
+SLOW = ("calibrate", "leave_one_out", "Ranking", "compare")
 
 
 def described(item):
@@ -46,7 +47,9 @@ def test_an_argument_with_a_type_alone_is_not_described():
     assert described(function) == {"age"}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * n.startswith(SLOW)) for n in NAMES]
+)
 def test_the_example_runs(name, repository, quick_pilot, no_figures):
     Path("chains").symlink_to(repository / "chains")
     Path("examples").symlink_to(repository / "examples")

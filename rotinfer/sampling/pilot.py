@@ -52,6 +52,7 @@ def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     likelihood, (low, high) = target.likelihood, target.bounds
     weights = np.repeat(likelihood.weights, [density.size for density in likelihood.densities])
+    point = np.clip(point, low, high)  # a chain may go further into a prior's tail than that
     nudge, highest = target.prior_width / 50, target(point[None])[0]
     for _ in range(_NEWTON_STEPS):
         probes = np.clip(point + np.vstack([np.diag(nudge), -np.diag(nudge)]), low, high)

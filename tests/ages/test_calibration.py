@@ -47,6 +47,8 @@ def test_the_true_ages_are_integrated_out_correctly():
     assert np.diff(ours) == pytest.approx(np.diff(expected), abs=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_ages_follow_the_scale_of_the_calibration(cli):
     """Calibrators that are said to be half their age make an unseen cluster younger too."""
     ri.simulate(100, values=FIXED | {"age": AGES["b"]}).to_csv("new.csv")
@@ -60,6 +62,7 @@ def test_ages_follow_the_scale_of_the_calibration(cli):
         assert result["age_myr"]["median"] == pytest.approx(dated, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_leaving_a_cluster_out_hides_its_age():
     given = clusters(names="abcd")
     given[1] = ri.Cluster.load(given[1].stars[["mass", "period"]], name="b", age=4000)
