@@ -59,16 +59,16 @@ class AgeGrid:
         self._edges, self._prior_weights = cells(prior, n_cells)
 
     @one_blas_thread()
-    def posteriors(self, density: PeriodDensity) -> AgePosteriors:
-        """The age that the stars share, or if the grid is for stars alone, each one's own."""
+    def posteriors(self, densities: list[PeriodDensity]) -> AgePosteriors:
+        """The age that all their stars share, or for stars alone, each one's own in the first."""
+        density = densities[0]
         n_draws, n_rows = len(self._tracks), len(density.cluster) if self._alone else 1
         each, explained = np.empty((2, n_draws, n_rows, self._prior_weights.size), np.float32)
         unscattered, peaks = np.empty((n_draws, n_rows, 3)), np.empty((n_draws, 2, n_rows))
 
         def work(draws: slice) -> None:
             for draw in range(draws.start, draws.stop):
-                population = self._population(density, draw)
-                ln_like = self._ln_likelihood(density, draw, population)
+                ln_like = self._ln_likelihood(densities, draw)
                 peaks[draw] = ln_like.max(axis=0), ln_like.argmax(axis=0)
                 like = np.exp(np.maximum(ln_like - ln_like.max(axis=0), -60), dtype=np.float32).T
                 kernel = self._kernel(draw)
@@ -129,19 +129,17 @@ class AgeGrid:
     def _population(self, density: PeriodDensity, draw: int) -> np.ndarray:
         return density.population(self._values.subset(draw).replaced(age=10**self._log_ages))
 
-    def _ln_likelihood(
-        self, density: PeriodDensity, draw: int, population: np.ndarray
-    ) -> np.ndarray:
+    def _ln_likelihood(self, densities: list[PeriodDensity], draw: int) -> np.ndarray:
         """Shape (rotation ages, rows)."""
-        tracks, n_stars = self._tracks[draw], len(density.cluster)
+        tracks, n_stars = self._tracks[draw], sum(len(each.cluster) for each in densities)
         if self._alone:
-            return density.ln_density(tracks, population)
-        parts = chunks(len(tracks), max(1, _CHUNK_SIZE // n_stars))
-        sums = [
-            density.ln_density(tracks[p], population[p]).sum(axis=1, dtype=float) for p in parts
-        ]
-        weight = cluster_weight("capped", n_stars)
-        total = weight * np.concatenate(sums)
+            return densities[0].ln_density(tracks, self._population(densities[0], draw))
+        total, weight = np.zeros(len(tracks)), cluster_weight("capped", n_stars)
+        for density in densities:
+            population = self._population(density, draw)
+            for p in chunks(len(tracks), max(1, _CHUNK_SIZE // n_stars)):
+                total[p] += density.ln_density(tracks[p], population[p]).sum(axis=1, dtype=float)
+        total *= weight
         if self._is_full:
             # A shortfall of d nats a star costs N d for N stars, but no more than if it were the
             # model's own error, which is normal: d^2 / (2 error^2).

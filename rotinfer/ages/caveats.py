@@ -5,6 +5,7 @@ import pandas as pd
 
 from rotinfer.ages.calibration import Calibration
 from rotinfer.ages.clocks import disagreements
+from rotinfer.ages.heights import FAINTEST_G
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.physics.metallicity import FEH_RANGE
@@ -28,6 +29,10 @@ _MISFIT = (
     "The model does not describe these periods at any one age. Look for mixed ages, "
     "non-members, binaries, aliases or wrong units."
 )
+_BLUED = (
+    f"Many of these stars are fainter than G = {FAINTEST_G}, where BP-RP is often too blue. That "
+    "makes their masses too high, and can shift the age. Compare with masses from G."
+)
 _UNEXPLAINED = (
     "The model does not describe this period at any age that the prior allows, so the star is "
     "unexplained{}. Look for a pair, tides, an alias or a wrong unit."
@@ -42,7 +47,9 @@ def of_group(
     feh: float,
     *,
     misfit: bool,
+    blued: float,
 ) -> tuple[str, ...]:
+    """`blued` is the part of the stars whose mass is from a BP-RP that is too faint to trust."""
     convective, hot = masses < CONVECTIVE_MASS, masses > KRAFT_MASS
     poor = np.mean(convective | hot) >= 0.9
     lacking = posteriors.quantiles[0, 2] < _YOUNG and np.mean(masses < _M_DWARF_MASS) < 0.1
@@ -50,6 +57,7 @@ def of_group(
         _CONVECTIVE: poor and convective.mean() > 0.2,
         _HOT: poor and hot.mean() > 0.2,
         _MISFIT: misfit,
+        _BLUED: blued > 0.25,
         f"Below {_YOUNG:g} Myr, a sample with few stars under {_M_DWARF_MASS} Msun can come out "
         "0.2 dex too old, which the interval does not cover.": lacking
         and calibration.preset == "paper",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.ages import gravity, light
+from rotinfer.ages.heights import photometry
 from rotinfer.ages.posteriors import AgePosteriors, half_width, normalised
 from rotinfer.catalog.bands import COLOURS, MAGNITUDES
 
@@ -40,16 +41,16 @@ def other_clocks(
 def needs_colour(stars: pd.DataFrame, route: str, *, alone: bool) -> tuple[str, np.ndarray]:
     """The colour that must give the mass where a magnitude tells the age, and in which rows.
 
-    Light is silent at old ages, so there the magnitude keeps the mass, which it gives better.
+    Light is silent at old ages, and passes over some stars. There the magnitude keeps the mass,
+    which it gives better.
     """
     colours = [name for name in ("teff", *COLOURS) if name in stars]
     if route not in MAGNITUDES or not colours or not light.has_light(stars):
         return route, np.array([False])
     ln_likelihood = (light.light_by_star if alone else light.light_of_group)(stars, _YOUNG_AGES)
     colour = max(colours, key=lambda name: stars[name].count())
-    return colour, (np.atleast_2d(ln_likelihood).max(axis=1) > _YOUTH) & stars[
-        colour
-    ].notna().to_numpy()
+    lit = np.isin(np.arange(len(stars)), photometry(stars).index) & stars[colour].notna().to_numpy()
+    return colour, lit & (np.atleast_2d(ln_likelihood).max(axis=1) > _YOUTH)
 
 
 def joined(rotation: AgePosteriors, others: dict[str, np.ndarray]) -> AgePosteriors:

@@ -15,6 +15,7 @@ from rotinfer.ages.age_prior import AgePrior
 from rotinfer.ages.calibration import Calibration
 from rotinfer.ages.gravity import subgiant_probability
 from rotinfer.ages.gyro_age import GyroAge, one_age, table_of
+from rotinfer.ages.heights import too_faint
 from rotinfer.ages.period_table import LOG_AGES
 from rotinfer.ages.posteriors import AgePosteriors, centres
 from rotinfer.ages.single_stars import star_posteriors
@@ -73,28 +74,38 @@ class Dating:
         return with_metallicity(cluster, self.calibration)
 
     def _together(self, cluster: Cluster) -> tuple[AgePosteriors, tuple[str, ...]]:
-        stars = cluster.stars
-        if self._joins_clocks:
-            colour, rows = clocks.needs_colour(stars, cluster.route, alone=False)
-            if rows.any():
-                cluster = replace(cluster, stars=stars[rows], route=colour, origin=None)
-        density, grid = self._density_and_grid(cluster, alone=False)
-        rotation = grid.posteriors(density)
+        stars, parts = cluster.stars, self._by_route(cluster)
+        densities, grid = self._densities_and_grid(parts, alone=False)
+        rotation = grid.posteriors(densities)
         posteriors = self._joined(rotation, stars, alone=False)
-        masses = density.masses_at(posteriors.quantiles[0, 2])[0]
-        misfit = grid.falls_short(density, rotation.rotation_age[0])
+        masses = np.hstack([each.masses_at(posteriors.quantiles[0, 2])[0] for each in densities])
+        misfit = any(grid.falls_short(each, rotation.rotation_age[0]) for each in densities)
         feh = stars.feh.median() if "feh" in stars else 0.0
+        blued = sum(too_faint(part.stars).sum() for part in parts if part.route == "bp_rp")
         return posteriors, caveats.of_group(
-            self.calibration, posteriors, masses, feh, misfit=misfit
+            self.calibration, posteriors, masses, feh, misfit=misfit, blued=blued / len(stars)
         )
+
+    def _by_route(self, cluster: Cluster) -> list[Cluster]:
+        """The group, split by where its stars' masses come from. The larger part is first."""
+        if not self._joins_clocks:
+            return [cluster]
+        colour, rows = clocks.needs_colour(cluster.stars, cluster.route, alone=False)
+        if not rows.any():
+            return [cluster]
+        parts = [
+            replace(cluster, stars=cluster.stars[own], route=route, origin=None)
+            for route, own in ((colour, rows), (cluster.route, ~rows))
+        ]
+        return sorted(filter(len, parts), key=len, reverse=True)
 
     def _alone(self, cluster: Cluster) -> tuple[AgePosteriors, list[tuple[str, ...]], pd.DataFrame]:
         """Also each star's true `mass` at its median age, and any `feh` and `subgiant` mark."""
         stars = cluster.stars
         about = stars.filter(["feh"]).reset_index(drop=True)
         if self.calibration.preset == "paper":
-            density, grid = self._density_and_grid(cluster, alone=True)
-            posteriors = grid.posteriors(density)
+            (density,), grid = self._densities_and_grid([cluster], alone=True)
+            posteriors = grid.posteriors([density])
             masses = density.masses_by_star(posteriors.quantiles[:, 2])
         else:
             table = self._masses(cluster)
@@ -130,13 +141,13 @@ class Dating:
             rotation, clocks.other_clocks(stars, centres(rotation.edges), alone=alone)
         )
 
-    def _density_and_grid(
-        self, cluster: Cluster, *, alone: bool
-    ) -> tuple["PeriodDensity", "AgeGrid"]:
+    def _densities_and_grid(
+        self, parts: list[Cluster], *, alone: bool
+    ) -> tuple[list["PeriodDensity"], "AgeGrid"]:
         from rotinfer.likelihood.likelihood import period_density
 
-        density = period_density(cluster, self.calibration.model)
-        return density, _age_grid(self.calibration, self.prior, alone, density.grid.feh)
+        densities = [period_density(part, self.calibration.model) for part in parts]
+        return densities, _age_grid(self.calibration, self.prior, alone, densities[0].grid.feh)
 
 
 def masses_for_table(

@@ -66,7 +66,7 @@ def photometry(stars: pd.DataFrame) -> pd.DataFrame:
 
     parallax = column(stars, "parallax")
     parallax[parallax <= 0] = np.nan
-    g = magnitude + np.where(in_g, 0, dwarf_sequence("g_ks", teff)) + 10 - 5 * np.log10(parallax)
+    g = _apparent(magnitude + np.where(in_g, 0, dwarf_sequence("g_ks", teff)), stars)
     colours.loc[g > FAINTEST_G, "bp_rp"] = np.nan
     teff, teff_err = temperatures(colours, (*COLOURS, "teff"))
 
@@ -85,6 +85,18 @@ def photometry(stars: pd.DataFrame) -> pd.DataFrame:
         }
     )
     return found[found.teff.between(*TEFF_RANGE) & np.isfinite(magnitude) & (error <= WORST_ERROR)]
+
+
+def too_faint(stars: pd.DataFrame) -> np.ndarray:
+    """Which stars are known to be so faint that their BP-RP may be too blue."""
+    return _apparent(column(stars, "g"), stars) > FAINTEST_G
+
+
+def _apparent(absolute: np.ndarray, stars: pd.DataFrame) -> np.ndarray:
+    if "distance_modulus" in stars:
+        return absolute + column(stars, "distance_modulus")
+    parallax = column(stars, "parallax")
+    return absolute + 10 - 5 * np.log10(np.where(parallax > 0, parallax, np.nan))
 
 
 def heights(stars: pd.DataFrame) -> Heights:

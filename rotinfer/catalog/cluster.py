@@ -37,7 +37,7 @@ class Cluster:
         `membership`. Where the table has them, also `teff` (K), the colours, the absolute `g` and
         `ks` (all dereddened, in mag) and `parallax` (mas), each with an `_err` that is 0 if none
         was given; and `feh`, `feh_err`, `logg`, `logg_err` (dex) and `ruwe`. A star that lacks one
-        of these has NaN.
+        of these has NaN. Beside BP-RP and a magnitude stands any `distance_modulus` that was given.
     route : str
         Where the masses come from: `mass`, `ks`, `g`, `teff` or a colour.
     age : float or None

@@ -111,6 +111,8 @@ def _read(
         f"period above {high:g} d": period.values > high,
     }
     stars.pop("radius", None)
+    if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
+        stars["distance_modulus"] = np.full(len(mass), options.distance_modulus)
     return stars, route.name, failures
 
 

@@ -20,15 +20,9 @@ def inspect(
 
     from rotinfer.catalog.cluster import Cluster
     from rotinfer.catalog.stars import REFERENCE_AGE
-    from rotinfer.likelihood.settings import read_settings, with_defaults
-    from rotinfer.physics.parameters import Parameter
-    from rotinfer.physics.structure import MAX_AGE, MIN_AGE
 
     cluster = Cluster.load(source, **catalogue.keywords())
-    allowed = {
-        "age": Parameter(cluster.age or REFERENCE_AGE, unit="Myr", low=MIN_AGE, high=MAX_AGE)
-    }
-    age = with_defaults(read_settings(pairs("--set", settings), allowed), allowed)["age"]
+    age = _set_age(settings) if settings else cluster.age or REFERENCE_AGE
     periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
     choices = cluster.origin.choices if cluster.origin else ()
     found = {
@@ -68,6 +62,15 @@ def inspect(
     if cluster.notes:
         say("", *cluster.notes)
     return None
+
+
+def _set_age(settings: Settings) -> float:
+    from rotinfer.likelihood.settings import read_settings, with_defaults
+    from rotinfer.physics.parameters import Parameter
+    from rotinfer.physics.structure import MAX_AGE, MIN_AGE
+
+    allowed = {"age": Parameter(MIN_AGE, unit="Myr", low=MIN_AGE, high=MAX_AGE)}
+    return with_defaults(read_settings(pairs("--set", settings), allowed), allowed)["age"]
 
 
 def clusters(*, as_json: AsJson = False) -> None:

@@ -34,8 +34,9 @@ def corner(run: Run, figure: Figure) -> Figure:
             ax.plot(*run.arrays[f"prior/{name}"], "--", color="black", linewidth=1, scalex=False)
         for j in range(i):
             axes[i, j].plot(optimum[j], optimum[i], "*", color=style.RED, mec="white", ms=10)
+    levels = {1: "", 2: "\n(68% and 95%)"}.get(len(names), " (68% and 95%)")  # two leave less room
     keys = [
-        Line2D([], [], color=style.BLUE, label="posterior" + " (68% and 95%)" * (len(names) > 1)),
+        Line2D([], [], color=style.BLUE, label=f"posterior{levels}"),
         Line2D([], [], color="black", linestyle="--", linewidth=1, label="prior"),
         Line2D(
             [],

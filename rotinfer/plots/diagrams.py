@@ -32,6 +32,8 @@ def density(
 ) -> Axes:
     """A cluster's stars over the model's density and the break-up limit.
 
+    Periods that its survey could not see are hatched.
+
     Parameters
     ----------
     cluster : Cluster, str, path or table
@@ -67,6 +69,10 @@ def density(
     shown = per_ln_period / periods if scale == "linear" else per_ln_period
     draw_density(ax, model.spin.grid, curves.map_masses(model), periods, shown, age, scale)
     draw_stars(ax, cluster.masses_at(age)[0], observed)
+    bottom, top = ax.get_ylim()
+    for unseen in ((bottom, cluster.min_period), (cluster.max_period, top)):
+        if None not in unseen and unseen[0] < unseen[1]:
+            ax.axhspan(*unseen, facecolor="none", edgecolor="0.6", hatch="//", linewidth=0.5)
     ax.set_title(f"{style.literal(cluster.name)} at {age:.0f} Myr")
     return ax
 

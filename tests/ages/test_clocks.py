@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,11 +42,25 @@ def test_light_narrows_a_young_groups_age(band):
 
 def test_a_magnitude_that_dates_the_stars_does_not_set_their_masses():
     group = lit(18, 18)
+    group = replace(group, stars=group.stars.query("bp_rp < 2.8"))  # light passes over the coolest
     assert group.route == "g"
     colours = ri.gyro_age(group.stars[["period", "bp_rp"]])
     assert ri.gyro_age(group).clocks["rotation"]["median"] == pytest.approx(
         colours.median, rel=1e-3
     )
+
+
+def test_faint_stars_whose_colours_are_too_blue_keep_their_masses_from_g():
+    stars = lit(35, 35).stars[["period", "bp_rp", "g"]]
+    stars = stars.assign(g=stars.g + 9)
+    spoilt = stars.assign(bp_rp=stars.bp_rp - 0.6 * (stars.g > 17.5))
+    assert 0.25 < (stars.g > 17.5).mean() < 0.75
+    right, found = (ri.gyro_age(ri.Cluster.load(s, distance_modulus=9)) for s in (stars, spoilt))
+    assert found.ci68 == pytest.approx(right.ci68)
+    assert found.ci95[0] < 35 < found.ci95[1]
+    assert "too blue" not in " ".join(found.warnings)
+    by_colour = ri.Cluster.load(spoilt, distance_modulus=9, columns={"bp_rp": "bp_rp"})
+    assert "too blue" in " ".join(ri.gyro_age(by_colour).warnings)
 
 
 def test_light_leaves_an_old_cluster_alone():
