@@ -2,9 +2,9 @@
 
     python tools/ingredients.py FOLDER      # FOLDER as for score_density.py
 
-Each is taken out in turn, and the mode is found again from that of the bundled calibration. The cost
-is in ln likelihood of the calibrators, and in the gap to ChronoFlow. Both are at the mode, with no
-cluster left out.
+Each is taken out in turn, and the mode is found again from that of the bundled calibration. The
+cost is in ln likelihood of the calibrators, and in the gap to ChronoFlow. Both are at the mode,
+with no cluster left out.
 """
 
 import sys

@@ -46,10 +46,11 @@ _PRIORS = {
     **{name: "normal(0, 1.5)" for curve in full_preset.CURVES for name in curve.names},
     **{n: "normal(0, 0.25)" for c in full_preset.CURVES if c.name in ("p", "p_s") for n in c.names},
     **dict.fromkeys(full_preset.START, "normal(0, 2)"),
-    **dict.fromkeys(BEND, "normal(0, 0.5)"),
+    **dict.fromkeys(BEND, "normal(0, 0.15)"),
 }
-#: The width of the normal prior on the step from one knot to the next.
-_CURVE_STEP, _START_STEP, _BEND_STEP, _DRIFT_STEP = 0.5, 0.7, 0.3, 0.1
+#: The width of the normal prior on the step from one knot to the next. Looser curves
+#: or a looser bend predict a cluster that is left out less well, and so does a tighter start.
+_CURVE_STEP, _START_STEP, _BEND_STEP, _DRIFT_STEP = 0.3, 0.7, 0.1, 0.1
 
 
 def calibrators() -> list[Cluster]:
