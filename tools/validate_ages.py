@@ -58,7 +58,7 @@ def draw(table, path):
         ax.text(age, 0.98, name, rotation=90, fontsize=6, **place)
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set(xscale="log", xlabel="Adopted age [Myr]", ylabel="Gyro-age over adopted age [dex]")
-    ax.set_ylim(-0.5, 0.6)
+    ax.set_ylim(-0.45, 0.8)
     plain_log_ticks(ax.xaxis)
     ax.legend(loc="lower right", ncols=2)
     figure.savefig(path, dpi=140)

@@ -24,9 +24,12 @@ from rotinfer.physics.structure import (
     History,
     StellarGrid,
 )
+from rotinfer.system.cache import cached, digest
 
 _LN_SETTLED = np.log(100.0)
 _MASS_ROUNDING = 5e-5
+#: Every fit asks for the multiples of this mass.
+_USUAL_STEP = 0.05
 _LIFETIME_SLOPE = -3.5  # d ln(lifetime) / d ln(mass); BHAC15 has -3.2 to -3.6 above 1 Msun
 _PARABOLA_AGES = MAX_AGE - np.array([4000.0, 2000.0, 0.0])
 # A knot is laid after this much change in ln(age), or in one of the columns of `_tracks`.
@@ -81,16 +84,8 @@ def _track_ends(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=512)
 def _history(grid: TabulatedGrid, mass: float) -> History:
-    from scipy.interpolate import PchipInterpolator
-
-    end, last_age = float(_published_end(grid.name, mass)), float(grid.last_age(mass))
-    masses = np.array(list(_tracks(grid.name)))
-    above = int(np.searchsorted(masses, mass - 1e-9))
-    if np.isclose(masses[above], mass):
-        columns = _at_phase(grid, masses[above], end)
-    else:
-        near = masses[max(above - 2, 0) : above + 2]
-        columns = PchipInterpolator(near, [_at_phase(grid, m, end) for m in near])(mass)
+    last_age, usual = float(grid.last_age(mass)), np.flatnonzero(grid.masses(_USUAL_STEP) == mass)
+    columns = _usual_columns(grid)[usual[0]] if usual.size else _columns(grid, mass)
     columns = np.hstack([columns, _continued(columns, last_age)])
     teff, luminosity, radius, gyration, envelope_fraction, envelope_mass = np.exp(columns[:-1])
     return History(
@@ -104,6 +99,26 @@ def _history(grid: TabulatedGrid, mass: float) -> History:
         core_mass=mass * (1 - envelope_mass),
         core_radius=radius * columns[-1],
     )
+
+
+@cache
+def _usual_columns(grid: TabulatedGrid) -> np.ndarray:
+    """Cached on disk, since importing the splines takes a tenth of a fit."""
+    masses, tables = grid.masses(_USUAL_STEP), [table for _, table in _tracks(grid.name).values()]
+    key = digest("structure", masses, _track_ends(grid.name)[1], _CHANGE_PER_KNOT, *tables)
+    return cached(key, lambda: {"all": np.array([_columns(grid, m) for m in masses])})["all"]
+
+
+def _columns(grid: TabulatedGrid, mass: float) -> np.ndarray:
+    """The columns of `_tracks` for any mass, at the published ages of `LN_AGE`."""
+    from scipy.interpolate import PchipInterpolator
+
+    end, masses = float(_published_end(grid.name, mass)), np.array(list(_tracks(grid.name)))
+    above = int(np.searchsorted(masses, mass - 1e-9))
+    if np.isclose(masses[above], mass):
+        return _at_phase(grid, masses[above], end)
+    near = masses[max(above - 2, 0) : above + 2]
+    return PchipInterpolator(near, [_at_phase(grid, m, end) for m in near])(mass)
 
 
 def _continued(columns: np.ndarray, last_age: float) -> np.ndarray:

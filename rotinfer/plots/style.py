@@ -116,18 +116,20 @@ def _bare_fonts() -> Iterator[None]:
     """Embed fonts without their typesetting rules, which are slow to trim and unused in a PDF."""
     from fontTools import subset
 
-    usual = subset.Options
+    usual = subset.load_font
 
-    def bare(**given: Any) -> Any:
-        options = usual(**given)
-        options.drop_tables += _TYPESETTING
-        return options
+    def bare(*given: Any, **named: Any) -> Any:
+        font = usual(*given, **named)
+        for table in _TYPESETTING:
+            if table in font:
+                del font[table]
+        return font
 
-    subset.Options = bare
+    subset.load_font = bare
     try:
         yield
     finally:
-        subset.Options = usual
+        subset.load_font = usual
 
 
 def save(make: Callable[[], Figure], path: Path) -> None:

@@ -29,10 +29,11 @@ def write_report(run: Run, folder: Path) -> Path:
     planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
     makers: dict[str, Any] = {
         "corner": lambda: chains.corner(run, Figure()),
-        "traces": partial(chains.traces, run),
+        **{name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)},
         "torque": partial(checks.torque_band, run),
-        "predictive": partial(checks.predictive, run),
-    } | {name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)}
+        "traces": partial(chains.traces, run),
+        "predictive": partial(checks.predictive, run),  # the quickest comes last
+    }
     if "approximation" in summary:  # its draws are independent, and have no history
         del makers["traces"]
     pictures = page.draw(makers, folder)
@@ -58,8 +59,9 @@ def prepare() -> None:
     """Load the modules and fonts that the figures will need."""
     chains.import_corner()
     with style.journal_style():
-        figure = Figure((1, 1))
-        figure.text(0, 0, style.MASS)
+        figure, (ax,) = style.panels(1, 1, 1.0)
+        figure.colorbar(ax.pcolormesh([[1, 2]], rasterized=True))
+        ax.set(xlabel=style.MASS, xscale="symlog")
         for kind in ("png", "pdf"):
             style.rendered(figure, kind)
 

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
@@ -16,6 +16,7 @@ from rotinfer.errors import on_command_line
 from rotinfer.system.parallel import Result, Task, thread_count
 
 _ON_PARENTS_DEATH = 1  # Linux's PR_SET_PDEATHSIG
+_GIVING_WAY = 10
 _function: Any = None
 
 
@@ -77,7 +78,9 @@ def _may_fork() -> bool:
 def _stand_by(function: Callable[..., Any], prepare: Callable[[], None], pipe: Connection) -> None:
     _follow_parent()
     with suppress(Exception):
-        prepare()
+        # Only a thread gives way to the sampling, since a process could not take its priority back.
+        with ThreadPoolExecutor(1, initializer=os.nice, initargs=(_GIVING_WAY,)) as thread:
+            thread.submit(prepare).result()
         pipe.send(function(pipe.recv()))
 
 
