@@ -56,7 +56,9 @@ def write_report(run: Run, folder: Path) -> Path:
 
 
 def prepare() -> None:
-    """Load the modules and fonts that the figures will need."""
+    """Load the modules, templates and fonts that the report will need."""
+    for template in ("base.html", "fit.html"):
+        page.templates().get_template(template)
     chains.import_corner()
     with style.journal_style():
         figure, (ax,) = style.panels(1, 1, 1.0)

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,13 @@ def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dic
 
 def html(template: str, pictures: Mapping[str, bytes], **content: Any) -> str:
     """A page that holds its pictures, with everything in `content` escaped."""
-    environment = jinja2.Environment(
+    encoded = {name: base64.b64encode(png).decode() for name, png in pictures.items()}
+    return templates().get_template(template).render(pictures=encoded, **content)
+
+
+@cache
+def templates() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("rotinfer.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -49,8 +56,6 @@ def html(template: str, pictures: Mapping[str, bytes], **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    encoded = {name: base64.b64encode(png).decode() for name, png in pictures.items()}
-    return environment.get_template(template).render(pictures=encoded, **content)
 
 
 def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

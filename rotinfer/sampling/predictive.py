@@ -96,10 +96,13 @@ def _floor_level(density: PeriodDensity, tracks: np.ndarray, population: np.ndar
 
 
 def _count(masses: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    inside = np.clip(periods, PERIOD_EDGES[0], PERIOD_EDGES[-1])
-    return np.histogram2d(
-        np.clip(masses, *MASS_EDGES[[0, -1]]), inside, [MASS_EDGES, PERIOD_EDGES]
-    )[0]
+    """Stars beyond the cells count in the outer ones."""
+    shape = MASS_EDGES.size - 1, PERIOD_EDGES.size - 1
+    cells = (
+        MASS_EDGES[1:-1].searchsorted(masses, "right"),
+        PERIOD_EDGES[1:-1].searchsorted(periods, "right"),
+    )
+    return np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape)).reshape(shape)
 
 
 def _chi2(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -204,8 +204,9 @@ def sample(
                 return chain
             report(np.nan_to_num(done_fraction))
             next_look = 1.1 * done
-            if done_fraction * (done + BLOCK_STEPS) > next_look:  # less than a block is lacking
-                length = min(10 * math.ceil((next_look / done_fraction - done) / 10), BLOCK_STEPS)
+            if done_fraction * (done + BLOCK_STEPS) > done:  # less than a block is lacking
+                lacking = max(done / done_fraction, next_look) - done
+                length = min(10 * math.ceil(lacking / 10), BLOCK_STEPS)
         if len(blocks).bit_count() == 1:
             so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
             proposal = Mixture.like(so_far.reshape(-1, so_far.shape[-1]))
