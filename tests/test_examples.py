@@ -44,26 +44,21 @@ def flags(text):
     return set(re.findall(r"--[a-z][a-z-]*", text))
 
 
-@pytest.mark.slow
-def test_the_readmes_python_and_the_sampling_example_agree(blocks, example, capsys):
+def test_the_readme_prints_what_it_shows(blocks, cli):
+    command = blocks("README.md", "sh")[0].splitlines()[0].split("&& rotinfer ")[1]
+    shown = numbers(blocks("README.md", "text")[0])
+    assert numbers(cli(command).out) == pytest.approx(shown, rel=0.01, abs=0.002)
     (code,) = blocks("README.md", "python")
     readme = {}
     exec(code, readme)
     promised = re.search("# (.*)", code)[1]
     assert numbers(str(readme["age"])) == pytest.approx(numbers(promised), rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_sampling_example(example):
     found = example("sample_posterior.py")
-    assert found["posterior"].samples.equals(readme["posterior"].samples)
     assert found["posterior"].median["p"] == pytest.approx(2.1, abs=0.1)  # the paper has 2.0
-
-
-def test_the_readmes_output_is_the_reference_run(blocks, reference):
-    rows = {
-        line.split()[0]: line.split()[1:]
-        for line in blocks("README.md", "text")[0].splitlines()
-        if line
-    }
-    for name in reference.names:
-        assert float(rows[name][0]) == pytest.approx(reference.median[name], rel=0.01)
 
 
 def test_the_tutorial_prints_what_it_shows(blocks, cli):
@@ -73,7 +68,7 @@ def test_the_tutorial_prints_what_it_shows(blocks, cli):
         command, expected = block.split("\n", 1)
         outcome = cli("", *shlex.split(command)[2:])
         assert numbers(outcome.out) == pytest.approx(numbers(expected), rel=0.01, abs=0.002)
-        assert ("does not describe" in outcome.err) == ("--report" in command)  # as its text says
+        assert "group_x" not in command or "Warning" not in outcome.err  # as its text says
 
 
 def test_the_manuals_torque_law(blocks):

@@ -47,6 +47,18 @@ def test_two_seeds_agree(real):
 
 
 @pytest.mark.slow
+def test_the_full_model_explains_the_real_clusters():
+    posterior = ri.fit(["pleiades", "praesepe"], ri.Model.full())
+    summary = posterior.to_dict()
+    assert posterior.converged
+    assert summary["cross_check"]["agrees"]
+    assert summary["goodness_of_fit"]["counts_ratio"] <= 1.7
+    assert posterior.median["fraction"] >= 0.93
+    assert posterior.median["fast"] <= 0.1
+    assert "not independent" in " ".join(posterior.warnings)
+
+
+@pytest.mark.slow
 def test_the_binned_library_is_accurate():
     target = Target.of("praesepe", ri.Model(likelihood="binned"), {"age": 665})
     surrogate = Surrogate.of(target)
