@@ -112,7 +112,7 @@ def _read(
     }
     stars.pop("radius", None)
     if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
-        stars["distance_modulus"] = np.full(len(mass), options.distance_modulus)
+        stars["distance_modulus"] = np.full(len(mass), float(options.distance_modulus))
     return stars, route.name, failures
 
 
