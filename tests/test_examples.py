@@ -51,7 +51,7 @@ def test_the_readme_prints_what_it_shows(blocks, cli):
     (code,) = blocks("README.md", "python")
     readme = {}
     exec(code, readme)
-    promised = re.search("# (.*)", code)[1]
+    promised = re.search(r"print\(age\)  # (.*)", code)[1]
     assert numbers(str(readme["age"])) == pytest.approx(numbers(promised), rel=0.01)
 
 

@@ -102,5 +102,5 @@ def test_a_near_miss_takes_a_short_block_and_either_length_is_replayed(monkeypat
     assert np.array_equal(chain(ess=ess, max_steps=500, earlier=saved).points, whole.points)
     saved.clear()
     short = chain(ess=ess, max_steps=500, save=lambda i, block: saved.append(block))
-    assert [len(block.points) for block in saved[:2]] == [250, 40]  # 250 (1.1 * 1.05 - 1)
+    assert [len(block.points) for block in saved[:2]] == [250, 30]  # a tenth more, rounded up
     assert np.array_equal(chain(ess=ess, max_steps=500, earlier=saved).points, short.points)
