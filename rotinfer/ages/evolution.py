@@ -10,6 +10,8 @@ from rotinfer.physics.lanes import LANES
 from rotinfer.physics.metallicity import at_metallicity
 from rotinfer.physics.values import Values
 
+#: So many draws stand for a calibration.
+N_DRAWS = 32
 #: Braking may stop near the Sun's Rossby number (van Saders et al. 2016). This part of the draws
 #: has it stop, evenly over this range of `rossby_crit`.
 _WEAKENED, _CRITICAL = 0.75, (0.85, 1.1)

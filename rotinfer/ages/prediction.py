@@ -9,7 +9,7 @@ import pandas as pd
 from rotinfer.ages.calibration import Calibration
 from rotinfer.ages.cluster_term import rotation_log_age
 from rotinfer.ages.dating import masses_for_table, with_metallicity
-from rotinfer.ages.evolution import dating_tracks, dating_values
+from rotinfer.ages.evolution import N_DRAWS, dating_tracks, dating_values
 from rotinfer.ages.posteriors import QUANTILE_LEVELS
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.catalog.masses import equivalent_masses
@@ -19,7 +19,7 @@ from rotinfer.physics.metallicity import true_mass
 from rotinfer.physics.values import Values
 from rotinfer.system.parallel import chunks
 
-_N_DRAWS, _BISECTIONS, _STARS_AT_ONCE = 48, 15, 4000
+_BISECTIONS, _STARS_AT_ONCE = 15, 4000
 _SHORTEST = 1e-3
 _COLUMNS = [
     "period_ci95_low",
@@ -73,7 +73,7 @@ def ln_density(calibration: Calibration, cluster: Cluster, age: float) -> np.nda
 
 @lru_cache(maxsize=2)
 def _draws(calibration: Calibration) -> Values:
-    return dating_values(calibration, _N_DRAWS)
+    return dating_values(calibration, N_DRAWS)
 
 
 def _percentiles(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rotinfer.ages.calibration import Calibration
 from rotinfer.ages.cluster_term import rotation_log_age
-from rotinfer.ages.evolution import dating_tracks, dating_values
+from rotinfer.ages.evolution import N_DRAWS, dating_tracks, dating_values
 from rotinfer.ages.period_table import FEH, LEVELS, LOG_AGES, PeriodTable
 from rotinfer.ages.posteriors import centres, normalised, quantiles
 from rotinfer.catalog.cluster import Cluster
@@ -13,7 +13,7 @@ from rotinfer.likelihood.likelihood import period_density
 from rotinfer.physics.values import Values
 from rotinfer.system.parallel import over_rows
 
-_N_DRAWS, _N_FEH_DRAWS, _MASS_STEP = 32, 8, 0.025
+_N_FEH_DRAWS, _MASS_STEP = 8, 0.025
 #: Cells of ln P: narrow where the slow sequences lie.
 _EDGES = np.log(np.append(np.geomspace(0.03, 3, 50, endpoint=False), np.geomspace(3, 300, 151)))
 #: A track from the slow half of the start, which a change of [Fe/H] is measured on.
@@ -21,7 +21,7 @@ _TYPICAL_TRACK = 22
 
 
 def tabulate(calibration: Calibration) -> PeriodTable:
-    model, values = calibration.model, dating_values(calibration, _N_DRAWS)
+    model, values = calibration.model, dating_values(calibration, N_DRAWS)
     masses = model.spin.grid.masses(_MASS_STEP)
     mass, period = (a.ravel() for a in np.meshgrid(masses, np.exp(centres(_EDGES)), indexing="ij"))
     exact = {"mass_err": 0.0, "period_err": 0.0, "membership": 1.0}

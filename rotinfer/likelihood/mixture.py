@@ -36,6 +36,7 @@ class MixtureDensity(SmoothDensity):
             + [("start", float, len(full_preset.START))]
         )
         self._start = full_preset.start_tables(model.start, self.masses, LANES)
+        self._ln_turnoff_age = self._ln_last_age  # which `immortal` leaves alone
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
             values, errors = self._measured
@@ -66,6 +67,7 @@ class MixtureDensity(SmoothDensity):
             self._stars,
             self._floor,
             masses,
+            self._ln_turnoff_age,
             self._ln_last_age,
             self._skipped,
             *self.limits,
@@ -194,6 +196,7 @@ def _ln_density(
     stars: np.ndarray,
     floor: np.ndarray,
     mass_tables: Any,
+    ln_turnoff_age: np.ndarray,
     ln_last_age: np.ndarray,
     skipped: int,
     shortest: float,
@@ -230,7 +233,7 @@ def _ln_density(
             if weight == 0:
                 continue
             far = _FAR_IN_TAIL if part == _TAIL else _FAR
-            _set_out(values, part, stars, mass_tables, ln_last_age, skipped, own)
+            _set_out(values, part, stars, mass_tables, ln_turnoff_age, skipped, own)
             for star in range(n_stars):
                 steps[star], ts[star] = segments.place(own[0, star], skipped, n_steps)
             for star in range(n_stars):
