@@ -13,9 +13,11 @@ from rotinfer.ages.evolution import N_DRAWS, dating_tracks, dating_values
 from rotinfer.ages.posteriors import QUANTILE_LEVELS
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.catalog.masses import equivalent_masses
+from rotinfer.errors import warn
 from rotinfer.likelihood.floor import floor_integral, period_limits
 from rotinfer.likelihood.likelihood import period_density
-from rotinfer.physics.metallicity import true_mass
+from rotinfer.physics.metallicity import at_metallicity, true_mass, usable_feh
+from rotinfer.physics.structure import StellarGrid
 from rotinfer.physics.values import Values
 from rotinfer.system.parallel import chunks
 
@@ -38,6 +40,7 @@ def predicted(calibration: Calibration, cluster: Cluster, age: float) -> pd.Data
     stars = cluster.stars.reset_index(drop=True)
     masses_of = masses_for_table if calibration.preset == "full" else equivalent_masses
     masses, errors = masses_of(calibration.grid, stars, cluster.route, np.array([age]))
+    _warn_of_evolved(calibration.grid, stars, (masses - errors)[:, 0], age)
     table = stars[["id", "period"]].assign(
         mass=true_mass(masses[:, 0], stars.get("feh", 0.0)),
         ln_density=ln_density(calibration, cluster, age) if stars.period.notna().all() else np.nan,
@@ -55,13 +58,9 @@ def ln_density(calibration: Calibration, cluster: Cluster, age: float) -> np.nda
     values, stars = _draws(calibration), cluster.stars
     ages = np.clip(10 ** rotation_log_age(np.log10([age]), values), *calibration.model.age_range)
     values, out = values.replaced(age=ages[:, 0]), np.empty(len(stars))
-    groups = (
-        np.round(stars.feh.fillna(0).to_numpy() / _FEH_STEP)
-        if "feh" in stars
-        else 0 * stars.period.to_numpy()
-    )
-    for group in np.unique(groups):
-        own = groups == group
+    groups = _rounded_feh(stars)
+    for feh in np.unique(groups):
+        own = groups == feh
         density = period_density(replace(cluster, stars=stars[own]), calibration.model)
         tracks = dating_tracks(calibration, values, ages, density.grid.feh)[:, 0]
         each = density.ln_density(np.ascontiguousarray(tracks), density.population(values))
@@ -69,6 +68,27 @@ def ln_density(calibration: Calibration, cluster: Cluster, age: float) -> np.nda
             np.exp(each).mean(axis=0, dtype=float) * density.grid.mass_span * density.periods
         )
     return out
+
+
+def _rounded_feh(stars: pd.DataFrame) -> np.ndarray:
+    feh = usable_feh(stars["feh"]) if "feh" in stars else np.zeros(len(stars))
+    return np.round(feh / _FEH_STEP) * _FEH_STEP
+
+
+def _warn_of_evolved(
+    grid: StellarGrid, stars: pd.DataFrame, lightest: np.ndarray, age: float
+) -> None:
+    """Of stars whose tracks end before `age`, even at their `lightest` solar-equivalent masses."""
+    groups = _rounded_feh(stars)
+    count = sum(
+        int((at_metallicity(grid, feh).last_age(lightest[groups == feh]) < age).sum())
+        for feh in np.unique(groups)
+    )
+    if count:
+        warn(
+            f"{count} of {len(stars)} stars would have left the main sequence by {age:g} Myr. "
+            "They are given the periods of their last main-sequence age, which mean little."
+        )
 
 
 @lru_cache(maxsize=2)

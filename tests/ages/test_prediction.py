@@ -13,7 +13,8 @@ PAPERS = Path(__file__).parents[1] / "data/calibration-v1.json"
 
 @pytest.mark.parametrize("calibration", [None, pytest.param(PAPERS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("bp_rp", "age", "longest"), [(0.9, 120, 200), (1.6, 2500, 200), (2.6, 700, 12)]
+    ("bp_rp", "age", "longest"),
+    [(0.9, 120, 200), (1.6, 2500, 200), (2.6, 700, 12), (0.8, 4500, 200)],
 )
 def test_the_density_is_normalised_and_the_percentiles_are_its_integral(
     bp_rp, age, longest, calibration
@@ -39,6 +40,12 @@ def test_the_models_own_stars_have_uniform_percentiles_at_their_age_alone():
 
 def test_the_sun_is_ordinary_at_its_age():
     assert 16 < ri.predict(age=4570, period=25.4, teff=5772).percentile.item() < 84
+
+
+def test_stars_past_the_main_sequence_are_counted():
+    """A star of 1.3 solar masses lives for 3.5 Gyr, and the Sun for 10."""
+    with pytest.warns(ri.RotinferWarning, match="1 of 2 stars would have left the main sequence"):
+        ri.predict({"mass": [1.3, 1.0]}, 6000)
 
 
 def test_rows_keep_their_place_and_a_table_needs_no_periods():
