@@ -13,7 +13,7 @@ import rotinfer as ri
 
 PUBLIC = public.callables()
 NAMES = list(PUBLIC)
-SLOW = ("calibrate", "leave_one_out", "Ranking", "compare")
+SLOW = ("calibrate", "leave_one_out", "Ranking", "rank", "compare")
 
 
 def described(item):

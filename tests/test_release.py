@@ -65,7 +65,9 @@ def test_flags():
         assert required <= {flag for flag, (*_, needed) in old.items() if needed}, command
 
 
-@pytest.mark.parametrize("part", [released.json_keys, released.columns])
+@pytest.mark.parametrize(
+    "part", [pytest.param(released.json_keys, marks=pytest.mark.slow), released.columns]
+)
 def test_keys_and_columns(part, quick_pilot, no_figures):
     now = part()
     lost = {name: set(old) - set(now[name]) for name, old in RELEASE[part.__name__].items()}

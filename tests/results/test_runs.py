@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ import pytest
 import rotinfer as ri
 from rotinfer.results.netcdf import import_arviz
 from rotinfer.system.files import exclusive
+from rotinfer.workflows.dating import resolve
 
 FIT = "fit stars.csv --set age=665 --set p_s=0 --set p=2"
 
@@ -129,6 +131,15 @@ def test_a_calibration_of_format_1_opens(repository):
     assert low < 4570 < high < 2 * low
 
 
+def test_a_calibration_of_format_2_opens_whole(repository):
+    path = repository / "tests/data/calibration-v2.json"
+    opened, stored = resolve(path), json.loads(path.read_text("utf-8"))
+    assert opened.draws[list(stored["draws"])].to_dict("list") == stored["draws"]
+    assert [asdict(seen) for seen in opened.calibrators] == stored["calibrators"]
+    assert opened.model.preset == "full"
+
+
+@pytest.mark.slow
 def test_a_calibration_of_format_2_keeps_its_ages(repository):
     path = repository / "tests/data/calibration-v2.json"
     star = ri.gyro_age(period=11, teff=4500, calibration=path)

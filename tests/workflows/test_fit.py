@@ -109,6 +109,7 @@ def test_one_parameter_matches_quadrature_and_one_seed_gives_one_chain(simulated
     assert stats.kstest(first.samples.k_s, lambda x: np.interp(x, k_s, below)).statistic < 0.02
 
 
+@pytest.mark.slow
 def test_a_library_that_fails_its_check_is_done_without(simulated, quick_pilot, monkeypatch):
     def spoilt(target, **options):
         surrogate = build(target, **options)
@@ -128,6 +129,7 @@ def test_arviz_reads_the_draws_by_name(real):
     assert float(draws.median()) == pytest.approx(real.median["p"])
 
 
+@pytest.mark.slow
 def test_compare_prefers_the_model_that_made_the_stars(simulated, quick_pilot):
     fits = {p: ri.fit(simulated, priors={"p_s": 0, "p": float(p)}) for p in ("3", "2")}
     ranking = ri.compare(fits)

@@ -110,6 +110,7 @@ def test_it_resumes_and_refuses_other_settings(ranking, stars, folder, monkeypat
         ri.rank(stars, **options | {"out": folder / "kawaler"})
 
 
+@pytest.mark.slow
 def test_the_command_says_when_even_the_best_does_not_fit(cli, stars, monkeypatch, quick_pilot):
     monkeypatch.setattr(ri.Posterior, "report", lambda *given: None)
     stars.stars[["mass", "period"]].to_csv("stars.csv", index=False)
