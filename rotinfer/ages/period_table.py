@@ -8,6 +8,9 @@ and [Fe/H]. Between two quantiles the stars are spread evenly. With C the logist
 
 where s_i holds the errors of period and mass. The first quantiles describe the stars that follow
 their tracks, and the rest the tails and the fast component.
+
+Near the turn-off, the scatter in mass is carried into ln P along a steep slope, and reaches periods
+that no track has. A star out there keeps its density, but does not count as on its track.
 """
 
 from dataclasses import dataclass
@@ -37,6 +40,8 @@ _WEIGHTS = np.insert(
 _SMOOTHING = 0.25
 #: tanh(x times this) has the spread of a unit normal's integral.
 _PER_SIGMA = np.float32(np.pi / 12**0.5)
+#: A star may be slower than the slowest track by so many of its errors.
+_SIGMAS = 2
 _PACKING, _AGE_AXES = 2000, {"quantiles": 0, "on_track": 0, "shifts": 1}
 
 
@@ -46,6 +51,7 @@ class PeriodTable:
     quantiles: np.ndarray  #: of ln(P/day) at solar metallicity, shape (LOG_AGES, masses, LEVELS)
     on_track: np.ndarray  #: the weight of the first set, shape (LOG_AGES, masses)
     shifts: np.ndarray  #: of ln P, shape (FEH, LOG_AGES, masses)
+    slowest: np.ndarray  #: the greatest ln P on a track of each mass, at any age
 
     def packed(self) -> dict[str, np.ndarray]:
         """As whole numbers, differenced in age, which compress well."""
@@ -55,7 +61,7 @@ class PeriodTable:
         steps = {
             name: np.diff(a, axis=_AGE_AXES[name], prepend=np.int16(0)) for name, a in whole.items()
         }
-        return steps | {"masses": self.masses}
+        return steps | {"masses": self.masses, "slowest": self.slowest}
 
     @classmethod
     def unpacked(cls, stored: dict[str, np.ndarray]) -> "PeriodTable":
@@ -63,7 +69,7 @@ class PeriodTable:
             name: stored[name].cumsum(axis, np.float32) / _PACKING
             for name, axis in _AGE_AXES.items()
         }
-        return cls(stored["masses"], **summed)
+        return cls(stored["masses"], slowest=stored["slowest"], **summed)
 
     @cached_property
     def _steps(self) -> np.ndarray:
@@ -87,12 +93,16 @@ class PeriodTable:
         age, shifts = np.arange(log_ages.size), self.shifts
         knots, slopes = quantiles[age, column], steps[age, column]
         knots += across[..., None] * slopes
+        rise = np.diff(self.slowest)[column]
+        slowest = self.slowest[column] + across * rise + _SIGMAS * errors / step * np.abs(rise)
         if feh.any():
             poor, rich = (
                 shifts[at, row, column] * (1 - across) + shifts[at, row, column + 1] * across
                 for at in (layer, layer + 1)
             )
-            knots += (poor + up * (rich - poor))[..., None]
+            shift = poor + up * (rich - poor)
+            knots += shift[..., None]
+            slowest += np.maximum(shift, 0)
         widths = np.maximum(np.diff(knots), np.float32(1e-3))
         relative = np.minimum(stars.period_err / stars.period, 10).fillna(0).to_numpy(np.float32)
         variance = (slopes[..., 1:] + slopes[..., :-1]) * (errors / (2 * step)).astype(np.float32)[
@@ -100,8 +110,13 @@ class PeriodTable:
         ]
         variance *= variance
         variance += (_SMOOTHING * widths) ** 2 + relative[:, None, None] ** 2
-        on_track = self.on_track[row, column]
-        return Distributions(knots[..., :-1], widths, _PER_SIGMA / np.sqrt(variance), on_track)
+        return Distributions(
+            knots[..., :-1],
+            widths,
+            _PER_SIGMA / np.sqrt(variance),
+            self.on_track[row, column],
+            slowest + _SIGMAS * relative[:, None],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +127,14 @@ class Distributions:
     widths: np.ndarray
     per_sigma: np.ndarray
     on_track: np.ndarray
+    slowest: np.ndarray
 
     def density(self, ln_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per ln P, at a value for each star: of all stars, and of those on their tracks."""
         past_start, past_end = self._past(ln_period)
-        return self._summed((np.tanh(past_start) - np.tanh(past_end)) / (2 * self.widths))
+        parts = (np.tanh(past_start) - np.tanh(past_end)) / (2 * self.widths)
+        everyone, on_track = self._summed(parts)
+        return everyone, on_track * (np.reshape(ln_period, (-1, 1)) < self.slowest)
 
     def below(self, ln_period: np.ndarray) -> np.ndarray:
         """The fraction of all stars that turn faster."""

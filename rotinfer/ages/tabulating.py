@@ -18,6 +18,8 @@ _N_FEH_DRAWS, _MASS_STEP = 8, 0.025
 _EDGES = np.log(np.append(np.geomspace(0.03, 3, 50, endpoint=False), np.geomspace(3, 300, 151)))
 #: A track from the slow half of the start, which a change of [Fe/H] is measured on.
 _TYPICAL_TRACK = 22
+#: Stars scatter this far in ln P past the slowest track: twice the scatter of the oldest.
+_PAST_SLOWEST = 0.1
 
 
 def tabulate(calibration: Calibration) -> PeriodTable:
@@ -55,6 +57,7 @@ def tabulate(calibration: Calibration) -> PeriodTable:
         knots.reshape(*shape, -1),
         weight.reshape(shape),
         _shifts(calibration, values, ages, masses),
+        _at_masses(tracks.max(axis=(0, 1, 3)), masses) + _PAST_SLOWEST,
     )
 
 
@@ -69,7 +72,11 @@ def _shifts(
         for feh in (FEH if calibration.preset == "full" else 0 * FEH)
     ]
     shifts = np.array(at_each) - at_each[list(FEH).index(0)]
-    nodes = np.linspace(masses[0], masses[-1], shifts.shape[-1])
-    return np.apply_along_axis(lambda row: np.interp(masses, nodes, row), -1, shifts).astype(
-        np.float32
-    )
+    return _at_masses(shifts, masses)
+
+
+def _at_masses(by_track: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Interpolated along the last axis, which runs over the tracks' masses."""
+    nodes = np.linspace(masses[0], masses[-1], by_track.shape[-1])
+    found = np.apply_along_axis(lambda row: np.interp(masses, nodes, row), -1, by_track)
+    return found.astype(np.float32)

@@ -122,8 +122,11 @@ class PeriodDensity(ABC):
     def immortal(self) -> Self:
         """The same, but a star past the end of its track stays as it was then."""
         other = copy(self)
-        other._ln_last_age = np.full_like(self._ln_last_age, 100)
+        other._forget_track_ends()
         return other
+
+    def _forget_track_ends(self) -> None:
+        self._ln_last_age = np.full_like(self._ln_last_age, 100)
 
     def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
         """Each star's mass at its own age in Myr."""

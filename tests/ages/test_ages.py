@@ -135,6 +135,11 @@ def test_a_star_that_the_model_cannot_make_gets_no_age(cli, calibration):
     assert row.split() == ["star", "1", "unexplained", "-", "-", "-", "-"]
 
 
+def test_the_scatter_of_the_turn_off_explains_no_star_slower_than_every_track():
+    stars = {"period": [70, 70, 55, 100, 40, 30], "teff": [4000, 5000, 5772, 6000, 5500, 6000]}
+    assert ri.star_ages(stars).unexplained.tolist() == [True] * 4 + [False] * 2
+
+
 def test_an_unexplained_star_leaves_the_others_and_the_report_whole(cli):
     Path("stars.csv").write_text("period,teff\n60,5500\n11,4500\n")
     assert cli("age stars.csv --each-star --report out").status == 0

@@ -134,3 +134,4 @@ def test_the_shipped_table_is_the_one_that_the_calibration_implies():
     assert calibration.shipped_table.exists()
     assert np.quantile(abs(shipped.quantiles - made.quantiles), 0.99) < 0.005
     assert abs(shipped.shifts - made.shifts).max() < 0.005
+    assert abs(shipped.slowest - made.slowest).max() < 0.005
