@@ -38,6 +38,7 @@ def test_a_models_repr_is_the_call_that_makes_it(call):
     assert repr(eval(call, {"Model": ri.Model})) == call
 
 
+@pytest.mark.filterwarnings("ignore:.*nearest mass bin")
 def test_a_model_shows_its_choices_and_its_free_parameters():
     start = ri.Cluster.load("ngc2547", name=ODD)
     model = ri.Model(initial=start)

@@ -99,6 +99,7 @@ MAPPINGS = [pair for pair in taking(lambda name, _: name in SETTINGS) if pair no
 
 
 @pytest.mark.parametrize(("name", "argument"), NUMBERS)
+@pytest.mark.filterwarnings("ignore:No age is known")
 def test_a_wrong_dimension_is_refused(name, argument):
     with pytest.raises(ri.InputError):
         call(name, **{argument: WRONG})

@@ -155,6 +155,7 @@ def test_a_law_follows_a_global_that_changes(monkeypatch):
     assert ri.track(1, 5, 600, model, {"k": 2}).period_days[0] == pytest.approx(before, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_folder_knows_its_law_and_an_early_folder_is_recognised(monkeypatch, quick_pilot):
     monkeypatch.setattr(ri.Posterior, "report", lambda *given: None)
     model = ri.Model(torque=ri.TorqueLaw(stepped, k=K))

@@ -29,6 +29,7 @@ class Page(HTMLParser):
         assert [source[:15] for source in self.sources] == ["data:image/png;"] * n_pictures
 
 
+@pytest.mark.slow
 def test_a_fits_report_is_redrawn_without_the_input_file(cli, simulated):
     simulated.stars[["mass", "period"]].to_csv("stars.csv", index=False)
     command = "fit stars.csv --set age=665 --set p_s=0 --set p=2 --seed 7 --out run --json"

@@ -66,6 +66,7 @@ def test_a_prior_of_scipys_own_is_known_by_its_name(simulated):
     assert CONTENT not in Target.of(simulated, None, {"p": stats.norm(2, 0.1)}).description()
 
 
+@pytest.mark.filterwarnings("ignore:The chain has not converged")
 def test_a_folder_of_the_first_release_is_recognised(repository):
     shutil.copytree(repository / "tests/data/run-v1", "run")
     stored = ri.Posterior.load("run")

@@ -90,6 +90,7 @@ def test_two_processes_cannot_write_one_folder(cli):
         assert "Another process" in cli(f"{FIT} --out run").err
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_loses_nothing(cli, no_report, monkeypatch):
     command, sync = f"{FIT} --ess 15000 --out", os.fsync
     cli(command, "unbroken")

@@ -37,6 +37,7 @@ def test_each_part_is_how_far_a_refit_moves():
     assert found["systematic"] == pytest.approx(np.linalg.norm([*expected.values()]), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_finished_run_gains_them_and_shows_them(cli, simulated, quick_pilot, no_figures):
     simulated.stars[["mass", "period"]].to_csv("stars.csv", index=False)
     command = "fit stars.csv --set age=665 --set p_s=0 --set k_s=100 --out run"

@@ -14,6 +14,8 @@ from rotinfer.sampling.target import Target
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
@@ -26,7 +28,6 @@ def client(tmp_path_factory):
         yield client
 
 
-@pytest.mark.slow
 def test_the_command_line_gives_the_local_ages(cli, client):
     ri.simulate(4500, values={"fraction": 1}).to_csv("stars.csv", index=False)
     command = "age stars.csv --each-star --json"
@@ -56,7 +57,6 @@ def test_a_law_that_fails_on_a_worker_stops_the_work(client, simulated):
         )
 
 
-@pytest.mark.slow
 def test_a_ranking_is_the_local_one_and_goes_on_past_a_failure(client, simulated, monkeypatch):
     for kind in (ri.Posterior, ri.Ranking):
         monkeypatch.setattr(kind, "report", lambda *given: None)
@@ -69,7 +69,6 @@ def test_a_ranking_is_the_local_one_and_goes_on_past_a_failure(client, simulated
     assert remote.table.equals(ri.rank(simulated, out="laws", **options).table)
 
 
-@pytest.mark.slow
 def test_a_grid_survives_a_worker_that_is_killed_midway(client, simulated):
     ranges = {"k_s": "10:600:10", "p": "1.5:2.5:0.01"}
     address, process = next(iter(client.run(os.getpid).items()))

@@ -51,6 +51,7 @@ def ranking(stars, folder):
             return ri.rank(stars, torques=TORQUES, ess=200, out=folder)
 
 
+@pytest.mark.slow
 def test_the_true_law_leads_and_cannot_be_told_from_its_copy(ranking):
     table = ranking.table
     assert set(table.index[:2]) == {"kawaler", NAME}
@@ -63,16 +64,19 @@ def test_the_true_law_leads_and_cannot_be_told_from_its_copy(ranking):
     assert strength == pytest.approx(5.824e46 * ranking.fits["kawaler"].median["k"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_scores_are_those_of_compare(ranking):
     compared = ri.compare(ranking.fits)
     assert np.allclose(ranking.table[compared.columns], compared)
 
 
+@pytest.mark.slow
 def test_a_law_that_fails_is_left_out_with_the_reason(ranking, folder):
     assert "returned nan for a star" in ranking.failed["broken"]
     assert not (folder / "broken/run.json").exists()  # so the mended law can take its place
 
 
+@pytest.mark.slow
 def test_the_report_and_the_notebook_show_users_text_as_text(ranking, folder):
     page = (folder / "report.html").read_text("utf-8")
     for shown in (page, ranking._repr_html_()):
@@ -86,6 +90,7 @@ def test_the_report_and_the_notebook_show_users_text_as_text(ranking, folder):
     assert json.loads((folder / "ranking.json").read_text("utf-8")) == ranking.to_dict()
 
 
+@pytest.mark.slow
 def test_the_map_of_misses_expects_the_stars_that_the_law_makes(ranking):
     fit = ranking.fits["kawaler"]
     observed, expected = misses.counts(fit.run, 0)
@@ -97,6 +102,7 @@ def test_the_map_of_misses_expects_the_stars_that_the_law_makes(ranking):
     assert abs(expected - drawn).sum() < 0.15 * 200 < abs(wrong - drawn).sum() / 3
 
 
+@pytest.mark.slow
 def test_it_resumes_and_refuses_other_settings(ranking, stars, folder, monkeypatch):
     monkeypatch.setattr(fitting, "draw_chain", pytest.fail)
     monkeypatch.setattr(ri.Ranking, "report", lambda *given: None)
