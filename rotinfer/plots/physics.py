@@ -72,9 +72,13 @@ def torque_axes(ax: Axes) -> Axes:
 
 
 def name_curve(ax: Axes, mass: float, rossby: np.ndarray, curve: np.ndarray) -> None:
-    at = 3 * rossby.size // 4
+    """Above a heavy star's curve and below a light one's, since the two may run close."""
+    at = rossby.size // 3
+    side, ha, va = (3, "left", "bottom") if mass > 0.75 else (-3, "right", "top")
     text = rf"{mass:g} $M_\odot$"
-    ax.annotate(text, (rossby[at], curve[at]), (5, 3), textcoords="offset points")
+    ax.annotate(
+        text, (rossby[at], curve[at]), (side, side), textcoords="offset points", ha=ha, va=va
+    )
 
 
 def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:

@@ -96,7 +96,7 @@ def _worst_cells(run: Run, index: int) -> list[str]:
         *np.unravel_index(np.argsort(-sigma, axis=None)[:_WORST_CELLS], sigma.shape), strict=True
     )
     return [
-        f"{observed[m, p]:.0f} stars for {expected[m, p]:.0f} predicted near "
+        f"{observed[m, p]:.0f} seen for {expected[m, p]:.0f} predicted near "
         f"{MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
         for m, p in cells
         if sigma[m, p] > checks.NOTABLE_SIGMA

@@ -42,7 +42,7 @@ def largest_miss(run: Run) -> str:
         size, edges = abs(sigmas(observed, expected)), run.arrays["cells/period_edges"]
         m, p = np.unravel_index(size.argmax(), size.shape)
         words = (
-            f"{cluster.name} has {observed[m, p]:.0f} stars for {expected[m, p]:.0f} predicted "
+            f"{cluster.name} has {observed[m, p]:.0f} seen for {expected[m, p]:.0f} predicted "
             f"near {MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
         )
         found.append((size[m, p], words))
