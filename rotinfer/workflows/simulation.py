@@ -47,7 +47,8 @@ def simulation_ranks(
     n_stars : int
         In each cluster.
     fitted_model : Model, optional
-        Fit with this model in place of the one that made the stars, as a control.
+        Fit with this model in place of the one that made the stars, as a control. Only the
+        parameters that they share are ranked.
     seed : int
         One seed gives one result.
     executor : concurrent.futures.Executor, optional
@@ -91,9 +92,14 @@ def _trial(
         for name, setting in settings.items()
     }
     stars = simulate(n_stars, model, truth, seed=seed)
-    target = Target.of(Cluster.load(stars), fitted, settings)
+    shared = {name: settings[name] for name in [*fitted.parameters, "age"] if name in settings}
+    target = Target.of(Cluster.load(stars), fitted, shared)
     job = Job(seed=seed, max_steps=_MAX_STEPS)
     chain = draw_chain(target, job)[1]
     values = target.prior.values(chain.points)
-    ranks = {name: np.mean(values[..., i] < truth[name]) for i, name in enumerate(target.names)}
+    ranks = {
+        name: np.mean(values[..., i] < truth[name])
+        for i, name in enumerate(target.names)
+        if name in shared
+    }
     return ranks | {"converged": chain.progress(job.ess) >= 1}
