@@ -8,11 +8,10 @@ from matplotlib.ticker import StrMethodFormatter
 from rotinfer.likelihood.curves import TORQUE_MASSES
 from rotinfer.physics.initial import MASS_EDGES
 from rotinfer.plots import diagrams, physics, style
+from rotinfer.results.misses import NOTABLE_SIGMA
 from rotinfer.results.run import Run
 
 _RESIDUAL_RANGE = 5
-#: A cell that is off by more standard deviations than this is pointed out.
-NOTABLE_SIGMA = 3.0
 
 
 def cluster_fit(run: Run, index: int) -> Figure:

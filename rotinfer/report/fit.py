@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rotinfer.physics.initial import MASS_CENTRES
 from rotinfer.plots import chains, checks, style
 from rotinfer.report import page
+from rotinfer.results.misses import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.system import text
@@ -88,18 +88,14 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> st
 def _worst_cells(run: Run, index: int) -> list[str]:
     """In words, the cells of the plane whose counts the model misses most."""
     observed, expected = (run.arrays[f"{index}/{name}"] for name in ("observed", "expected"))
-    sigma, edges = (
-        abs(observed - expected) / np.sqrt(expected + 1),
-        run.arrays["cells/period_edges"],
-    )
+    sigma = abs(observed - expected) / np.sqrt(expected + 1)
     cells = zip(
         *np.unravel_index(np.argsort(-sigma, axis=None)[:_WORST_CELLS], sigma.shape), strict=True
     )
     return [
-        f"{observed[m, p]:.0f} seen for {expected[m, p]:.0f} predicted near "
-        f"{MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
+        cell_in_words(run, observed, expected, m, p)
         for m, p in cells
-        if sigma[m, p] > checks.NOTABLE_SIGMA
+        if sigma[m, p] > NOTABLE_SIGMA
     ]
 
 

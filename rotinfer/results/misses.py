@@ -9,7 +9,8 @@ import numpy as np
 from rotinfer.physics.initial import MASS_CENTRES, mass_bin
 from rotinfer.results.run import Run
 
-_NOTABLE_SIGMA = 3.0
+#: A cell that is off by more standard deviations than this is pointed out.
+NOTABLE_SIGMA = 3.0
 
 
 def counts(run: Run, index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -34,17 +35,23 @@ def sigmas(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
 
 
+def cell_in_words(run: Run, observed: np.ndarray, expected: np.ndarray, m: int, p: int) -> str:
+    """The counts in mass bin `m` and period bin `p`, and where that is."""
+    edges = run.arrays["cells/period_edges"]
+    return (
+        f"{observed[m, p]:.0f} seen for {expected[m, p]:.0f} predicted near "
+        f"{MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
+    )
+
+
 def largest_miss(run: Run) -> str:
     """In words, the cell of any cluster that the law misses most."""
     found = []
     for index, cluster in enumerate(run.clusters):
         observed, expected = counts(run, index)
-        size, edges = abs(sigmas(observed, expected)), run.arrays["cells/period_edges"]
-        m, p = np.unravel_index(size.argmax(), size.shape)
-        words = (
-            f"{cluster.name} has {observed[m, p]:.0f} seen for {expected[m, p]:.0f} predicted "
-            f"near {MASS_CENTRES[m]:g} M☉ and {np.sqrt(edges[p] * edges[p + 1]):.2g} d"
-        )
+        size = abs(sigmas(observed, expected))
+        m, p = divmod(int(size.argmax()), size.shape[1])
+        words = f"{cluster.name} has {cell_in_words(run, observed, expected, m, p)}"
         found.append((size[m, p], words))
     worst, words = max(found)
-    return words if worst > _NOTABLE_SIGMA else "no cell is off by more than 3σ"
+    return words if worst > NOTABLE_SIGMA else "no cell is off by more than 3σ"
