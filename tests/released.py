@@ -1,8 +1,8 @@
 """What a release offers and computes, as plain values.
 
-Run in a checkout of release 4c7945d, this wrote tests/data/release-4c7945d.json:
+Run in a checkout of a release, this wrote that release's file in tests/data:
 
-    PYTHONPATH=. python TESTS/released.py > TESTS/data/release-4c7945d.json
+    PYTHONPATH=. python TESTS/released.py COMMIT > TESTS/data/release-COMMIT.json
 """
 
 import inspect
@@ -24,9 +24,9 @@ import rotinfer as ri
 from rotinfer.cli import app, main
 
 DATA = Path(__file__).resolve().parent / "data"
-CALIBRATION = DATA / "calibration-v1.json"
+FIRST, SECOND = RELEASES = "4c7945d", "d67a085"
 FIT = "fit ngc752 --set p_s=0 --set age=1400"
-COMMANDS = [
+FIRST_COMMANDS = [
     f"{FIT} --set p=2 --out first",
     f"{FIT} --set p=2.2 --out second",
     "compare first second",
@@ -41,6 +41,20 @@ COMMANDS = [
     "inspect ngc752",
     "clusters",
 ]
+COMMANDS = {
+    FIRST: FIRST_COMMANDS,
+    SECOND: [
+        *FIRST_COMMANDS,
+        f"{FIT} --set p=2 --systematics --out first",
+        "age --period 25.4 --teff 5772 --feh 0 --logg 4.44 --field",
+        "age --period 2.85 --teff 5430 --field",
+        "age ic2391 --each-star",
+        "predict ngc752",
+        "predict --teff 4500 --age 600",
+        "rank m34 --torque matt --torque kawaler --ess 100 --out laws",
+        "calibrate ngc752 ngc6819 ruprecht147 --ess 200 --out own",
+    ],
+}
 
 
 def signatures():
@@ -71,11 +85,11 @@ def flags():
     }
 
 
-def json_keys():
+def json_keys(release):
     """For each of the `COMMANDS`, run in the current folder, the path of every key."""
     shutil.copytree(DATA / "run-v1", "old")
     found = {}
-    for words in COMMANDS:
+    for words in COMMANDS[release]:
         arguments = ["rotinfer", *words.split(), "--json"]
         with patch.object(sys, "argv", arguments), redirect_stdout(io.StringIO()) as printed:
             assert main() == 0, words
@@ -94,7 +108,7 @@ def _paths(value, path=""):
                 yield from _paths(item, f"{path}[]")
 
 
-def columns():
+def columns(release):
     """Of the tables that Python gets."""
     posterior = ri.Posterior.load(DATA / "run-v1")
     tables = {
@@ -106,20 +120,36 @@ def columns():
         "star_ages": ri.star_ages("ngc752"),
         "tau2_per_star": ri.tau2_per_star("ngc752"),
     }
+    if release != FIRST:
+        sun = {"period": [25.4], "teff": [5772], "feh": [0.0], "logg": [4.44]}
+        tables |= {
+            "GyroAge.evidence": age.evidence,
+            "GyroAge.posterior of three clocks": ri.gyro_age("ic2391").posterior,
+            "predict": ri.predict("ngc752"),
+            "star_ages with log g": ri.star_ages(sun),
+            "track": ri.track(1, 5, 100),
+        }
     return {name: list(table) for name, table in tables.items()}
 
 
-def numbers():
-    """Results that a later release must keep: the paper's model, and a stored calibration."""
+def numbers(release):
+    """Results that a later release must keep."""
+    found = _first_numbers() if release == FIRST else _second_numbers()
+    return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def _first_numbers():
+    """The paper's model, and the ages from a calibration of format 1."""
+    calibration = DATA / "calibration-v1.json"
     two_zone = ri.Model(interior="two-zone")
     binned = ri.Model(likelihood="binned", initial="tophat", torque="matt")
     stalled = {"rossby_crit": 0.7, "coupling_spin": 1}
     ages = [
-        ri.gyro_age("ngc3532", calibration=CALIBRATION),
-        ri.gyro_age(period=11, teff=4500, calibration=CALIBRATION),
-        ri.gyro_age(period=25.4, mass=1.0, calibration=CALIBRATION),
+        ri.gyro_age("ngc3532", calibration=calibration),
+        ri.gyro_age(period=11, teff=4500, calibration=calibration),
+        ri.gyro_age(period=25.4, mass=1.0, calibration=calibration),
     ]
-    found = {
+    return {
         "tau2": [ri.tau2(["pleiades", "praesepe"], model) for model in (None, two_zone, binned)],
         "grid": ri.grid_search("praesepe", None, {"k_s": "50:250:100", "p": "1.8:2.2:0.2"}).tau2,
         "track": [
@@ -129,14 +159,34 @@ def numbers():
         "simulate": [ri.simulate(6, model, seed=1)[["mass", "period"]] for model in (None, binned)],
         "age": [[age.median, *age.ci68, *age.ci95] for age in ages],
     }
-    return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def _second_numbers():
+    """The full model, every published law, and the model in a calibration of format 2."""
+    full, clusters = ri.Model.full(), ["pleiades", "praesepe", "m67", "collinder135"]
+    laws = ["kawaler", "reiners-mohanty", "van-saders", "ivanova-taam", "garraffo", "johnstone"]
+    stored = ri.gyro_age(period=11, teff=4500, calibration=DATA / "calibration-v2.json")
+    calibration = stored.evidence["calibration"]
+    draw = calibration.draws.iloc[0][list(calibration.model.parameters)].to_dict()
+    cut = ri.Cluster.load("ngc6811", min_period=2, max_period=12)
+    return {
+        "tau2 of the full model": [ri.tau2(name, full) for name in [*clusters, cut]],
+        "tau2 of each law": [ri.tau2("m34", ri.Model(torque=law)) for law in laws],
+        "tau2 in a calibration": [ri.tau2(name, calibration.model, draw) for name in clusters],
+        "track": [
+            ri.track(0.9, 3, [50, 500, 5000], full, feh=-0.3).period_days,
+            ri.track(0.3, 3, [50, 500, 5000], calibration.model, draw).period_days,
+        ],
+        "simulate": ri.simulate(6, full, seed=1, feh=0.2)[["mass", "period"]],
+        "ln posterior": ri.LogPosterior("m34", full, library=False)([200, 0, 2.5, 0.9, 0.1, 200]),
+    }
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        parts = signatures, attributes, flags, json_keys, columns, numbers
-        snapshot = {part.__name__: part() for part in parts}
+        snapshot = {part.__name__: part() for part in (signatures, attributes, flags)}
+        snapshot |= {part.__name__: part(sys.argv[1]) for part in (json_keys, columns, numbers)}
     lines = [
         f'"{name}": ' + json.dumps(part).replace('], "', '],\n  "')
         for name, part in snapshot.items()

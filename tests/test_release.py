@@ -1,4 +1,4 @@
-"""A program written against release 4c7945d keeps working, and keeps its numbers."""
+"""A program written against any release keeps working, and keeps its numbers."""
 
 import json
 
@@ -7,7 +7,11 @@ import released
 
 import rotinfer as ri
 
-RELEASE = json.loads((released.DATA / "release-4c7945d.json").read_text("utf-8"))
+
+@pytest.fixture(params=released.RELEASES)
+def release(request):
+    stored = (released.DATA / f"release-{request.param}.json").read_text("utf-8")
+    return json.loads(stored) | {"commit": request.param}
 
 
 def breaks(old, new):
@@ -25,15 +29,15 @@ def breaks(old, new):
     return broken
 
 
-def test_names_and_arguments():
+def test_names_and_arguments(release):
     now = released.signatures()
-    assert RELEASE["signatures"].keys() <= now.keys()
-    broken = {name: breaks(old, now[name]) for name, old in RELEASE["signatures"].items()}
+    assert release["signatures"].keys() <= now.keys()
+    broken = {name: breaks(old, now[name]) for name, old in release["signatures"].items()}
     assert {name: arguments for name, arguments in broken.items() if arguments} == {}
 
 
-def test_attributes():
-    for kind, name in (dotted.split(".") for dotted in RELEASE["attributes"]):
+def test_attributes(release):
+    for kind, name in (dotted.split(".") for dotted in release["attributes"]):
         assert hasattr(getattr(ri, kind), name), (kind, name)
 
 
@@ -55,9 +59,9 @@ def test_an_addition_passes_and_a_break_does_not(new, broken):
     assert breaks([A, B], new) == broken
 
 
-def test_flags():
+def test_flags(release):
     now = released.flags()
-    for command, old in RELEASE["flags"].items():
+    for command, old in release["flags"].items():
         for flag, (switch, repeats, _) in old.items():
             assert now[command][flag][0] == switch, (command, flag)
             assert now[command][flag][1] >= repeats, (command, flag)
@@ -68,14 +72,14 @@ def test_flags():
 @pytest.mark.parametrize(
     "part", [pytest.param(released.json_keys, marks=pytest.mark.slow), released.columns]
 )
-def test_keys_and_columns(part, quick_pilot, no_figures):
-    now = part()
-    lost = {name: set(old) - set(now[name]) for name, old in RELEASE[part.__name__].items()}
+def test_keys_and_columns(part, release, quick_pilot, no_figures):
+    now = part(release["commit"])
+    lost = {name: set(old) - set(now[name]) for name, old in release[part.__name__].items()}
     assert {name: keys for name, keys in lost.items() if keys} == {}
 
 
-def test_numbers():
+def test_numbers(release):
     """The kernels work in single precision, and round differently on each processor."""
-    now = released.numbers()
-    for name, old in RELEASE["numbers"].items():
+    now = released.numbers(release["commit"])
+    for name, old in release["numbers"].items():
         assert now[name] == pytest.approx(old, rel=2e-5), name
