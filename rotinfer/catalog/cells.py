@@ -19,7 +19,7 @@ _SENTINELS = (-99999.0, -9999.0, -999.0, -99.0, -99.9, -99.99, 999.0, 9999.0, 99
 #: Numbers that mean it where they stand out from the rest of their column.
 _NINES = [round(10**whole - 10**-part, part) for whole in range(1, 6) for part in range(7)][2:]
 _ROUND = (88.88, 888.0, 100.0, 1000.0, 1e4, 1e5)
-NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
+NUMBER = re.compile(r"[-+−]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?")
 
 _N = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _ANNOTATED = re.compile(

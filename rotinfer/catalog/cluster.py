@@ -1,5 +1,6 @@
 """Stars of one age, with periods and masses."""
 
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -342,3 +343,9 @@ def _naming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Cannot use {source}. {error}") from None
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # frees what had been read
+        raise InputError(
+            f"Cannot use {source}. There is not enough memory to read it. "
+            "Keep only the rows and columns needed, or split it."
+        ) from None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -56,9 +57,10 @@ class Columns:
         """Every column that suggests `role`, but those that the user gave another."""
         given = {name for other, name in self.chosen.items() if other != "group"}
         claims = [c for c in self.context.claims(role) if c.name not in given]
+        firsts = any(c.weight and self._body(c) == "A" for c in claims)
         return [
             Claim(c.name, PASSED_OVER, why)
-            if c.weight and (why := self._objection(role, c, claims))
+            if c.weight and (why := self._objection(role, c, firsts))
             else c
             for c in claims
         ]
@@ -158,21 +160,24 @@ class Columns:
         """The columns that were taken, then those that were passed over."""
         found = [Choice(role, name, self.reasons[role], True) for role, name in self.used.items()]
         for role in ROLES:
-            best = self.weight(role)
+            best, best_ones = self.weight(role), cache(partial(self.candidates, role))
             for claim in self.claims(role):
                 why = claim.why
                 if claim.weight >= POSSIBLE or (claim.weight and role == "id"):
                     why = "it is not needed"
                     if role in self.used:
                         why = f"{self.used[role]} has the better claim"
-                    elif claim.weight == best and len(self.candidates(role)) > 1:
+                    elif claim.weight == best and len(best_ones()) > 1:
                         why = "another column has an equal claim"
                 if claim.name not in self.used.values():
                     found.append(Choice(role, claim.name, why, False))
         return tuple(found)
 
-    def _objection(self, role: str, claim: Claim, rivals: list[Claim]) -> str | None:
-        """Why a column is not wanted, or does not belong with the period that was taken."""
+    def _objection(self, role: str, claim: Claim, firsts: bool) -> str | None:
+        """Why a column is not wanted, or does not belong with the period that was taken.
+
+        `firsts` is whether any column offers the role for the first star of a pair.
+        """
         if role in self.unwanted:
             return "you asked for none"
         if (role, claim.name) in self._overruled:
@@ -180,20 +185,23 @@ class Columns:
         heading = self.facts[claim.name].heading
         second = v.SECONDARY & {*heading.words, *self.facts[claim.name].opening.split()}
         if role == "period":
-            firsts = any(c.weight and self._body(c) == "A" for c in rivals)
             return "it is a second period, or a companion's" if second and not firsts else None
         if role not in _OWN or "period" not in self.used:
             return None
         period = self.used["period"]
         own, body = self.facts[period].heading.body, "B" if second else heading.body
         if own == "B" and not body:
-            others = (c for each in _OWN for c in self.context.claims(each))
-            body = "A" if any(c.weight and self._body(c) == "B" for c in others) else "B"
+            body = "A" if self._has_seconds else "B"
         if not own and body == "B" and not second:  # beside a first, it may be a second estimate
-            own = "B" if any(c.weight and self._body(c) == "A" for c in rivals) else "A"
+            own = "B" if firsts else "A"
         if body and body != (own or "A"):
             return f"it is not of the star whose period is {period}"
         return None
+
+    @cached_property
+    def _has_seconds(self) -> bool:
+        claims = (c for role in _OWN for c in self.context.claims(role))
+        return any(c.weight and self._body(c) == "B" for c in claims)
 
     def _body(self, claim: Claim) -> str:
         return self.facts[claim.name].heading.body

@@ -27,18 +27,21 @@ def pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: float
 
     for role in ("teff", "mass"):
         checks = [way for way in _temperatures(photometry) if way.name != role]
-        for claim in columns.claims(role):
-            if not claim.weight or (role == "teff" and claim.weight >= USUAL):
-                continue
+        claims = [c for c in columns.claims(role) if c.weight]
+        claims = [c for c in claims if role == "mass" or c.weight < USUAL]
+        if not claims:
+            continue
+        expected = [masses(way.name, photometry.sampled(way)) for way in checks]
+        other = " and ".join(columns.candidates(r)[0] for way in checks[:1] for r in way.roles)
+        for claim in claims:
             if not checks:
                 if role == "mass" and context.orbit_sign and context.may_be_a_planets(claim.name):
                     why = f"beside {context.orbit_sign} it is likely a planet's"
                     columns.overrule(role, claim.name, why)
                 continue
             own = masses(role, context.values(role, claim.name))
-            if any(_agree(own, masses(way.name, photometry.sampled(way))) for way in checks):
+            if any(_agree(own, each) for each in expected):
                 continue
-            other = " and ".join(columns.candidates(each)[0] for each in checks[0].roles)
             if claim.weight < USUAL:
                 columns.overrule(role, claim.name, f"it disagrees with {other}")
             elif np.isfinite(own).sum() >= _FEWEST:

@@ -11,10 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotinfer.catalog import shapes
 from rotinfer.catalog.cells import BLANKS
+from rotinfer.catalog.limits import check_shape, check_shapes
 from rotinfer.catalog.table import Table, unique_names
 from rotinfer.catalog.unit_names import DIMENSIONLESS
 from rotinfer.errors import InputError
+
+#: What `str.splitlines` splits at.
+_LINE_ENDS = "\n\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 
 
 @contextmanager
@@ -48,6 +53,7 @@ def from_memory(source: Any) -> Table:
         raise InputError(
             f"Expected a name, a path, a DataFrame or an astropy Table, not {source!r:.60}."
         ) from None
+    check_shape(columns=frame.shape[1])
     labels = frame.index
     frame = frame.reset_index(drop=labels.name is None or labels.name in frame)
     frame = frame.set_axis(unique_names(frame.columns), axis=1)
@@ -59,10 +65,11 @@ def from_memory(source: Any) -> Table:
     return Table(frame, units, labels=labels)
 
 
-def read_text(kind: str, astropy_format: str, text: str) -> Table:
+def read_text(kind: str, astropy_format: str, text: str, columns: int) -> Table:
     """ECSV, IPAC, or a machine-readable table whose rows follow its description."""
     from astropy.table import Table as AstropyTable
 
+    check_shape(sum(map(text.count, _LINE_ENDS)) - columns, columns)
     with parsing(kind):
         lines, options = text.splitlines(), {}
         if astropy_format == "ascii.cds":
@@ -84,6 +91,7 @@ def read_votable(text: str) -> list[Table]:
     if re.search(r"<STREAM[^>]*\bhref", text, re.I):
         raise InputError("Its data lie in another file. Save the VOTable with them inside.")
     with parsing("VOTable"):
+        check_shapes(shapes.of_votable(text))
         document = votable.parse(io.BytesIO(re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()))
         return [
             _from_astropy(part.to_table(use_names_over_ids=True), part.name or part.ID or "")
@@ -97,33 +105,25 @@ def read_fits(data: bytes) -> list[Table]:
 
     tables = []
     with parsing("FITS file"), fits.open(io.BytesIO(data)) as parts:
-        for part in parts:
-            if isinstance(part, fits.BinTableHDU | fits.TableHDU):
-                table, header = AstropyTable.read(part, unit_parse_strict="silent"), part.header
-                for n, column in enumerate(table.itercols(), start=1):
-                    comment = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
-                    column.description = column.description or comment
-                    column.meta.setdefault("ucd", header.get(f"TUCD{n}", header.get(f"UCD__{n}")))
-                tables.append(replace(_from_astropy(table, part.name), largest_first=True))
+        found = [part for part in parts if isinstance(part, fits.BinTableHDU | fits.TableHDU)]
+        check_shapes((part.header["NAXIS2"], part.header["TFIELDS"]) for part in found)
+        for part in found:
+            table, header = AstropyTable.read(part, unit_parse_strict="silent"), part.header
+            for n, column in enumerate(table.itercols(), start=1):
+                comment = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
+                column.description = column.description or comment
+                column.meta.setdefault("ucd", header.get(f"TUCD{n}", header.get(f"UCD__{n}")))
+            tables.append(replace(_from_astropy(table, part.name), largest_first=True))
     if not tables:
         raise InputError("It is a FITS file with no table in it, or one truncated before it.")
     return tables
-
-
-def parquet_size(data: bytes) -> int:
-    """The bytes that a Parquet file's columns would fill."""
-    import pyarrow.parquet
-
-    with parsing("Parquet file"):
-        about = pyarrow.parquet.read_metadata(io.BytesIO(data))
-        stored = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-        return int(max(stored, 4 * about.num_rows * about.num_columns))
 
 
 def read_parquet(data: bytes) -> Table:
     import pyarrow.parquet
 
     with parsing("Parquet file"):
+        shapes.check_parquet(data)
         if b"table_meta_yaml" in (pyarrow.parquet.read_schema(io.BytesIO(data)).metadata or {}):
             from astropy.table import Table as AstropyTable
 
@@ -133,6 +133,7 @@ def read_parquet(data: bytes) -> Table:
 
 
 def _from_astropy(table: Any, title: str = "") -> Table:
+    check_shape(columns=len(table.colnames))
     columns, units, descriptions, ucds = {}, {}, {}, {}
     for name, column in zip(unique_names(table.colnames), table.itercols(), strict=True):
         values = np.asarray(getattr(column, "unmasked", column))

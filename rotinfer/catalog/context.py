@@ -35,6 +35,7 @@ class Context:
         self.sample = table.rows(np.arange(0, len(table.frame), max(step, 1)))
         self.facts = {name: facts_of(table, name) for name in table.frame.columns}
         self._claims: dict[str, list[Claim]] = {}
+        self._values: dict[tuple[str, str], np.ndarray] = {}
 
     def claims(self, role: str) -> list[Claim]:
         """Every column that suggests `role`, in the table's order."""
@@ -46,16 +47,34 @@ class Context:
 
     def values(self, role: str, name: str) -> np.ndarray:
         """The sampled rows of a column, in the role's unit. NaN, if it cannot be converted."""
-        try:
-            return measure(self.sample, role, name).values
-        except InputError:
-            return np.full(len(self.sample.frame), np.nan)
+        if (role, name) not in self._values:
+            try:
+                found = measure(self.sample, role, name).values
+            except InputError:
+                found = np.full(len(self.sample.frame), np.nan)
+            found.flags.writeable = False
+            self._values[role, name] = found
+        return self._values[role, name]
 
-    def agreement(self, role: str, one: str, other: str, tolerance: float) -> float:
-        """The share of the rows that two columns fill in which they agree. NaN if there is none."""
-        first, second = self.values(role, one), self.values(role, other)
-        both = np.isfinite(first + second)
-        return np.isclose(first, second, tolerance)[both].mean() if both.any() else np.nan
+    def _agreement(self, name: str, others: np.ndarray, tolerance: float) -> np.ndarray:
+        """For each row of `others`, the share of the periods that both fill in which they agree.
+
+        Those that share none with the column `name` are left out.
+        """
+        gaps = np.abs(others - self.values("period", name))
+        agreeing = (gaps <= 1e-8 + tolerance * np.abs(others)).sum(axis=1)
+        filled = np.isfinite(gaps).sum(axis=1)
+        return agreeing[filled > 0] / filled[filled > 0]
+
+    def _periods(self, names: list[str]) -> np.ndarray:
+        """The sampled periods, one row for each of these columns."""
+        return np.array([self.values("period", name) for name in names])
+
+    @cached_property
+    def _orbits(self) -> np.ndarray:
+        found = filter(None, (claim("period", facts) for facts in self.facts.values()))
+        kinds = v.OTHER_CYCLE[0], v.OTHER_BODY[0]
+        return self._periods([each.name for each in found if each.why.endswith(kinds)])
 
     @cached_property
     def orbit_sign(self) -> str | None:
@@ -145,13 +164,8 @@ class Context:
 
     def _out_of_place(self, role: str, facts: Facts, usual: bool) -> str | None:
         if role == "period" and not facts.says_rotation and self.orbit_sign:
-            orbits = [
-                name
-                for name, other in self.facts.items()
-                if (found := claim(role, other))
-                and found.why.endswith((v.OTHER_CYCLE[0], v.OTHER_BODY[0]))
-            ]
-            if not orbits or any(self.agreement(role, facts.name, n, 0.01) > 0.5 for n in orbits):
+            orbits = self._orbits
+            if not len(orbits) or (self._agreement(facts.name, orbits, 0.01) > 0.5).any():
                 return f"beside {self.orbit_sign} it is likely an orbit"
         if role == "radius" and not facts.unit and self.may_be_a_planets(facts.name):
             return f"beside {self.orbit_sign} it is likely a planet's"
@@ -191,12 +205,13 @@ class Context:
         if not spins:
             return claims
         best = max(spins, key=lambda spin: spin.weight)
+        periods = self._periods([spin.name for spin in spins])
 
         def tested(each: Claim) -> Claim:
             if each.weight <= best.weight:
                 return each
-            shares = [self.agreement("period", each.name, spin.name, 0.2) for spin in spins]
-            differs = np.isfinite(shares).any() and np.nanmax(shares) < 0.4
+            shares = self._agreement(each.name, periods, 0.2)
+            differs = shares.size and shares.max() < 0.4
             return replace(each, weight=best.weight) if differs else each
 
         return list(map(tested, claims))

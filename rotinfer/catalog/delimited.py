@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from bisect import bisect_right
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from itertools import islice
 
 import pandas as pd
 
-from rotinfer.catalog import cells, evidence, unit_names
+from rotinfer.catalog import cells, evidence, limits, unit_names
 from rotinfer.catalog.table import Table, unique_names
 from rotinfer.errors import InputError
 
@@ -19,7 +20,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 2000
 _ROWS_COMPARED = 20
 _SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper())} | {"NaN"}
-_RULE = re.compile(r"[-=+|;,\s]*[-=]{3}[-=+|;,\s]*")
+_RULE = re.compile(r"(?=[-=+|;,\s]*+\Z).*?[-=]{3}.*", re.S)
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A)|```).*", re.M)
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(.*)\])?", re.M)
 _EXACT_INTEGER = re.compile(r"\d{16,}")
@@ -56,6 +57,7 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
         return _without_header(text, lines)
 
     names = unique_names(header.cells)
+    limits.check_shape(text.count("\n") - header.number, len(names))
     below = [row for row in rows if row.number > header.number]
     units, start = {}, header.number + 1
     ruled = len(lines) > start + 1 and _RULE.fullmatch(lines[start + 1])
@@ -87,6 +89,7 @@ def _without_header(text: str, lines: list[str]) -> Table:
     if not rows:
         raise InputError("It has no rows of numbers.")
     names, start = unique_names([""] * len(rows[0].cells)), rows[0].number
+    limits.check_shape(text.count("\n") - start, len(names))
     body = _Body(text, start)
     try:
         return Table(_parse(body, separator, names, _long_integers(names, rows)), has_header=False)
@@ -122,23 +125,26 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
 def _find_header(rows: list[_Row], separator: str) -> _Row | None:
     """The row of words, as wide as the numbers below it, that names the most roles."""
     best: tuple[tuple[int, ...], _Row] | None = None
-    following: list[_Row] = []
-    for index in range(len(rows) - 1, -1, -1):
-        row = rows[index]
-        if row.is_data:
-            following = [row, *following[: _ROWS_COMPARED - 1]]
+    measured = [row for row in rows if row.is_data]
+    for index, row in enumerate(rows):
+        nearness = row.number if row.commented else -row.number
+        if best and best[0] > (2, not row.commented, sum(map(bool, row.cells)), nearness):
+            continue
         numeric = sum(map(cells.is_measurement, row.cells))
         if 3 * numeric > len(row.cells) or (len(row.cells) < 2 and separator != " "):
             continue
         if row.is_units and index and len(rows[index - 1].cells) == len(row.cells):
             continue
-        data = [other for other in following if other is not row]
+        after = bisect_right(measured, row.number, key=lambda other: other.number)
+        data = measured[after : after + _ROWS_COMPARED - row.is_data]
         for names in (row.cells, _join_units(row.cells)):
             fitting = sum(_fits(names, other.cells) for other in data)
-            known = sum(map(evidence.is_known, filter(None, names))) if fitting else 0
-            if fitting and 2 * fitting >= len(data) and (known >= 2 or not numeric):
-                nearness = row.number if row.commented else -row.number
-                rank = (min(known, 2), not row.commented, sum(map(bool, names)), nearness)
+            if not fitting or 2 * fitting < len(data):
+                continue
+            limits.check_shape(columns=len(names))
+            known = len(list(islice(filter(evidence.is_known, filter(None, names)), 2)))
+            if known == 2 or not numeric:
+                rank = (known, not row.commented, sum(map(bool, names)), nearness)
                 if best is None or rank > best[0]:
                     best = rank, _Row(row.number, names, row.commented)
                 break
@@ -201,6 +207,8 @@ def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> p
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning, OverflowError) as error:
         cause = str(error).split("error: ")[-1].strip().rstrip(".")
+        if cause == "out of memory":
+            raise MemoryError from None
         raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
     if not (filled := frame.notna().any(axis=1)).all():
         frame = frame[filled].reset_index(drop=True)

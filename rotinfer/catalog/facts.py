@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -27,28 +28,28 @@ class Facts:
     ucd: str = ""
     false_unit: bool = False  #: whether its values show that `min` or `sec` is not its unit
 
-    @property
+    @cached_property
     def heading(self) -> Heading:
         return heading_of(self.name)
 
-    @property
+    @cached_property
     def unit(self) -> str:
         if self.stated_unit.strip("- "):
             return self.stated_unit
         return "" if self.false_unit else self.heading.unit
 
-    @property
+    @cached_property
     def opening(self) -> str:
         """The first clause of the description, which says what the column is."""
         text = re.sub(r"^(\[[-+\d./e ]*\]|\?(=\S+)?|[\s*])*", "", self.description[:300])
         return _CLAUSE_END.split(text)[0].strip().casefold()
 
-    @property
+    @cached_property
     def says_rotation(self) -> bool:
         words = {*self.heading.words, *words_of(self.opening)}
         return bool(words & (v.ROTATION | {"prot"})) or "period.rotation" in self.ucd
 
-    @property
+    @cached_property
     def is_absolute(self) -> bool:
         """For a magnitude. A capital M is absolute, as in `M_G`."""
         if (
@@ -58,7 +59,7 @@ class Facts:
             return True
         return bool(re.match(r"\W*M(?!(?i:ag|e|as))[_({\\ ]*[A-Za-z]", self.name))
 
-    @property
+    @cached_property
     def is_dereddened(self) -> bool:
         pattern = r"de-?red+en|(extinction|reddening).corrected|intrinsic"
         pattern += r"|corrected for (interstellar )?(extinction|reddening)"

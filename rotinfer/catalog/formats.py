@@ -1,4 +1,4 @@
-"""AgePosteriors a catalogue in whatever format its content shows it to be."""
+"""Reading a catalogue in whatever format its content shows it to be."""
 
 import codecs
 import gzip
@@ -7,20 +7,17 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
 
-from rotinfer.catalog import containers, latex
+from rotinfer.catalog import containers, latex, limits, shapes
 from rotinfer.catalog.delimited import read_delimited
 from rotinfer.catalog.table import Table
 from rotinfer.errors import InputError, warn
-
-#: The largest catalogue, after decompression.
-MAX_BYTES = 500_000_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,6 +33,8 @@ _DESCRIBED = re.compile(
     r"^Byte-by-byte Description of file:?(.*)\n(-{9,} *\n.*\n-{9,} *\n(?:.*\n)*?-{9,} *\n)",
     re.I | re.M,
 )
+_DESCRIBED_COLUMN = re.compile(r"^ *\d+(?: *- *\d+)? +[AFIE]\d", re.M)
+_IPAC = re.compile(r"(?:\\.*\n|[^\S\n]*\n)*(\|.*\|\s*\n){1,4}[^|\n]+(?:\n|$)")
 _CUT_SHORT = re.compile(
     r"[<#]INFO\b[^>\n]*(\bOVERFLOW\b|truncated result|QUERY_STATUS.{1,12}ERROR)"
 )
@@ -47,7 +46,6 @@ def read_tables(path: Path, keep_text: Collection[str] = ()) -> tuple[list[Table
     if data.startswith(b"SIMPLE  ="):
         return containers.read_fits(data), checksum
     if data.startswith(b"PAR1"):
-        _check_size(containers.parquet_size(data))
         return [containers.read_parquet(data)], checksum
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, keep_text), checksum
@@ -59,28 +57,29 @@ def read_tables(path: Path, keep_text: Collection[str] = ()) -> tuple[list[Table
 
 
 def _contents(path: Path) -> tuple[bytes, str]:
+    """A file's bytes, unpacked, and its SHA-256. Every input file is read here."""
     try:
-        _check_size(path.stat().st_size)
+        limits.check_bytes(path.stat().st_size)
         with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
+            data = _read_all(stream)
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
     checksum = hashlib.sha256(data).hexdigest()
     if data.startswith(b"\x1f\x8b"):
         try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+            data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"It is a truncated or damaged gzip file ({error}).") from None
-    _check_size(len(data))
     return data, checksum
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(
-            f"It is larger than the limit of {MAX_BYTES // 10**6} MB. "
-            "Keep only the columns needed, or split it."
-        )
+def _read_all(stream: io.BufferedIOBase) -> bytes:
+    """In pieces, because one read up to the limit would reserve that much memory."""
+    whole = io.BytesIO()
+    while piece := stream.read(2**20):
+        whole.write(piece)
+        limits.check_bytes(whole.tell())
+    return whole.getvalue()
 
 
 def _decode(data: bytes) -> str:
@@ -112,8 +111,9 @@ def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]
         return containers.read_votable(text)
     if re.match(r"<(!doctype|html|\?xml)", head, re.I):
         raise InputError(f"It is a web page, not a table. Download the table as {_FORMATS}.")
+    limits.check_lines(text)
     if head.startswith("# %ECSV"):
-        return [containers.read_text("ECSV", "ascii.ecsv", text)]
+        return [containers.read_text("ECSV", "ascii.ecsv", text, text.count("datatype:") - 1)]
     if re.search("^Byte-by-byte Description", head, re.I | re.M):
         if re.search(r"^(File Summary:|\(End\))", head, re.M) and "readme" in path.name.lower():
             names = " ".join(files for files, _ in _DESCRIBED.findall(head)).split()
@@ -122,8 +122,8 @@ def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]
     if latex.BEGIN.search(head):
         with containers.parsing("LaTeX table"):
             return latex.read_latex(text)
-    if re.match(r"(\\.*\n|\s*\n)*(\|.*\|\s*\n){1,4}[^|\n]+(\n|$)", head):
-        return [containers.read_text("IPAC table", "ascii.ipac", text)]
+    if ipac := _IPAC.match(head):
+        return [containers.read_text("IPAC table", "ascii.ipac", text, ipac[1].count("|") - 1)]
     names = re.findall(r"^#Table\b(?:.*\n#Name:)?(.*)", text, re.M) if "#" in text else []
     if len(names) > 1:  # from VizieR
         parts = re.split(r"^#Table\b", text, flags=re.M)[1:]
@@ -132,7 +132,8 @@ def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]
 
 
 def _read_described(text: str) -> Table:
-    return containers.read_text("machine-readable table", "ascii.cds", text)
+    columns = len(_DESCRIBED_COLUMN.findall(text, 0, text.rfind("-" * 9)))
+    return containers.read_text("machine-readable table", "ascii.cds", text, columns)
 
 
 def _with_readme(text: str, path: Path) -> Table | None:
@@ -158,8 +159,11 @@ def _read_workbook(data: bytes, keep_text: Collection[str]) -> list[Table]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 raise InputError("It is a zip archive, not an xlsx workbook. Unpack it first.")
-            _check_size(sum(member.file_size for member in archive.infolist()))
+            limits.check_bytes(sum(member.file_size for member in archive.infolist()))
+            limits.check_shapes(shapes.of_sheet(archive.read(n)) for n in archive.namelist())
         sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, header=None, dtype=object)
+    every_cell = (cell for sheet in sheets.values() for cell in sheet.to_numpy().flat)
+    limits.check_bytes(sum(len(cell) for cell in every_cell if isinstance(cell, str)))
 
     def flat(sheet: pd.DataFrame) -> str:
         sheet = sheet.map(lambda cell: " ".join(str(cell).split()), na_action="ignore")
@@ -171,11 +175,19 @@ def _read_workbook(data: bytes, keep_text: Collection[str]) -> list[Table]:
 def _each(texts: Iterable[tuple[str, str]], keep_text: Collection[str]) -> list[Table]:
     """Those of the named texts that hold a table."""
     tables, failures = [], []
-    for name, text in texts:
-        try:
-            tables.append(replace(read_delimited(text, keep_text), name=name.strip()))
-        except InputError as error:
-            failures.append(error)
+
+    def read() -> Iterator[tuple[int, int]]:
+        for name, text in texts:
+            try:
+                tables.append(replace(read_delimited(text, keep_text), name=name.strip()))
+            except limits.TooLargeError:
+                raise
+            except InputError as error:
+                failures.append(error)
+            else:
+                yield tables[-1].frame.shape
+
+    limits.check_shapes(read())
     if not tables:
         raise failures[0] if failures else InputError("The workbook is empty.")
     return tables

@@ -7,6 +7,7 @@ from unicodedata import combining, normalize
 
 from rotinfer.catalog import unit_names
 from rotinfer.catalog import vocabulary as v
+from rotinfer.catalog.limits import MAX_COLUMNS
 from rotinfer.catalog.roles import ROLES
 
 #: The words that name a quantity outright.
@@ -15,6 +16,7 @@ _KNOWN = v.KNOWN | QUANTITIES | {"per", "rad"}
 #: The words that are long enough, or telling enough, to be recognised inside another.
 _PIECES = {word for word in _KNOWN if len(word) > (4 if word in v.ORBIT_SIGNS else 2)}
 _PIECES |= {"st", "wd", "ln", "lg", "hi", "lo", "hr"}
+_LONGEST_PIECE = max(map(len, _PIECES))
 _SIGNS = {"σ": " sigma ", "Δ": " delta ", "δ": " delta ", "ϖ": " parallax ", "π": " parallax "}
 _SIGNS |= {"⋆": " star ", "★": " star ", "☉": "sun", "⊙": "sun", "⊕": "earth", "±": " err "}
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]((?:[^()\[\]]|[(\[][^()\[\]]*[)\]])*)[)\]]")
@@ -68,7 +70,7 @@ class Heading:
         return any(re.fullmatch(pattern, glue.join(words)) for glue in ("_", ""))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8 * MAX_COLUMNS)
 def heading_of(name: str) -> Heading:
     name = re.sub(r"(?<=[^\d])\.\d+$", "", name[:_LONGEST])
     name = "".join(
@@ -121,6 +123,7 @@ def words_of(text: str) -> list[str]:
     return words
 
 
+@lru_cache(maxsize=8 * MAX_COLUMNS)
 def _unglued(chunk: str) -> list[str]:
     lower = chunk.casefold()
     if lower in _KNOWN or not lower.isalpha() or unit_names.is_unit(lower):
@@ -137,6 +140,7 @@ def _pieces(text: str) -> list[str] | None:
     """`text` as known words, with as few stray letters as can be, and never three together."""
     best: dict[tuple[int, bool], tuple[int, int, list[str]]] = {(0, False): (0, 0, [])}
     for end in range(1, len(text) + 1):
+        best = {at: way for at, way in best.items() if end - at[0] <= _LONGEST_PIECE and way[0] < 4}
         for (start, after_stray), (strays, count, pieces) in list(best.items()):
             piece = text[start:end]
             stray = piece not in _PIECES
@@ -175,11 +179,11 @@ def _without_unit(name: str) -> tuple[str, str]:
 def _is_unit_suffix(name: str, words: list[str]) -> bool:
     """Whether the last word is a unit, as in `Prot_h` and `Teff_K` but not `ProtD` or `V_K`."""
     last, rest = words[-1], set(words[:-1])
-    if not re.search(rf"[\W_]{re.escape(last)}(?![a-z])", name, re.I):
-        return False
     if rest & {"period", "prot", "per", "p", "rotation"}:
-        return last in ("d", "h", "s", "min", "sec")
-    return bool(rest & {"teff", "temp", "temperature", "t"}) and last == "k"
+        fits = last in ("d", "h", "s", "min", "sec")
+    else:
+        fits = bool(rest & {"teff", "temp", "temperature", "t"}) and last == "k"
+    return fits and bool(re.search(rf"[\W_]{last}(?![a-z])", name, re.I))
 
 
 def _body(name: str, words: list[str]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from rotinfer.catalog import cells
+from rotinfer.catalog import cells, limits
 from rotinfer.catalog.table import Table, unique_names
 from rotinfer.errors import InputError
 
@@ -37,25 +37,35 @@ _FORMATTING = re.compile(
 def read_latex(text: str) -> list[Table]:
     """Each `tabular` and `deluxetable` that has rows of numbers."""
     text = re.sub(r"(?<!\\)%.*", "", text)
-    tables = [table for _, body in _TABLE.findall(text) if (table := _read(body))]
+    written = [_rows(body) for _, body in _TABLE.findall(text)]
+    limits.check_shapes(
+        (len(rows) - 2, 1 + max(row.count("&") - row.count(r"\&") for row in rows))
+        for rows in written
+    )
+    tables = [table for rows in written if (table := _read(rows))]
     if not tables:
         raise InputError("It is LaTeX, but has no complete table of numbers.")
     return tables
 
 
-def _read(body: str) -> Table | None:
-    from astropy.io import ascii
-
+def _rows(body: str) -> list[str]:
     if data := re.search(r"\\startdata(.*)\\enddata", body, re.S):
         head = re.search(rf"\\tablehead\s*({_GROUP})", body)
         body = (head[1][1:-1] if head else "") + r"\\" + data[1]
     body = re.sub(r"\\endfirsthead.*\\end(head|foot|lastfoot)", "", body, flags=re.S)
-    rows = [_cells(row) for row in _ROW_END.split(_UNWANTED.sub("", body))]
+    return _ROW_END.split(_UNWANTED.sub("", body), maxsplit=limits.MAX_ROWS + 2)
+
+
+def _read(written: list[str]) -> Table | None:
+    from astropy.io import ascii
+
+    rows = [_cells(row) for row in written]
     rows = [row for row in rows if len(set(row)) > 1 or cells.is_measurement(row[0])]
     first = next((n for n, row in enumerate(rows) if any(map(cells.is_measurement, row))), None)
     if first is None:
         return None
     width = len(rows[first])
+    limits.check_shape(len(rows) - first, width)
     heads = [row for row in rows[:first] if len(row) == width]
     heads = [row for row in heads if not all(re.fullmatch(r"\(\d+\)", cell) for cell in row)]
     names = unique_names(map(" ".join, zip(*heads, strict=True)) if heads else [""] * width)

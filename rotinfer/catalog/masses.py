@@ -255,6 +255,6 @@ def _surfaces(grid: StellarGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @cache
 def _table(name: str) -> dict[str, np.ndarray]:
-    with (files("rotinfer.catalog") / f"data/{name}.csv").open() as stream:
+    with (files("rotinfer.catalog") / f"data/{name}.csv").open(encoding="utf-8") as stream:
         frame = pd.read_csv(stream, comment="#")
     return {column: frame[column].to_numpy(dtype=float) for column in frame}

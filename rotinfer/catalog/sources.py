@@ -55,10 +55,11 @@ def read_file(
     if len(tables) == 1:
         return tables[0], checksum
     merits = [_merit(table, chosen or {}) for table in tables]
-    best = [n for n, merit in enumerate(merits) if merit == max(merits)]
+    most = max(merits)
+    best = [n for n, merit in enumerate(merits) if merit == most]
     if tables[0].largest_first:
         best.sort(key=lambda n: -tables[n].frame.size)
-    if best[1:] and max(merits)[0]:
+    if best[1:] and most[0]:
         warn(
             f"Tables {', '.join(labels[n] for n in sorted(best))} of {path.name} all have periods, "
             f"and only {labels[best[0]]} is read. Choose with {spelt('table', 'NAME')}."

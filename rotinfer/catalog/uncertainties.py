@@ -116,7 +116,7 @@ def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
     if not own and role != "b_v":  # EB-V is a reddening
         own = [f for f in free if f.heading.subject == f"e{subject}" and f.name[0] == "e"]
     if not own:  # `e_Per` serves `Prot`, unless a `Per` is there to own it
-        owned = {f.heading.subject for f in free if f not in errors}
+        owned = {f.heading.subject for f in free if not (f.heading.is_error or f.heading.side)}
         rivals = any(c.weight >= USUAL and c.name != of.name for c in columns.claims(role))
         own = [
             f
@@ -144,17 +144,18 @@ def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
     """The rows that a column such as `l_Prot`, `st_rotplim` or `Prot_flag` marks as limits."""
     limits, subject = np.zeros(len(columns), bool), columns.facts[name].heading.subject
     marks = v.LIMIT | v.ABOUT[1] | v.CENTRAL | {"l", "f", "n", "sign", "op", "bound", "qualifier"}
+    stems = {facts.heading.stem for facts in columns.facts.values()}
     for other, facts in columns.facts.items():
         words = facts.heading.words
         about = "_".join(word for word in words if word not in marks)
         ours = about.replace("_", "") == subject or (role == "period" and not about)
         if not ours and role == "period" and len(about.split("_")) < len(words):
-            ours = about in ("p", "per", "period", "prot") and not any(
-                each.heading.stem == about for each in columns.facts.values()
-            )
+            ours = about in ("p", "per", "period", "prot") and about not in stems
+        if other == name or not ours:
+            continue
         column = columns.table.frame[other]
         named = bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(about))
-        if other == name or not ours or (column.dtype.kind in "fiub" and not named):
+        if column.dtype.kind in "fiub" and not named:
             continue
         if cells.text(columns.context.sample.frame[other]).nunique() > _MOST_MARKS:
             continue

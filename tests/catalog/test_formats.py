@@ -10,7 +10,7 @@ from astropy.io import fits, votable
 from astropy.table import Table
 
 import rotinfer as ri
-from rotinfer.catalog import formats
+from rotinfer.catalog import limits
 
 IDS = ["6917528997577384321", "6917528997577384322", "6917528997577384323"]
 FRAME = pd.DataFrame({"id": IDS, "period": [1.5, 12.25, 7.0], "mass": [0.35, 0.8, 1.05]})
@@ -135,7 +135,7 @@ def test_a_bad_file_gets_its_own_message(cli, content, cause):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_file_past_the_size_limit_is_refused(monkeypatch, pack):
-    monkeypatch.setattr(formats, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     Path("large.csv").write_bytes(pack((CLEAN + BODY * 50).encode()))
     with pytest.raises(ri.InputError, match="larger than the limit"):
         ri.Cluster.load("large.csv")
