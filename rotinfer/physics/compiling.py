@@ -1,9 +1,9 @@
 """From a torque law in plain Python to the C function that `lanes.py` describes."""
 
-import inspect
 import math
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from rotinfer.errors import InputError
-from rotinfer.physics import constants, lanes, laws, logarithms, simd
+from rotinfer.physics import kernel_cache, laws, simd
 from rotinfer.physics.constants import OMEGA_SUN, TAU_SUN, TORQUE_SUN
 from rotinfer.physics.lanes import (
     AGE,
@@ -33,20 +33,21 @@ from rotinfer.physics.laws import Star
 from rotinfer.physics.logarithms import Positive
 from rotinfer.physics.power_law import KERNELS
 from rotinfer.physics.simd import ONE, ZERO, f32
-from rotinfer.system.cache import digest
 
 #: The relative step in Omega that gives the slope of a user's law.
 NUDGE = 1e-5
 #: A stronger braking stops a star within one step anyway, and might overflow single precision.
 _LN_STRONGEST = 50.0
 _FAST: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
+# A law is compiled at its first use, and the files may have been edited by then.
+kernel_cache.sources(__name__, Path(__file__))
 
 
 @cache
 def published(name: str) -> Any:
     """A law of `laws.py`, vectorised, and cached on disk."""
     kernel = KERNELS.get(name) or _vectorised(laws.LAWS[name].function)
-    return cfunc(SIGNATURE, cache=True, **_FAST)(kernel)
+    return cfunc(SIGNATURE, cache=True, **_FAST)(kernel_cache.keyed(kernel))
 
 
 def _vectorised(law: Callable[..., float]) -> Callable[..., int]:
@@ -76,9 +77,7 @@ def _vectorised(law: Callable[..., float]) -> Callable[..., int]:
             lanes[BRAKING + i], lanes[BRAKING_SLOPE + i] = value, value * b.slope
         return 0
 
-    # numba names the cache after this, and by itself would not notice an edit to another file.
-    sources = map(inspect.getsource, (constants, lanes, laws, logarithms, simd))
-    braking.__qualname__ = f"{law.__name__}_{digest(*sources)[:12]}"
+    braking.__name__ = law.__name__  # so that each law has its own cache files
     return braking
 
 

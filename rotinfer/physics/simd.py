@@ -5,6 +5,7 @@ parts in 1e7, far below the error of the stellar models.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numba import config, njit, types
 from numba.extending import intrinsic
 
 from rotinfer.errors import warn
+from rotinfer.physics.kernel_cache import keyed
 from rotinfer.system.files import scratch_folder
 
 f32 = np.float32
@@ -29,10 +31,14 @@ def _find_a_cache() -> None:
 
 _find_a_cache()
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
-#: Decorates a compiled entry point: cached on disk and free of the GIL.
-kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
 #: Decorates a piece of a kernel's inner loop.
 inline: Any = njit(forceinline=True, **_OPTIONS)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Decorates a compiled entry point: cached on disk and free of the GIL."""
+    return njit(cache=True, nogil=True, **_OPTIONS)(keyed(function))
+
 
 _LN2 = f32(math.log(2))
 _LOG2E = f32(1 / math.log(2))
