@@ -46,6 +46,12 @@ _LN_INERTIA, _DRIVE, _INVERSE_PHI, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_
 _LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
 _SHORT_STEP = 1e-4  # a shorter one is too noisy to tell a rate of change
+#: The steps that a block may try, besides one for each age. A track takes some hundreds, and would
+#: take a million if every step were `_MIN_STEP`.
+_MAX_TRIES = 5_000_000
+#: What `integrate` returns in place of a count of steps.
+LAW_FAILED, LOST = -1, -2
+_EXPONENT_BITS = 0x7F800000  # all are set in NaN and in infinity
 _STIFFEST = f32(1e6)
 #: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
 _LN_COUPLING_OMEGA = np.log(10.0)
@@ -105,10 +111,19 @@ def _call_law(typing_context: Any, address: Any, lanes: Any, star: Any, values: 
 @simd.inline
 def _look_up(table: np.ndarray, ln_age: float, star: np.ndarray) -> None:
     position = (ln_age - _LN_AGE_START) / _LN_AGE_STEP
-    row = min(int(position), table.shape[0] - 2)
+    row = min(max(int(position), 0), table.shape[0] - 2)
     part = position - row
     for column in range(_N_COLUMNS):
         star[column] = table[row, column] + part * (table[row + 1, column] - table[row, column])
+
+
+@simd.inline
+def _is_finite(lanes: np.ndarray) -> bool:
+    """Whether ln J and r are finite. It reads their bits, since fastmath drops a test for NaN."""
+    bits, largest = lanes.view(np.int32), 0
+    for i in range(_LN_J, _R + LANES):
+        largest = max(largest, bits[i] & _EXPONENT_BITS)
+    return largest < _EXPONENT_BITS
 
 
 @simd.inline
@@ -327,8 +342,10 @@ def integrate(
     tolerance
         The error in ln P that one step aims for.
     fault
-        Where the law fails, the work stops and -1 is returned. This then holds ln(Omega/Omega_sun),
-        the star's columns and the law's parameters.
+        Where the law fails, the work stops and `LAW_FAILED` is returned. This then holds
+        ln(Omega/Omega_sun), the star's columns and the law's parameters. Where a track runs out of
+        steps or is no longer finite, `LOST` is returned, and this begins with the indices of the
+        model and the mass.
     """
     lanes = np.empty(_LN_J + 2 * _TRIAL, f32)
     star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
@@ -346,16 +363,19 @@ def integrate(
             lanes[_R + i] = ONE
         x, wanted, last_dx = ln_start, 0.0, _FIRST_STEP  # a step of nothing finds the first torque
         ln_disc_time = np.log(max(spin.disc_time, 1e-30))
+        tries_left = _MAX_TRIES + order.shape[1]  # an integer, so that no NaN can keep a loop going
         for age in order[model]:
             release = min(ln_disc_time, ln_ages[model, age])
-            while x < release - 1e-9:
+            while tries_left > 0 and x < release - 1e-9:
+                tries_left -= 1
                 dx = min(_LOCKED_STEP, release - x)
                 _look_up(table, x + dx, ahead)
                 has_core = two_zone and ahead[_INVERSE_PHI] > _NO_CORE
                 _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
                 x += dx
                 _look_up(table, x, star)
-            while x < ln_ages[model, age] - 1e-9:
+            while tries_left > 0 and x < ln_ages[model, age] - 1e-9:
+                tries_left -= 1
                 steps += 1
                 dx = min(wanted, ln_ages[model, age] - x)
                 _look_up(table, x + dx, ahead)
@@ -366,12 +386,12 @@ def integrate(
                 else:
                     error = _try_step(law, own, spin, lanes, star, ahead, dx, last_dx, 0.0, False)
                 if error < 0:
-                    fault[0] = lanes[LN_OMEGA + int(-error) - 1]
+                    fault[0] = lanes[LN_OMEGA + (int(-error) - 1) % LANES]
                     for i in range(N_STAR_COLUMNS):
                         fault[1 + i] = ahead[i]
                     for i in range(own.size):
                         fault[1 + N_STAR_COLUMNS + i] = own[i]
-                    return -1
+                    return LAW_FAILED
                 room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))
                 if wanted == 0:
                     wanted = _FIRST_STEP
@@ -383,6 +403,9 @@ def integrate(
                         star[column] = ahead[column]
                     for i in range(_LN_J, _LN_J + _TRIAL):
                         lanes[i] = lanes[_TRIAL + i]
+            if tries_left == 0 or not _is_finite(lanes):
+                fault[0], fault[1] = model, mass
+                return LOST
             ln_inertia, periods = f32(star[_LN_INERTIA]), out[model, age, mass, first:]
             for i in range(LANES):
                 ln_omega = _ln_omega(lanes[_LN_J + i], lanes[_R + i], ln_inertia, True)

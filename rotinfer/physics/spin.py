@@ -5,8 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rotinfer.physics.integrator import NEVER, active_fraction, integrate, structure_table
+from rotinfer.errors import InputError
+from rotinfer.physics.integrator import (
+    LAW_FAILED,
+    LOST,
+    NEVER,
+    active_fraction,
+    integrate,
+    structure_table,
+)
 from rotinfer.physics.lanes import LANES, N_STAR_COLUMNS
 from rotinfer.physics.mass_curves import MassCurve, hat_functions
 from rotinfer.physics.parameters import BEND, BEND_ROSSBY, COUPLING, WIND, Parameter
@@ -67,6 +76,16 @@ class Spin:
         ages
             In Myr, in any order, shape (sets, ages).
         """
+        self._check(values)
+        _check_positive(
+            {
+                "A mass": masses,
+                "An initial period": initial_periods,
+                "The initial age": start,
+                "An age": ages,
+                "The tolerance": tolerance,
+            }
+        )
         n_periods = len(initial_periods)
         law_values, spins = self._at_masses(values, masses)
         ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
@@ -99,9 +118,11 @@ class Spin:
                 out[part],
                 fault,
             )
-            if steps < 0:
+            if steps == LAW_FAILED:
                 ln_omega, star, own = np.split(fault, [1, 1 + N_STAR_COLUMNS])
                 raise self.law.failure(own, star, ln_omega.item())
+            if steps == LOST:
+                raise self._lost(values.subset(part.start + int(fault[0])), masses[int(fault[1])])
 
         over_rows(work, len(values))
         if repeats.any():
@@ -117,6 +138,25 @@ class Spin:
         active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
         bare = torque(self.law, law_values, star, age, periods)
         return spins["wind"][:, None] * np.exp(bend) * active * bare
+
+    def _check(self, values: Values) -> None:
+        """Refuse NaN and infinity, but for `rossby_crit` and an infinity that is a default."""
+        finite = np.isfinite(values.table).all(axis=0).tolist()
+        for name, parameter in self.parameters.items():
+            if name in values and not finite[values.columns[name]]:
+                allowed = math.inf if name == "rossby_crit" else parameter.default
+                wrong = values[name][~np.isfinite(values[name]) & (values[name] != allowed)]
+                if wrong.size:
+                    raise InputError(f"{name} must be a finite number, not {wrong[0]}.")
+
+    def _lost(self, values: Values, mass: float) -> InputError:
+        """The error for a set of parameters at which the integrator gave up."""
+        given = [f"{name} = {values[name].item():g}" for name in self.parameters if name in values]
+        return InputError(
+            f"The spin of a star of {mass:.4g} Msun cannot be followed under the torque law "
+            f"{self.law.name}: it is no longer finite, or it needs millions of steps. "
+            f"Use less extreme parameters than {', '.join(given)}."
+        )
 
     def _at_masses(self, values: Values, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each set and mass, the law's parameters, and a record of the others."""
@@ -139,6 +179,18 @@ class Spin:
         return law_values, spins
 
 
+def _check_positive(named: dict[str, ArrayLike]) -> None:
+    for name, given in named.items():
+        numbers = np.asarray(given)
+        wrong = numbers[~(np.isfinite(numbers) & (numbers > 0))]
+        if wrong.size:
+            raise InputError(f"{name} must be finite and above 0, not {wrong[0]:g}.")
+
+
 @lru_cache(maxsize=8)
 def _tables(grid: StellarGrid, masses: tuple[float, ...]) -> np.ndarray:
-    return np.array([structure_table(grid.history(mass)) for mass in masses])
+    tables = np.array([structure_table(grid.history(mass)) for mass in masses])
+    for mass, table in zip(masses, tables, strict=True):
+        if not np.isfinite(table).all():
+            raise InputError(f"The stellar model of {mass:.4g} Msun is not finite at every age.")
+    return tables
