@@ -56,7 +56,7 @@ def tophat() -> InitialPeriods:
 @cache
 def upper_sco() -> InitialPeriods:
     """The smoothed periods of Upper Scorpius (Rebull et al. 2018)."""
-    with (files("rotinfer.physics") / "data/upper_sco.csv").open() as stream:
+    with (files("rotinfer.physics") / "data/upper_sco.csv").open(encoding="utf-8") as stream:
         density = np.loadtxt(stream, delimiter=",").T
     return InitialPeriods("upper-sco", UPPER_SCO_AGE, *_KDE_RANGE, density)
 

@@ -156,7 +156,8 @@ def _smooth_track(name: str, mass: float) -> tuple[np.ndarray, np.ndarray]:
     path = np.cumsum(np.linalg.norm([np.diff(ln_age) / _LN_AGE_PER_KNOT, *changes], axis=0))
     inner = np.interp(np.linspace(0, path[-1], int(path[-1]))[1:-1], path, ln_age[1:])
     knots = np.concatenate([[ln_age[0]] * 4, inner, [ln_age[-1]] * 4])
-    smooth = make_lsq_spline(ln_age, columns, knots, axis=1, method="norm-eq")(ln_age)
+    by_age = np.ascontiguousarray(columns.T)  # scipy 1.15 takes no other layout
+    smooth = make_lsq_spline(ln_age, by_age, knots, method="norm-eq")(ln_age).T
     coreless = (columns[-1] == 0) | (smooth[-3:-1] > 0).any(axis=0) | (smooth[-1] < 0)
     smooth[-3:, coreless] = 0
     return ln_age, smooth
@@ -165,7 +166,7 @@ def _smooth_track(name: str, mass: float) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def _tracks(name: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     """For each tabulated mass, ln(age) and the quantities that interpolate well."""
-    with (files("rotinfer.physics") / f"data/{name}.csv").open() as stream:
+    with (files("rotinfer.physics") / f"data/{name}.csv").open(encoding="utf-8") as stream:
         table = np.loadtxt(stream, delimiter=",")
     tracks = {}
     for mass in np.unique(table[:, 0]):

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import rotinfer as ri
+from rotinfer.physics import initial
 from rotinfer.physics.initial import smoothed, tophat, upper_sco
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*nearest mass bin")
@@ -52,3 +55,10 @@ def test_the_kernel_estimate_matches_the_published_one(reference_data, mass):
     row = start.density[round(10 * mass) - 1]
     ours = np.interp(np.log(periods), np.log(start.periods(row.size)), row)
     assert abs(ours / ours.sum() - theirs / theirs.sum()).sum() / 2 < 0.02
+
+
+def test_the_bundled_tables_are_read_with_an_encoding():
+    """ruff's rule misses these, because it cannot tell that a resource is a path."""
+    for path in Path(initial.__file__).parent.glob("*.py"):
+        text = path.read_text("utf-8")
+        assert ".open()" not in text and ".read_text()" not in text, path
