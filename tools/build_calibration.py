@@ -7,11 +7,12 @@ import sys
 
 import rotinfer as ri
 from rotinfer.ages.tabulating import tabulate
-from rotinfer.results.calibrations import BUNDLED, load_calibration
+from rotinfer.results.calibrations import NAMED, load_calibration
 from rotinfer.results.records import calibration_record
 from rotinfer.system.files import to_json, write_arrays
 from rotinfer.workflows.dating import resolve
 
+BUNDLED = NAMED["bundled"]
 if "--table-only" not in sys.argv:
     posterior = ri.calibrate(ess=200, progress=True)
     if posterior.warnings:

@@ -55,7 +55,7 @@ def write(path, comment, frame, *, header=True):
 
 
 def structure(path):
-    lines = [line.split() for line in path.read_text().splitlines()]
+    lines = [line.split() for line in path.read_text("utf-8").splitlines()]
     rows = np.array([row for row in lines if len(row) == 13 and row[0][0].isdigit()], dtype=float)
     rows = rows[(rows[:, 0] >= 0.05) & (rows[:, 1] > 5.95)]
     write(
@@ -75,7 +75,7 @@ def grid_surfaces():
 
 
 def dwarf_sequence(path):
-    lines = path.read_text().splitlines()
+    lines = path.read_text("utf-8").splitlines()
     first = next(i for i, line in enumerate(lines) if line.startswith("SpT"))
     names = lines[first].split()
     rows = [line.split() for line in lines[first + 1 :]]

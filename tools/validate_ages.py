@@ -66,7 +66,9 @@ def draw(table, path):
 
 def left_out(name):
     cluster = ri.Cluster.load(name)
-    return dated_by(refits.calibration(name), cluster, cluster.age)
+    calibration, converged = refits.refit(name)
+    row, stars = dated_by(calibration, cluster, cluster.age)
+    return row | {"converged": converged}, stars
 
 
 def main():
@@ -77,7 +79,7 @@ def main():
     rows, tables = zip(*refits.in_parallel(left_out, calibration_clusters()), strict=True)
     clusters, stars = judged(pd.DataFrame(rows)), judged(pd.concat(tables, ignore_index=True))
     stars = stars[stars.adopted_mass.between(*MASSES)]
-    shown = clusters.filter(regex="^(name|ci|error|in95|systematic$|a(ge|dopted)_myr)")
+    shown = clusters.filter(regex="^(name|ci|error|in95|converged|systematic$|a(ge|dopted)_myr)")
     print(shown.round(3).to_string(index=False))
     summary = {
         "clusters": scores(clusters),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rotinfer._version import __version__
 from rotinfer.ages.period_table import PeriodTable
 from rotinfer.catalog.bundled import bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
@@ -90,6 +91,15 @@ class Calibration:
         """Of the model and the draws."""
         draws = self.draws[sorted(self.draws)].to_numpy(float)
         return digest(sorted(self.record.items()), np.ascontiguousarray(draws))[:16]
+
+    @property
+    def stamp(self) -> dict[str, str]:
+        """What every result from this calibration carries, to tell what made it."""
+        return {
+            "calibration": self.name,
+            "calibration_checksum": self.checksum,
+            "version": __version__,
+        }
 
     @cached_property
     def table(self) -> PeriodTable:

@@ -58,6 +58,7 @@ class Dating:
             independent=not seen,
             prior=str(self.prior),
             evidence=evidence,
+            **self.calibration.stamp,
         )
 
     def each_age(self, cluster: Cluster) -> pd.DataFrame:

@@ -53,6 +53,8 @@ class GyroAge:
         `ci68` and `ci95` in Myr from that clock alone.
     age_scale : str
         What the age is measured against.
+    version, calibration, calibration_checksum : str
+        The version of rotinfer that found the age, and the name and checksum of its calibration.
     evidence : dict
         The stars, the calibration and the best rotation age, for the report's figure.
 
@@ -80,6 +82,9 @@ class GyroAge:
     modes: tuple[Mode, ...] = ()
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
     age_scale: str = SCALES["rotation"]
+    version: str = ""
+    calibration: str = ""
+    calibration_checksum: str = ""
     evidence: dict[str, Any] = field(repr=False, default_factory=dict)
 
     def __str__(self) -> str:
@@ -104,6 +109,10 @@ class GyroAge:
         errors = f"{self.statistical_dex:.3f} dex statistical, {self.systematic_dex:.3f} systematic"
         about = [] if self.unexplained or self.limit else [f"Errors: {errors}."]
         about += [f"Age prior: {self.prior} Myr. Age scale: {self.age_scale}."]
+        about += [
+            f"From rotinfer {self.version}, calibration {self.calibration} "
+            f"({self.calibration_checksum})."
+        ]
         return summary(
             f"{self.name} ({self.n_stars} stars):" if self.n_stars > 1 else f"{self.name}:",
             f"{self}.",
@@ -147,6 +156,9 @@ class GyroAge:
             "unexplained": self.unexplained,
             "modes": self.modes,
             **clocks,
+            "calibration": self.calibration,
+            "calibration_checksum": self.calibration_checksum,
+            "version": self.version,
         }
 
 

@@ -18,6 +18,7 @@ from rotinfer.catalog import containers, latex, limits, shapes
 from rotinfer.catalog.delimited import read_delimited
 from rotinfer.catalog.table import Table
 from rotinfer.errors import InputError, warn
+from rotinfer.system.files import protect
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -58,6 +59,7 @@ def read_tables(path: Path, keep_text: Collection[str] = ()) -> tuple[list[Table
 
 def _contents(path: Path) -> tuple[bytes, str]:
     """A file's bytes, unpacked, and its SHA-256. Every input file is read here."""
+    protect(path)
     try:
         limits.check_bytes(path.stat().st_size)
         with path.open("rb") as stream:

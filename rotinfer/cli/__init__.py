@@ -13,6 +13,7 @@ from rotinfer.cli import catalogues, dating, evaluating, fitting, predicting, ra
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
+from rotinfer.system.files import forget_inputs
 from rotinfer.system.startup import quick_process
 
 BAD_INPUT, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
@@ -59,6 +60,7 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    forget_inputs()
     with warnings.catch_warnings(), command_line(), quick_process():
         warnings.simplefilter("default", RotinferWarning)
         warnings.showwarning = _show_warning

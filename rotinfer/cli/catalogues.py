@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rotinfer.cli.options import AsJson, CatalogueOptions, Settings, pairs
-from rotinfer.cli.output import print_json, print_table, say
+from rotinfer.cli.output import print_json, print_table, say, say_version
 
 
 def inspect(
@@ -61,7 +61,7 @@ def inspect(
         print_table(["dropped because", "rows"], cluster.dropped.items())
     if cluster.notes:
         say("", *cluster.notes)
-    return None
+    return say_version()
 
 
 def _set_age(settings: Settings) -> float:
@@ -94,3 +94,4 @@ def clusters(*, as_json: AsJson = False) -> None:
     else:
         header = ["name", "stars", "age/Myr", "+-dex", "masses from", "source"]
         print_table(header, (list(row.values()) for row in rows))
+        say_version()

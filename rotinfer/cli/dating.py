@@ -11,23 +11,25 @@ from rotinfer.cli.options import (
     CatalogueOptions,
     OptionalSources,
     Scheduler,
-    check_output,
     option,
     pairs,
 )
-from rotinfer.cli.output import command_line, complain, print_json, print_table, say
+from rotinfer.cli.output import command_line, complain, print_json, print_table, say, say_version
 from rotinfer.errors import InputError
 from rotinfer.system.parallel import dask_executor
 from rotinfer.system.progress import note
 from rotinfer.system.startup import without
-from rotinfer.system.text import csv
+from rotinfer.system.tables import check_output, write_table
 
 if TYPE_CHECKING:
+    from rotinfer.ages.calibration import Calibration
     from rotinfer.results.age_table import AgeTable
 
 PRINTED_ROWS = 50
+FIGURES = (".png", ".pdf", ".svg")
 CalibrationPath = Annotated[
-    Path | None, option("DIR", "Your own run, in place of the bundled calibration.")
+    Path | None,
+    option("DIR", "Your own run folder, or an earlier release's calibration: d67a085, 4c7945d."),
 ]
 
 
@@ -72,11 +74,13 @@ def age(
         list[Path] | None,
         option(
             "FILE",
-            "Repeatable. By its suffix a table (.csv, .json, .tex), a plot (.png, .pdf, .svg) "
-            "or a report (.html).",
+            "Repeatable. By its suffix a table (.csv, .ecsv, .fits, .parquet, .json and more), a "
+            "plot (.png, .pdf, .svg) or a report (.html).",
         ),
     ] = None,
-    posterior: Annotated[Path | None, option("FILE", "Write the whole posterior as CSV.")] = None,
+    posterior: Annotated[
+        Path | None, option("FILE", "Write the whole posterior as a table.")
+    ] = None,
     report: Annotated[
         Path | None, option("DIR", "Write a report here, with its figures and tables.")
     ] = None,
@@ -92,7 +96,6 @@ def age(
     from rotinfer.ages.age_prior import age_prior
     from rotinfer.catalog.star import one_star
     from rotinfer.results.age_table import AgeTable
-    from rotinfer.workflows.dating import resolve
 
     given, values = (
         pairs("--set", settings),
@@ -110,16 +113,16 @@ def age(
         raise InputError(
             f"{report} is a file or a fit's folder. Give --report a folder of its own."
         )
-    check_output(posterior, sources or [])
-    for path in out or []:
-        check_output(path, sources or [], ".csv .json .tex .html .png .pdf .svg")
-    used = resolve(calibration)
+    used = read_calibration(calibration)
     prior = "field" if field else given.get("age")
     for_stars = age_prior(used, prior, one_star=True)
     if sources:
         clusters = catalogue.load(sources, by=by, pooled=not each_star)
     else:
         clusters = [one_star(values, **catalogue.keywords())]
+    check_output(posterior)
+    for path in out or []:
+        check_output(path, (".json", ".html", *FIGURES))
     about: dict[str, Any] = {
         "calibration": used,
         "prior": prior if prior is None else for_stars,
@@ -145,21 +148,33 @@ def age(
         complain("Note", "For a star of the field, add --field. This prior suits a cluster's.")
 
 
+def read_calibration(path: Path | None) -> "Calibration":
+    """The calibration that --calibration names. Its files are inputs, and cannot be replaced."""
+    from rotinfer.system.files import protect
+    from rotinfer.workflows.dating import resolve
+
+    if path is not None:
+        for each in path.iterdir() if path.is_dir() else [path]:
+            protect(each)
+    return resolve(path)
+
+
 def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
     from rotinfer.system.files import to_json, write_atomic
 
     for path in out:
         suffix = path.suffix.lower()
-        if suffix in (".html", ".tex", ".png", ".pdf", ".svg"):
+        if suffix in (".html", ".tex", *FIGURES):
             from rotinfer.report.age import write_part
 
             write_part(found, path)
+        elif suffix == ".json":
+            write_atomic(path, to_json(found.record()))
         else:
-            text = to_json(found.record()) if suffix == ".json" else csv(found.every_row())
-            write_atomic(path, text)
+            write_table(path, found.every_row())
         note(f"Wrote {path}")
     if posterior:
-        write_atomic(posterior, csv(found.posteriors()))
+        write_table(posterior, found.posteriors())
         note(f"Wrote {posterior}")
     if folder:
         from rotinfer.report.age import write_report
@@ -175,6 +190,7 @@ def _print(found: "AgeTable") -> None:
     if parts := found.parts(PRINTED_ROWS):
         say("")
         print_table(["name", "part", "age/Myr", "68%"], parts)
-    say("", f"Age prior: {found.prior} Myr. Calibration: {found.calibration.name}.")
+    say("", f"Age prior: {found.prior} Myr.")
     if found.clocks:
         say(f"Age scale: {found.age_scale}.")
+    say_version(calibration=found.calibration)

@@ -1,10 +1,12 @@
 """`grid`, `tau2`, `track` and `simulate`: the commands that need no sampling."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import rotinfer as ri
+from rotinfer._version import __version__
 from rotinfer.cli.options import (
     BUILT_IN_STARTS,
     AsJson,
@@ -17,15 +19,15 @@ from rotinfer.cli.options import (
     Seed,
     Settings,
     Sources,
-    check_output,
     model_and_clusters,
     option,
     pairs,
 )
-from rotinfer.cli.output import listed, print_json, print_table, say
+from rotinfer.cli.output import listed, print_json, print_table, say, say_version
 from rotinfer.errors import InputError, warn
 from rotinfer.system.parallel import dask_executor
-from rotinfer.system.progress import note
+from rotinfer.system.progress import emit, note
+from rotinfer.system.tables import check_output, write_table
 from rotinfer.system.text import csv
 
 
@@ -70,20 +72,21 @@ def grid(
             f"At {listed({name: best[name] for name in found.axes})}",
             f"With {listed(found.fixed)}",
         )
+        say_version()
 
 
 def tau2(
     sources: Sources,
     *,
     settings: Settings = None,
-    out: Annotated[Path | None, option("FILE", "Write each star's tau^2 as CSV.")] = None,
+    out: Annotated[Path | None, option("FILE", "Write each star's tau^2 as a table.")] = None,
     as_json: AsJson = False,
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
     """Evaluate tau^2 once."""
-    check_output(out, [*sources, model.initial or ""])
     built, clusters = model_and_clusters(sources, model, catalogue)
+    check_output(out)
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
     total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]
     _write(out, stars)
@@ -91,6 +94,7 @@ def tau2(
         print_json({"n_stars": len(stars), "tau2": total, "parameters": used})
     else:
         say(f"tau^2 = {total:.2f} for {len(stars)} stars", f"At {listed(used)}")
+        say_version()
 
 
 def track(
@@ -119,13 +123,14 @@ def track(
         print_json(table.to_dict("list"))
     else:
         print_table(list(table), ([f"{x:.5g}" for x in row] for row in table.to_numpy()))
+        say_version()
 
 
 def simulate(
     *,
     stars: Annotated[int, option("N", "The number of stars.")] = 500,
     seed: Seed = 0,
-    out: Annotated[Path | None, option("FILE", "The CSV to write, in place of printing.")] = None,
+    out: Annotated[Path | None, option("FILE", "The table to write, in place of printing.")] = None,
     settings: Settings = None,
     min_period: MinPeriod = None,
     max_period: MaxPeriod = None,
@@ -134,13 +139,12 @@ def simulate(
     model: ModelOptions,
 ) -> None:
     """Draw a cluster from the model, at 665 Myr unless --set age=MYR."""
-    check_output(out, [model.initial or ""])
+    built = model.build()
+    check_output(out)
     if as_json and not out:
         raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
     limits = {"min_period": min_period, "max_period": max_period}
-    table = ri.simulate(
-        stars, model.build(), pairs("--set", settings), seed=seed, feh=feh, **limits
-    )
+    table = ri.simulate(stars, built, pairs("--set", settings), seed=seed, feh=feh, **limits)
     truth = table.attrs["parameters"]
     _write(out, table)
     if as_json:
@@ -148,12 +152,10 @@ def simulate(
         return
     note(f"Simulated {stars} stars at {listed(truth)}")
     if not out:
-        print(csv(table), end="")
+        emit(csv(table.assign(version=__version__)), sys.stdout)
 
 
-def _write(path: Path | None, table: object) -> None:
-    from rotinfer.system.files import write_atomic
-
+def _write(path: Path | None, table: Any) -> None:
     if path:
-        write_atomic(path, csv(table))
+        write_table(path, table)
         note(f"Wrote {path}")

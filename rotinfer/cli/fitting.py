@@ -19,14 +19,14 @@ from rotinfer.cli.options import (
     Seed,
     Settings,
     Sources,
-    check_output,
     model_and_clusters,
     option,
     pairs,
 )
-from rotinfer.cli.output import command_line, complain, print_json, print_table, say
+from rotinfer.cli.output import command_line, complain, print_json, print_table, say, say_version
 from rotinfer.errors import InputError, warn
 from rotinfer.system.parallel import dask_executor
+from rotinfer.system.tables import check_output
 from rotinfer.system.text import identifier
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def compare(
     from rotinfer.plots.style import save
     from rotinfer.system.cache import digest
 
-    check_output(out, [], ".png .pdf .svg")
+    check_output(out, (".png", ".pdf", ".svg"), table=False)
     short = len({folder.resolve().name for folder in folders}) == len(folders)
     fits = {f.resolve().name if short else str(f): ri.Posterior.load(f) for f in folders}
     if len(fits) < 2:
@@ -172,6 +172,7 @@ def compare(
         header = ["run", "leave-one-out score", "behind the best", "unreliable stars"]
         print_table(header, ([form.format(**row) for form in forms] for row in ranking))
     say(f"Overlay: {out}" if shared else "No free parameter is shared, so nothing is overlaid.")
+    say_version()
 
 
 def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool = False) -> None:
@@ -183,7 +184,7 @@ def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool =
         folder = run.out or default_folder(RUNS / name, job.settings(target), target)
         summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
     if run.as_json:
-        print_json(summary | {"folder": str(folder)})
+        print_json(summary | {"version": summary["versions"]["rotinfer"], "folder": str(folder)})
     else:
         _print_result(summary, folder)
     for message in summary["verdict"]["warnings"]:
@@ -218,3 +219,4 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
             f"The model explains {each}. Its counts ratio is {fit['counts_ratio']:.2f}; 1 is ideal."
         )
     say(summary["verdict"]["text"], f"Report: {folder / 'report.html'}")
+    say_version(summary["versions"]["rotinfer"])

@@ -5,7 +5,6 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, is_dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -22,8 +21,6 @@ def option(metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
-#: Suffixes that promise something other than CSV.
-_SUFFIXES = ".xlsx .xls .fits .fit .vot .xml .gz .nc .h5 .json .tex .html .jpg .png .pdf .svg"
 _CLUSTER_HELP = "A bundled name (see `rotinfer clusters`) or a catalogue file."
 Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
@@ -192,16 +189,6 @@ def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} has {name} twice.")
         found[name] = value
     return found
-
-
-def check_output(path: Path | None, inputs: Sequence[str], kinds: str = ".csv") -> None:
-    """Refuse, before any work, to write over a folder or an input, or under a misleading suffix."""
-    if path is not None and path.suffix.lower() in set(_SUFFIXES.split()) - set(kinds.split()):
-        raise InputError(f"Cannot write {path}: this output is {' or '.join(kinds.split())}.")
-    if path is not None and path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file to write.")
-    if path is not None and any(os.path.realpath(path) == os.path.realpath(i) for i in inputs):
-        raise InputError(f"{path} is an input, and would be lost. Name another file to write.")
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,10 +5,12 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rotinfer.system.progress import note
+from rotinfer._version import __version__
+from rotinfer.system.progress import emit, note
 from rotinfer.system.text import printable
 
 if TYPE_CHECKING:
+    from rotinfer.ages.calibration import Calibration
     from rotinfer.catalog.cluster import Cluster
 
 
@@ -18,13 +20,19 @@ def complain(kind: str, message: object, status: int = 0) -> int:
 
 
 def say(*lines: str) -> None:
-    print(*map(printable, lines), sep="\n")
+    emit("".join(f"{printable(line)}\n" for line in lines), sys.stdout)
 
 
 def print_json(result: Mapping[str, Any], *, compact: bool = False) -> None:
     from rotinfer.system.files import to_json
 
-    sys.stdout.write(to_json(result, compact=compact))
+    emit(to_json({"version": __version__, **result}, compact=compact), sys.stdout)
+
+
+def say_version(version: str = __version__, calibration: "Calibration | None" = None) -> None:
+    """The last line of a result, which names what made it."""
+    used = f", calibration {calibration.name} ({calibration.checksum})" if calibration else ""
+    say(f"From rotinfer {version}{used}.")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -7,12 +7,18 @@ from typing import Annotated
 import typer
 
 import rotinfer as ri
-from rotinfer.cli.dating import PRINTED_ROWS, CalibrationPath, StarOptions
-from rotinfer.cli.options import AsJson, CatalogueOptions, check_output, option
-from rotinfer.cli.output import print_json, print_table, say
+from rotinfer.cli.dating import (
+    FIGURES,
+    PRINTED_ROWS,
+    CalibrationPath,
+    StarOptions,
+    read_calibration,
+)
+from rotinfer.cli.options import AsJson, CatalogueOptions, option
+from rotinfer.cli.output import print_json, print_table, say, say_version
 from rotinfer.errors import InputError
 from rotinfer.system.progress import note
-from rotinfer.system.text import csv
+from rotinfer.system.tables import check_output, write_table
 
 
 def predict(
@@ -27,7 +33,9 @@ def predict(
     out: Annotated[
         list[Path] | None,
         option(
-            "FILE", "Repeatable. By its suffix a table (.csv, .json) or a plot (.png, .pdf, .svg)."
+            "FILE",
+            "Repeatable. By its suffix a table (.csv, .ecsv, .fits, .parquet, .json and more) or "
+            "a plot (.png, .pdf, .svg).",
         ),
     ] = None,
     as_json: AsJson = False,
@@ -41,26 +49,26 @@ def predict(
     values = {name: value for name, value in asdict(star).items() if value is not None}
     if bool(source) == bool(values):
         raise InputError("Give either a cluster, or one star: --teff 4500 --age 600.")
-    for path in out or []:
-        check_output(path, [source or ""], ".csv .json .png .pdf .svg")
+    used = read_calibration(calibration)
     if source:
         (cluster,) = catalogue.load([source], needs_periods=False)
     else:
         cluster = one_star(values, needs_periods=False, **catalogue.keywords())
-    table = ri.predict(cluster, age, calibration=calibration).drop(
-        columns="dropped", errors="ignore"
-    )
+    for path in out or []:
+        check_output(path, (".json", *FIGURES))
+    table = ri.predict(cluster, age, calibration=used).drop(columns="dropped", errors="ignore")
     about = {"name": cluster.name, "age_myr": table.attrs["age_myr"], "n_stars": len(table)}
     about |= {"mean_ln_density": table.ln_density.mean(), "dropped": cluster.dropped}
-    record = about | {"results": table.to_dict("records")}
+    record = used.stamp | about | {"results": table.to_dict("records")}
     for path in out or []:
-        if path.suffix.lower() in (".png", ".pdf", ".svg"):
+        if path.suffix.lower() in FIGURES:
             from rotinfer.plots import predictions, style
 
             style.save(lambda: predictions.figure(table), path)
+        elif path.suffix.lower() == ".json":
+            write_atomic(path, to_json(record))
         else:
-            is_json = path.suffix.lower() == ".json"
-            write_atomic(path, to_json(record) if is_json else csv(cluster.spread(table)))
+            write_table(path, cluster.spread(table).assign(**used.stamp))
         note(f"Wrote {path}")
     if as_json:
         return print_json(record)
@@ -81,4 +89,4 @@ def predict(
     print_table(list(forms), ([form.format(**row) for form in forms.values()] for row in rows))
     if len(table) > len(rows):
         say(f"... and {len(table) - len(rows)} more. --out FILE writes them all.")
-    return None
+    return say_version(calibration=used)

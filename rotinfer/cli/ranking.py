@@ -15,7 +15,7 @@ from rotinfer.cli.options import (
     option,
     pairs,
 )
-from rotinfer.cli.output import complain, print_json, print_table, say
+from rotinfer.cli.output import complain, print_json, print_table, say, say_version
 from rotinfer.physics.laws import LAWS
 from rotinfer.system.parallel import dask_executor
 
@@ -77,6 +77,7 @@ def rank(
         )
         words = standings.headline(summary).replace("±", "+-"), summary["verdict"]["text"]
         say("", *words, *standings.ties(summary, below=1), *summary["notes"], f"Report: {report}")
+        say_version()
     for message in ranking.warnings:
         complain("Warning", message)
     if not ranking.table.converged.all():

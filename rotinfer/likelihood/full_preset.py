@@ -77,10 +77,9 @@ def start_tables(
 ) -> tuple[np.ndarray, ...]:
     """For the segments between tracks: ln of their weights before the fit, and `start_bases`.
 
-    Each has a last column that holds no segment.
+    `start` is the distribution before the fit. Each has a last column that holds no segment.
     """
-    unfitted = upper_sco() if start is fitted_start() else start
-    weights = np.diff(unfitted.cumulative(masses, n_tracks), append=1.0)
+    weights = np.diff(start.cumulative(masses, n_tracks), append=1.0)
     periods = start.periods(n_tracks)
     bases = start_bases(masses, periods * np.sqrt(periods[1] / periods[0]))
     return tuple(

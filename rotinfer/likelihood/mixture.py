@@ -14,6 +14,7 @@ from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import FAST, LN_PERIOD, MASS_STEP, TABLE_WIDTH, VARIANCE
 from rotinfer.likelihood.smooth import SmoothDensity
 from rotinfer.physics import simd
+from rotinfer.physics.initial import upper_sco
 from rotinfer.physics.lanes import LANES
 from rotinfer.physics.simd import HALF, ONE, ZERO, f32
 from rotinfer.physics.values import Values
@@ -35,7 +36,8 @@ class MixtureDensity(SmoothDensity):
             [(name, float) for name in ("age", *self._population) if name not in full_preset.START]
             + [("start", float, len(full_preset.START))]
         )
-        self._start = full_preset.start_tables(model.start, self.masses, LANES)
+        unfitted = upper_sco() if model.initial == "fitted" else model.start
+        self._start = full_preset.start_tables(unfitted, self.masses, LANES)
         self._ln_turnoff_age = self._ln_last_age  # which `immortal` leaves alone
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:

@@ -5,7 +5,6 @@ constants of other files too. It names its cache files after the function's qual
 name is given a digest of them all.
 """
 
-import ast
 import atexit
 import inspect
 import pickle
@@ -15,24 +14,19 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 from numba import njit
 
-from rotinfer.system.cache import digest
+from rotinfer.system.cache import source_digest
 from rotinfer.system.files import write_atomic
-
-#: Finding the import statements first is far quicker than parsing whole files.
-_IMPORT = re.compile(r"^ *((?:from \S+ )?import (?:\([^)]*\)|.*))", re.MULTILINE)
 
 
 def keyed(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make `function` ready to be compiled with ``cache=True``, and return it."""
     source = Path(inspect.getfile(function))
-    texts = sources(function.__module__, source)
-    key = digest(*sorted(texts.items()))[:16]
+    key = source_digest(function.__module__)[:16]
     function.__qualname__ = f"{function.__name__}_{key}"
     folder = Path(str(njit(cache=True)(function).stats.cache_path))
     _drop_stale(folder, source, key)
@@ -40,40 +34,6 @@ def keyed(function: Callable[..., Any]) -> Callable[..., Any]:
     _drop_damaged(folder, pattern)
     atexit.register(_drop_damaged, folder, pattern)  # to note the checksums of new files
     return function
-
-
-def sources(module: str, source: Path) -> dict[str, str]:
-    """The text of a module, and of those in its package that it imports, however indirectly.
-
-    Each file is read once, so a later edit is not mistaken for the code that is running.
-    """
-    root = source.parents[module.count(".") + (source.stem == "__init__")]
-    package, texts, waiting = module.partition(".")[0], {}, [module]
-    while waiting:
-        name = waiting.pop()
-        if name not in texts and name.partition(".")[0] == package:
-            texts[name], imported = _read(root, name)
-            waiting += imported
-    return {name: text for name, text in texts.items() if text}
-
-
-@cache
-def _read(root: Path, module: str) -> tuple[str, list[str]]:
-    """A module's text and the dotted names that it imports. Both are empty if it is no module."""
-    path = root.joinpath(*module.split("."))
-    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    text = path.read_text(encoding="utf-8") if path.is_file() else ""
-    package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    names = []
-    for statement in _IMPORT.findall(text):
-        with suppress(SyntaxError):  # a line of prose
-            match ast.parse(statement).body[0]:
-                case ast.Import(aliases):
-                    names += [alias.name for alias in aliases]
-                case ast.ImportFrom(origin, aliases, level):
-                    parent = resolve_name("." * level + (origin or ""), package)
-                    names += [parent, *(f"{parent}.{alias.name}" for alias in aliases)]
-    return text, names
 
 
 @cache

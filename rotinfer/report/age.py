@@ -15,16 +15,17 @@ from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
+from rotinfer.system.tables import write_table
 
 _MAX_ROWS, _MAX_PANELS = 200, 30
 
 
 def write_report(found: AgeTable, folder: Path) -> Path:
     """Write the tables, the figures and, last, report.html."""
-    write_atomic(folder / "ages.csv", text.csv(found.table))
+    write_table(folder / "ages.csv", found.table)
     write_atomic(folder / "ages.tex", latex(found))
     if found.ages:
-        write_atomic(folder / "posterior.csv", text.csv(found.posteriors()))
+        write_table(folder / "posterior.csv", found.posteriors())
     write_atomic(folder / "report.html", html(found, folder))
     return folder / "report.html"
 
@@ -74,7 +75,9 @@ def html(found: AgeTable, folder: Path | None = None) -> str:
 
 def latex(found: AgeTable) -> str:
     header = ["Name", "Stars", "Age (Myr)", r"68\%", r"95\%", "Stat. (dex)", "Sys. (dex)"]
-    return page.latex_table(header, ([text.latex(cell) for cell in row] for row in found.worded()))
+    rows = ([text.latex(cell) for cell in row] for row in found.worded())
+    source = "{version}, calibration {calibration} ({calibration_checksum})"
+    return page.latex_table(header, rows, source.format(**found.calibration.stamp))
 
 
 def _papers(found: AgeTable) -> dict[str, str]:

@@ -15,6 +15,7 @@ from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
+from rotinfer.system.tables import write_table
 
 _WORST_STARS, _WORST_CELLS = 12, 3
 _LATEX_NAMES = {"k_s": r"$k_\mathrm{s}$", "p_s": r"$p_\mathrm{s}$", "p": "$p$"}
@@ -24,8 +25,9 @@ def write_report(run: Run, folder: Path) -> Path:
     """Write the tables, the figures and, last, report.html."""
     summary = run.summary
     numbers = {name: rounded(entry) for name, entry in summary["parameters"].items()}
-    write_atomic(folder / "intervals.csv", text.csv(run.table().reset_index()))
-    write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers))
+    version = summary["versions"]["rotinfer"]
+    write_table(folder / "intervals.csv", run.table().reset_index().assign(version=version))
+    write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers, version))
     planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
     makers: dict[str, Any] = {
         "corner": lambda: chains.corner(run, Figure()),
@@ -68,7 +70,7 @@ def prepare() -> None:
             style.rendered(figure, kind)
 
 
-def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> str:
+def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], version: str) -> str:
     both = all("systematic" in entry for entry in parameters.values())
     header = ["Parameter", r"Median and 68\%", *["Systematic"] * both, r"95\%", "Prior"]
     rows = [
@@ -82,7 +84,7 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]]) -> st
         ]
         for name, entry in parameters.items()
     ]
-    return page.latex_table(header, rows)
+    return page.latex_table(header, rows, version)
 
 
 def _worst_cells(run: Run, index: int) -> list[str]:

@@ -58,12 +58,12 @@ def templates() -> jinja2.Environment:
     )
 
 
-def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A tabular that needs no package. The cells are LaTeX already."""
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]], version: str) -> str:
+    """A tabular that needs no package, then a comment that names its source. Cells are LaTeX."""
     head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
     opening = r"\begin{tabular}{l" + "c" * (len(header) - 1) + "}"
     lines = [opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, f"% From rotinfer {printable(version)}"]) + "\n"
 
 
 def papers(model: Mapping[str, Any], clusters: Iterable[Mapping[str, Any]]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from rotinfer.results.run import Run
 from rotinfer.results.verdict import rounded
 from rotinfer.system import text
 from rotinfer.system.files import to_json, write_atomic
+from rotinfer.system.tables import write_table
 
 
 def write_report(
@@ -24,9 +25,11 @@ def write_report(
     """
     rows, best = summary["ranking"], next(iter(runs.values()))
     write_atomic(folder / standings.SUMMARY, to_json(summary))
-    write_atomic(folder / "ranking.csv", text.csv(standings.table(summary).reset_index()))
+    write_table(folder / "ranking.csv", standings.table(summary).reset_index())
     latex = [[text.latex(cell).replace("±", r"$\pm$") for cell in standings.cells(r)] for r in rows]
-    write_atomic(folder / "ranking.tex", page.latex_table(standings.HEADER, latex))
+    write_atomic(
+        folder / "ranking.tex", page.latex_table(standings.HEADER, latex, summary["version"])
+    )
     maps = [f"misses-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(best.clusters)]
     makers: dict[str, Any] = {
         "scores": partial(figures.scores, rows),

@@ -50,7 +50,7 @@ class AgeTable:
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints."""
-        names, results = list(self.table), []
+        names, results = [name for name in self.table if name not in self.calibration.stamp], []
         for cells in zip(*(self.table[name].tolist() for name in names), strict=True):
             row = dict(zip(names, cells, strict=True))
             row["age_myr"] = _nested(row, "")
@@ -60,8 +60,8 @@ class AgeTable:
             if not row["limit"]:
                 row["limit"] = row["limit_myr"] = None
             results.append(row)
-        record = {"prior": self.prior, "calibration": self.calibration.name, "results": results}
-        record["age_scale"] = self.age_scale
+        record = self.calibration.stamp | {"prior": self.prior, "results": results}
+        record |= {"age_scale": self.age_scale}
         if not self.stars:
             return record
         rows = self.every_row().rename(columns={"dropped": "reason"})
@@ -72,6 +72,7 @@ class AgeTable:
         """The table, but single stars stand among the dropped rows, in the order of their file."""
         if self.ages:
             return self.table
+        stamp = self.calibration.stamp
         frames = [
             cluster.spread(own, {"warnings": (), "modes": ()}).assign(cluster=cluster.name)
             for cluster, own in zip(self.clusters, self.stars, strict=True)
@@ -80,7 +81,7 @@ class AgeTable:
         if table.index.is_unique:  # groups of one file
             table = table.sort_index()
         table = table.assign(n_stars=(table.dropped == "").astype(int), row=table.index + 1)
-        return table[[*self.table, "row", "dropped"]].reset_index(drop=True)
+        return table[[*self.table, "row", "dropped"]].reset_index(drop=True).assign(**stamp)
 
     def worded(self, n_rows: int | None = None) -> list[list[str]]:
         """Each row's name, stars, age or limit, two intervals, and two parts of the error."""
@@ -143,7 +144,9 @@ class AgeTable:
 
     def posteriors(self) -> pd.DataFrame:
         frames = [age.posterior.assign(name=age.name) for age in self.ages]
-        return pd.concat(frames)[["name", "age_myr", "density_per_dex"]]
+        return pd.concat(frames)[["name", "age_myr", "density_per_dex"]].assign(
+            **self.calibration.stamp
+        )
 
     def headline(self) -> str:
         if len(self.ages) == 1:

@@ -17,25 +17,41 @@ if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
     from rotinfer.results.run import Run
 
-BUNDLED = Path(__file__).parent / "data" / "calibration.json"
+_DATA = Path(__file__).parent / "data"
+#: The calibrations that come with the package: today's, and that of each earlier release.
+NAMED = {
+    "bundled": _DATA / "calibration-d67a085.json",
+    "d67a085": _DATA / "calibration-d67a085.json",
+    "4c7945d": _DATA / "calibration-4c7945d.json",
+}
 #: Draws of `systematic` from a calibration of the paper's model on the bundled clusters.
-_PAPERS_SYSTEMATIC = BUNDLED.with_name("systematic.json")
+_PAPERS_SYSTEMATIC = _DATA / "systematic.json"
 _N_DRAWS = {"paper": 500, "full": 200}
 
 
 @cache
-def bundled_calibration() -> Calibration:
-    return records.read_calibration(BUNDLED, "bundled")
+def bundled_calibration(name: str = "bundled") -> Calibration:
+    """One of `NAMED`. The tests check these, so that dating a star need not build the model."""
+    return records.read_calibration(NAMED[name], name)
 
 
 def load_calibration(path: Path) -> Calibration:
-    """From a calibration.json, or from a run folder."""
+    """From a calibration.json, a run folder or, if there is neither, one of `NAMED`."""
+    if not path.exists():
+        if str(path) not in NAMED:
+            names = ", ".join(NAMED)
+            raise InputError(f"There is no calibration {path}. Give a run folder, or {names}.")
+        return bundled_calibration(str(path))
     if path.is_file():
-        return records.read_calibration(path, str(path))
-    from rotinfer.results import folder as run_folder
+        calibration = records.read_calibration(path, str(path))
+    else:
+        from rotinfer.results import folder as run_folder
 
-    run = run_folder.read(path)
-    return calibration_of(run, records.model_from(run.summary["model"]), str(path))
+        run = run_folder.read(path)
+        calibration = calibration_of(run, records.model_from(run.summary["model"]), str(path))
+    with records.reading(path):
+        records.check_calibration(calibration)
+    return calibration
 
 
 def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:

@@ -3,22 +3,36 @@
 Every file is written atomically and summary.json comes last, so a folder with one is complete.
 """
 
+import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from rotinfer.errors import InputError, spelt
-from rotinfer.results import identity, netcdf, records
+from rotinfer.results import identity, integrity, netcdf, records, schemas
+from rotinfer.results.legacy import with_unrun_checks_null
 from rotinfer.results.run import Run
 from rotinfer.sampling.sampler import Block
 from rotinfer.sampling.target import CONTENT, Target
 from rotinfer.system.cache import digest
-from rotinfer.system.files import PARTIAL, read_arrays, to_json, write_arrays, write_atomic
+from rotinfer.system.files import (
+    clear_abandoned,
+    read_arrays,
+    remove,
+    to_json,
+    write_arrays,
+    write_atomic,
+)
 
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
 CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
 _REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex")
+_FIGURE = re.compile(r"corner|torque|traces|predictive|cluster-\d+-\w*")
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
 
@@ -46,10 +60,8 @@ def claim(
         taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]
     ):
         raise InputError(f"{folder} is not a run folder, but has a {taken[0]}. {cure}")
-    for name in ours:
-        (folder / name).unlink(missing_ok=True)
-    for drawn in folder.glob("figures/*.pdf") if (folder / SETTINGS).exists() else ():
-        drawn.unlink()
+    drawn = [path for path in folder.glob("figures/*.pdf") if _FIGURE.fullmatch(path.stem)]
+    remove(*(folder / name for name in (*ours, SETTINGS)), *drawn)
     clear_checkpoint(folder)
     record = {"settings": settings} | ({"probe": target.probe()} if target else {})
     write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | record))
@@ -58,7 +70,7 @@ def claim(
 
 def differences(folder: Path, settings: Mapping[str, Any], target: Target | None) -> list[str]:
     """In words, how the run in a folder differs from that of a `target` with these settings."""
-    record = records.read_record(folder / SETTINGS, _KIND)
+    record = records.read_record(folder / SETTINGS, _KIND, schemas.SETTINGS)
     stored = record.get("settings", {})
     if target and "probe" not in record and (folder / SUMMARY).exists():
         # It may be older than the content checksum, but its results tell what it was made from.
@@ -78,8 +90,10 @@ def has_work(folder: Path) -> bool:
 def release(folder: Path) -> None:
     """Give up the claim of a run that has no draws, so that another may take the folder."""
     if not (has_work(folder) or (folder / POSTERIOR).exists()) and (folder / SETTINGS).exists():
-        records.read_record(folder / SETTINGS, _KIND)  # refuses a file that is not ours
-        (folder / SETTINGS).unlink()
+        records.read_record(
+            folder / SETTINGS, _KIND, schemas.SETTINGS
+        )  # refuses a file that is not ours
+        remove(folder / SETTINGS)
 
 
 def save_block(folder: Path, index: int, block: Block) -> None:
@@ -90,32 +104,45 @@ def saved_blocks(folder: Path) -> list[Block]:
     """The blocks of an unfinished run, up to the first that is missing or damaged."""
     blocks: list[Block] = []
     while arrays := read_arrays(folder / CHECKPOINT / f"{len(blocks):05}.npz"):
+        whole = arrays.keys() == {field.name for field in fields(Block)}
+        if not (whole and np.isfinite(arrays["points"]).all()):
+            break
         blocks.append(Block(**arrays))
     return blocks
 
 
 def clear_checkpoint(folder: Path) -> None:
     """Remove the blocks, and whatever a killed writer left."""
-    for path in [*folder.glob(f"{CHECKPOINT}/[0-9]*.npz"), *folder.glob(f"**/.*{PARTIAL}")]:
-        path.unlink(missing_ok=True)
+    remove(*folder.glob(f"{CHECKPOINT}/{'[0-9]' * 5}.npz"))
+    for own in (folder, folder / CHECKPOINT, folder / "figures"):
+        clear_abandoned(own)
     with suppress(OSError):
         (folder / CHECKPOINT).rmdir()
 
 
-def write(folder: Path, run: Run) -> None:
+def write(folder: Path, run: Run) -> Run:
+    """Store a run. It comes back with the checksums of its files in its summary."""
     stars = {
         f"stars/{index}/{name}": column.to_numpy(dtype=str if name == "id" else float)
         for index, cluster in enumerate(run.clusters)
         for name, column in cluster.stars.items()
     }
-    (folder / SUMMARY).unlink(missing_ok=True)
+    remove(folder / SUMMARY)
     write_atomic(folder / POSTERIOR, netcdf.posterior_bytes(run.draws, run.ln_posterior))
     write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
-    write_summary(folder, run)
+    return write_summary(folder, run)
 
 
-def write_summary(folder: Path, run: Run) -> None:
-    write_atomic(folder / SUMMARY, to_json(run.summary))
+def write_summary(folder: Path, run: Run) -> Run:
+    """The last step of `write`."""
+    summary = json.loads(to_json(run.summary))
+    summary["checksums"] = _checksums(folder, summary)
+    write_atomic(folder / SUMMARY, to_json(summary))
+    return replace(run, summary=summary)
+
+
+def _checksums(folder: Path, summary: Mapping[str, Any]) -> dict[str, str]:
+    return integrity.checksums(folder / SUMMARY, summary, folder / POSTERIOR, folder / ARRAYS)
 
 
 def read(folder: Path) -> Run:
@@ -123,11 +150,20 @@ def read(folder: Path) -> Run:
         if (folder / SETTINGS).is_file():
             raise InputError(f"The run in {folder} is unfinished. Repeat its fit to resume it.")
         raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}.")
-    summary = records.read_record(folder / SUMMARY, _KIND)
-    with records.reading(folder / SUMMARY):
-        names, about = list(summary["parameters"]), summary["clusters"]
+    summary = records.read_record(folder / SUMMARY, _KIND, schemas.SUMMARY)
+    for name in (POSTERIOR, ARRAYS):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder / name} is missing.")
+    if "checksums" in summary or summary["format_version"] >= 3:
+        for name, checksum in _checksums(folder, summary).items():
+            if summary.get("checksums", {}).get(name) != checksum:
+                raise InputError(
+                    f"{folder / name} is damaged: it has changed since it was written."
+                )
+    names, about = list(summary["parameters"]), summary["clusters"]
     with records.reading(folder / POSTERIOR):
         draws, ln_posterior = netcdf.read(folder / POSTERIOR, names)
+        integrity.check_draws(summary, draws, ln_posterior)
     with records.reading(folder / ARRAYS):
         arrays = read_arrays(folder / ARRAYS)
         if arrays is None:
@@ -137,4 +173,6 @@ def read(folder: Path) -> Run:
             keys = [key for key in arrays if key.startswith(f"stars/{index}/")]
             stars = {key.rpartition("/")[2]: arrays.pop(key) for key in keys}
             clusters.append(records.cluster_from(record, stars))
-    return Run(summary, draws, ln_posterior, clusters, arrays)
+            if len(clusters[-1]) != record["n_stars"] or f"{index}/density" not in arrays:
+                raise ValueError(f"it lacks the stars of {record['name']}")
+    return Run(with_unrun_checks_null(summary), draws, ln_posterior, clusters, arrays)

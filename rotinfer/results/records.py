@@ -16,13 +16,14 @@ from rotinfer.ages.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.physics.initial import InitialPeriods
+from rotinfer.results import schemas
 
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
     from rotinfer.physics.torque import TorqueLaw
 
 #: The version of each stored format.
-VERSIONS = {"rotinfer-run": 2, "rotinfer-calibration": 2}
+VERSIONS = {"rotinfer-run": 3, "rotinfer-calibration": 2}
 _OPTIONS = (
     "interior",
     "likelihood",
@@ -50,12 +51,12 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except FileNotFoundError:
         raise InputError(f"{path} is missing.") from None
-    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path} is damaged or unreadable ({error!s:.120}).") from None
 
 
-def read_record(path: Path, kind: str) -> dict[str, Any]:
-    """A JSON record, if this release knows its format."""
+def read_record(path: Path, kind: str, schema: Mapping[str, Any]) -> dict[str, Any]:
+    """A JSON record, if this release knows its format and it follows the `schema`."""
     with reading(path):
         record = json.loads(path.read_text(encoding="utf-8"))
         if record.get("format") != kind:
@@ -65,6 +66,7 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
                 f"{path} has format version {record['format_version']}, and this rotinfer reads "
                 f"up to {VERSIONS[kind]}. Upgrade rotinfer."
             )
+        schemas.check(record, schema)
     return record
 
 
@@ -122,14 +124,33 @@ def calibration_record(calibration: Calibration) -> dict[str, Any]:
 
 
 def read_calibration(path: Path, name: str) -> Calibration:
-    record = read_record(path, "rotinfer-calibration")
+    record = read_record(path, "rotinfer-calibration", schemas.CALIBRATION)
     with reading(path):
         make_model = partial(model_from, record["model"])
         given = {key: float(text) for key, text in record["fixed"].items()} | record["draws"]
+        if len(sizes := set(map(len, record["draws"].values()))) != 1 or min(sizes) < 2:
+            raise ValueError("it needs two or more draws, and as many of every parameter")
         if record["format_version"] == 1:  # it lacks the parameters that came later
             given = {key: p.default for key, p in make_model().parameters.items()} | given
         seen = [Calibrator(**each) for each in record["calibrators"]]
         return Calibration(name, record["model"], make_model, pd.DataFrame(given), seen)
+
+
+def check_calibration(calibration: Calibration) -> None:
+    """Raise a ValueError unless it has calibrators, and a possible value of every parameter."""
+    if min((seen.age for seen in calibration.calibrators), default=0) <= 0:
+        raise ValueError("it needs calibrators, each with an age above 0")
+    wanted = calibration.model.parameters | CLUSTER_TERM
+    if DRIFT_CURVE.keys() & set(calibration.draws):
+        wanted |= DRIFT_CURVE
+    for name, parameter in wanted.items():
+        if name not in calibration.draws:
+            raise ValueError(f"it has no value of {name}")
+        values = calibration.draws[name].to_numpy(float)
+        possible = (values >= parameter.low) & (values <= parameter.high)
+        possible &= np.isfinite(values) | (values == parameter.default)
+        if not possible.all():
+            raise ValueError(f"{name} cannot be {values[~possible][0]:g}")
 
 
 def calibration_from(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotinfer._version import __version__
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import misfits, poorly_explained, rounded, sampling_faults
 from rotinfer.system.files import to_json
@@ -68,6 +69,7 @@ def standings(
     summary = {
         "format": FORMAT,
         "format_version": VERSION,
+        "version": __version__,
         "n_stars": best["n_stars"],
         "ranking": rows,
         "failed": [{"run": law, "reason": reason} for law, reason in failed.items()],

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rotinfer._version import __version__
 from rotinfer.ages.calibration import Calibrator
 from rotinfer.ages.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.ages.posteriors import QUANTILE_LEVELS
@@ -15,6 +16,7 @@ from rotinfer.results.diagnostics import diagnose
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import verdict
 from rotinfer.sampling.laplace import MAX_FALL, Laplace
+from rotinfer.sampling.prior_checks import check_priors
 from rotinfer.sampling.target import Target
 from rotinfer.system.blas import one_blas_thread
 from rotinfer.system.files import to_json
@@ -50,6 +52,7 @@ def run_of(
     for name in true_ages or ():  # the prior of a rotation age is the cluster-level term
         del arrays[f"prior/{name}"]
     summary = records.stamped("rotinfer-run") | {
+        "version": __version__,
         "kind": "calibration" if true_ages else "fit",
         "converged": about["sampling"]["progress"] >= 1,
         "n_stars": sum(map(len, clusters)),
@@ -84,9 +87,9 @@ def run_of_approximation(
         "r_hat": None,
         "autocorrelation_steps": 1,
     }
-    unflagged = {"edge": None, "tension_sigma": None, "from_prior": False}
+    flags = check_priors(target, points, getattr(target, "true_ages", ()))
     mode = {
-        "agrees": agrees,
+        "agrees": None,
         "optimum": dict(zip(target.names, target.prior.values(found.mode), strict=True)),
         "tau2": target.likelihood.tau2(target.values_at(found.mode[None]))[0],
         "ln_posterior": ln_posterior[0],
@@ -94,14 +97,14 @@ def run_of_approximation(
         "offset_sigma": np.max(abs(found.mode - np.median(points, axis=0)) / points.std(axis=0)),
         "coarse_cells": 0,
     }
-    library = {"agrees": True, "used": False, "rms_tau2": 0.0, "allowed": 0.0}
+    library = {"agrees": None, "used": False, "rms_tau2": None, "allowed": None}
     steps = {"n_steps": found.n_steps, "n_kept": len(points), "thin": 1}
     made = {
         "approximation": {"fall": found.fall, "allowed": MAX_FALL},
         "cross_check": {"agrees": agrees, "grid": mode, "library": library},
         "sampling": steps | {"progress": float(found.converged)},
     }
-    entries = dict.fromkeys(target.names, independent | unflagged)
+    entries = {name: independent | flags[name] for name in target.names}
     return run_of(target, points[:, None], ln_posterior[1:, None], entries, made | dict(about))
 
 

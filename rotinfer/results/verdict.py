@@ -11,6 +11,8 @@ POOR_FIT = 0.02
 #: Too few stars are explained if chance gives so few this rarely, and they fall this far short.
 _FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
 _MOST_FAST = 0.15
+#: Among a calibration's hundred priors, a few are 2 sigma off by chance. This many sigma are not.
+_CALIBRATION_TENSION = 3.0
 
 
 def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
@@ -47,7 +49,7 @@ def agreement(check: Mapping[str, Any]) -> str:
     unsure = not grid.get("conclusive", True) and grid["optimum_agrees"]
     if check["agrees"]:
         return "agrees"
-    return "is inconclusive" if unsure and check["library"]["agrees"] else "DISAGREES"
+    return "is inconclusive" if unsure and check["library"]["agrees"] is not False else "DISAGREES"
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -118,16 +120,20 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
             "clusters, or fix the parameters that these cannot tell."
         )
     doubts = _unexplained(summary) + _leaning_on_fast(summary)
+    strained = _in_tension(summary, _CALIBRATION_TENSION) + _at_edge(summary["parameters"])
     if faults:
         level, text = "bad", "Do not trust this calibration yet: its fit failed a check."
     elif doubts:
         level, text = "caution", "Use with care: many of the calibrators' stars count as outliers."
+    elif strained:
+        level, text = "caution", "Use with care: the data strain against a prior."
     else:
         level, text = (
             "good",
             "Sound: the mode was found, and the cluster-level term holds what the model misses.",
         )
-    return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}
+    warnings = faults + doubts + strained
+    return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
 
 def _seen_before(summary: Mapping[str, Any]) -> list[str]:
@@ -164,7 +170,7 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
             f"CROSS-CHECK FAILED: grid search puts the optimum {grid['offset_sigma']:.1f} "
             f"sigma from the chain, and {gap:+.1f} in ln posterior. A mode may have been missed."
         )
-    if not check["library"]["agrees"]:
+    if check["library"]["agrees"] is False:
         faults.append(
             "CROSS-CHECK FAILED: the library's rms error in tau^2 is {rms_tau2:.2f}, above "
             "{allowed}. Fit again with {cure}.".format(
@@ -260,23 +266,31 @@ def _priors(summary: Mapping[str, Any]) -> dict[str, list[str]]:
     alone = [name for name, entry in entries.items() if entry["from_prior"]]
     alone = alone if len(alone) == len(entries) else [n for n in alone if n not in known]
     return {
-        "a prior contradicts the data": [
-            f"The prior on {name}, {entry['prior']}, is in tension with the data, which put it "
-            f"{abs(sigma):.1f} sigma {'higher' if sigma > 0 else 'lower'}."
-            for name, entry in entries.items()
-            if (sigma := entry["tension_sigma"])
-        ],
+        "a prior contradicts the data": _in_tension(summary),
         f"the prior alone sets {', '.join(alone)}": [
             f"The prior alone sets {name}: the stars hardly narrow {entries[name]['prior']}."
             for name in alone
         ],
-        "a prior shapes the result": [
-            f"{name} presses against the {entry['edge']} edge of its prior, {entry['prior']}, "
-            "which therefore sets its interval."
-            for name, entry in entries.items()
-            if entry["edge"] and name not in alone
-        ],
+        "a prior shapes the result": _at_edge({n: entries[n] for n in entries if n not in alone}),
     }
+
+
+def _in_tension(summary: Mapping[str, Any], least_sigma: float = 0.0) -> list[str]:
+    return [
+        f"The prior on {name}, {entry['prior']}, is in tension with the data, which put it "
+        f"{abs(sigma):.1f} sigma {'higher' if sigma > 0 else 'lower'}."
+        for name, entry in summary["parameters"].items()
+        if (sigma := entry["tension_sigma"]) and abs(sigma) >= least_sigma
+    ]
+
+
+def _at_edge(entries: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name} presses against the {entry['edge']} edge of its prior, {entry['prior']}, "
+        "which therefore sets its interval."
+        for name, entry in entries.items()
+        if entry["edge"]
+    ]
 
 
 def misfits(summary: Mapping[str, Any]) -> list[str]:

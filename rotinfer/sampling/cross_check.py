@@ -49,13 +49,14 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
         grids = grids.extended(target, Mixture.like(points)).refined(target).polished(target)
         found = _compare(target, grids, chain, heights)
 
-    error = surrogate.error(draws, direct) if surrogate.libraries else 0.0
+    error = surrogate.error(draws, direct) if surrogate.libraries else None
     allowed = ALLOWED_ERROR[target.likelihood.model.likelihood]
+    accurate = None if error is None else error <= allowed
     return {
-        "agrees": found["agrees"] and error <= allowed,
+        "agrees": found["agrees"] and accurate is not False,
         "grid": found,
         "library": {
-            "agrees": error <= allowed,
+            "agrees": accurate,
             "used": bool(surrogate.libraries),
             "rms_tau2": error,
             "allowed": allowed,

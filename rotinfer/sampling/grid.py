@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rotinfer._version import __version__
 from rotinfer.errors import InputError, spelt
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, model_settings
@@ -86,6 +87,7 @@ class Grid:
 
         about = {
             "rotinfer_grid_format": _FORMAT,
+            "version": __version__,
             "n_stars": self.n_stars,
             "clusters": ", ".join(self.clusters),
         }

@@ -20,6 +20,8 @@ _UNINFORMED = 0.85
 _HELD = 0.4
 #: The chance that any of a fit's honest priors is said to be contradicted.
 _FALSE_ALARM = 0.01
+#: The flags of a prior that was not checked. Otherwise a null `edge` means that there is none.
+UNCHECKED = {"prior_checked": False, "edge": None, "tension_sigma": None, "from_prior": None}
 
 
 def check_priors(
@@ -31,7 +33,7 @@ def check_priors(
     enough = -ndtri(_FALSE_ALARM / 2 / len(target.names))
     for index, (name, prior) in enumerate(target.prior.priors.items()):
         if name in skipped:
-            found[name] = {"edge": None, "tension_sigma": None, "from_prior": False}
+            found[name] = dict(UNCHECKED)
             continue
         levels = prior.cdf(np.quantile(values[:, index], ONE_SIGMA))
         low, middle, high = ndtri(np.clip(levels, 1e-15, 1 - 1e-15))
@@ -45,6 +47,7 @@ def check_priors(
         if is_weight and ((edge, prior.low) == ("lower", 0) or (edge, prior.high) == ("upper", 1)):
             edge = None  # none of the stars, or all, is an answer and no choice of the prior's
         found[name] = {
+            "prior_checked": True,
             "edge": edge,
             "tension_sigma": float(tension) or None,
             "from_prior": bool(kept > _UNINFORMED),

@@ -1,11 +1,19 @@
-"""Writes that either happen whole or leave the old file alone."""
+"""The one place that replaces or deletes a file.
+
+A write either happens whole or leaves the old file alone, and never replaces an input.
+"""
 
 import atexit
+import errno
 import io
 import json
 import os
+import re
 import shutil
+import stat
+import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,7 +25,11 @@ import numpy as np
 
 from rotinfer.errors import InputError, spelt
 
-PARTIAL = ".partial"
+#: A file that is still being written. Version 0.1.0 left out the prefix.
+_PARTIAL = re.compile(r"\.(rotinfer-)?[0-9a-f]{32}\.partial")
+#: The files that have been read as inputs, and the permissions of those that have been removed.
+_inputs: set[tuple[int, ...]] = set()
+_former_modes: dict[Path, int] = {}
 
 
 @cache
@@ -28,24 +40,101 @@ def scratch_folder() -> str:
     return folder
 
 
+def protect(path: Path) -> None:
+    """Mark a file as an input, which nothing may then replace, by any name or link."""
+    with suppress(OSError):
+        if path.is_file():
+            _inputs.add(_identity(path))
+
+
+def forget_inputs() -> None:
+    """Begin a new command, whose outputs may replace what an earlier one read."""
+    _inputs.clear()
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to lose an input, or a file that has been made read-only."""
+    if not path.is_file():
+        return
+    if _identity(path) in _inputs:
+        raise InputError(f"{path} is an input, and would be lost. Write somewhere else.")
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
 def write_atomic(path: Path, content: bytes | str) -> None:
-    """Replace `path` by `content` in one step, creating its folder if need be."""
+    """Replace `path` by `content` in one step, creating its folder if need be.
+
+    A symbolic link is followed, and a file that exists keeps its permissions.
+    """
     data = content.encode() if isinstance(content, str) else content
     if path.exists() and not path.is_file():  # a pipe or a device cannot be renamed over
         path.write_bytes(data)
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    check_replaceable(path)
+    target = Path(os.path.realpath(path))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    clear_abandoned(target.parent)
+    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else _former_modes.get(target)
+    partial = target.with_name(f".rotinfer-{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as stream:
+        with partial.open("xb") as stream:
+            _lock(stream.fileno())
+            if mode is not None:
+                partial.chmod(mode)
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+            if sys.platform == "win32":  # which cannot rename an open file
+                stream.close()
+            partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove(*paths: Path) -> None:
+    """Delete these files, or none if one is an input. Each can be written again as it was set up.
+
+    That is, a symbolic link stays while its file goes, and the permissions are remembered.
+    """
+    for path in paths:
+        check_replaceable(path)
+    for target in (Path(os.path.realpath(path)) for path in paths if path.is_file()):
+        _former_modes[target] = stat.S_IMODE(target.stat().st_mode)
+        target.unlink()
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Delete what `write_atomic` left in this folder when its process was killed."""
+    for path in folder.glob(".*.partial"):
+        with suppress(OSError):
+            status = path.stat()
+            just_opened = not status.st_size and time.time() - status.st_mtime < 60
+            if _PARTIAL.fullmatch(path.name) and not just_opened:
+                with path.open("rb") as stream:
+                    abandoned = _lock(stream.fileno())
+                if abandoned:
+                    path.unlink()
+
+
+def _lock(descriptor: int) -> bool:
+    """Try to lock an open file until it is closed. Windows needs no lock to keep it from harm."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+def _identity(path: Path) -> tuple[int, ...]:
+    """The time and size are part of it, because a new file can get a deleted one's inode."""
+    status = path.stat()
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any], *, compress: bool = False) -> None:

@@ -1,18 +1,28 @@
 """Progress on standard error, or in a notebook's cell."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+from typing import Any, TextIO
 
 Report = Callable[[float], None]
+
+
+def emit(text: str, stream: TextIO) -> None:
+    """Print at once. If the reader has gone, as `head` does, the work goes on in silence."""
+    try:
+        stream.write(text)
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def note(message: str) -> None:
     if display := _notebook_display():  # where standard error looks like an alarm
         display({"text/plain": message}, raw=True)
     else:
-        print(message, file=sys.stderr, flush=True)
+        emit(f"{message}\n", sys.stderr)
 
 
 def progress_bar(label: str, *, show: bool) -> AbstractContextManager[Report]:

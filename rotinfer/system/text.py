@@ -1,6 +1,7 @@
 """Users' text stays text: in a terminal, in a spreadsheet and in LaTeX."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -31,13 +32,23 @@ def latex(text: str) -> str:
     return printable(text).translate(_LATEX)
 
 
-def csv(table: Any) -> str:
-    """A DataFrame as CSV. A cell that a spreadsheet would run as a formula gets a leading `'`."""
+def defused(text: str) -> str:
+    """With a leading `'` if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
 
-    def defused(cell: Any) -> Any:
-        text = "; ".join(map(str, cell)) if isinstance(cell, tuple | list) else cell
-        return f"'{text}" if isinstance(text, str) and _FORMULA.match(text) else text
 
-    texts = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: column.map(defused) for name, column in texts.items()})
-    return safe.to_csv(index=False, lineterminator="\n")
+def with_plain_cells(table: Any, cleaned: Callable[[str], str]) -> Any:
+    """A DataFrame in which whatever is no number is `cleaned` text. Lists are joined."""
+
+    def as_text(cell: Any) -> str:
+        return cleaned("; ".join(map(str, cell)) if isinstance(cell, tuple | list) else str(cell))
+
+    texts = table.select_dtypes(exclude=["number", "bool"]).astype(object)
+    return table.assign(
+        **{name: cells.map(as_text, na_action="ignore").fillna("") for name, cells in texts.items()}
+    )
+
+
+def csv(table: Any, separator: str = ",") -> str:
+    """A DataFrame as delimited text that is safe to open in a spreadsheet."""
+    return with_plain_cells(table, defused).to_csv(index=False, sep=separator, lineterminator="\n")

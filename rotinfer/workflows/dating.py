@@ -47,6 +47,7 @@ def gyro_age(
         A `Cluster`, or anything that `Cluster.load` takes.
     calibration : Posterior, str or path, optional
         The result of `calibrate` or `fit`, or its folder, in place of the bundled calibration.
+        ``"d67a085"`` and ``"4c7945d"`` name those that came with the earlier releases.
     prior : str, tuple or frozen scipy distribution, optional
         On the age in Myr, in any form that `fit` takes, or ``"field"`` for one uniform in age. By
         default it is log-uniform from 1 to 13,500 Myr, and for one star level below 100 Myr.
@@ -136,7 +137,8 @@ def star_ages(
         "modes": (),
     }
     blank |= {"subgiant": False} if "subgiant" in table else {}
-    return cluster.spread(table, blank) if from_frame(cluster) else table
+    table = cluster.spread(table, blank) if from_frame(cluster) else table
+    return table.assign(**resolved.stamp)
 
 
 def _dated(

@@ -169,13 +169,12 @@ def run_job(
                     )
                 fuller = _with_systematics(run, target, job)
                 if redraw := fuller is not run:
-                    run_folder.write_summary(folder, fuller)
+                    fuller = run_folder.write_summary(folder, fuller)
                 return _finish(
                     folder, Posterior(fuller, law), report, redraw=redraw, progress=job.progress
                 )
         with standing_by(report, _prepare_report) as prepared:
-            run = _sampled(target, job, folder)
-            run_folder.write(folder, run)
+            run = run_folder.write(folder, _sampled(target, job, folder))
             return _finish(
                 folder, Posterior(run, law), prepared, redraw=True, progress=job.progress
             )
@@ -243,7 +242,7 @@ def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
     if isinstance(target, FullCalibrationTarget):
         return _approximated(target, job)
     run = summarise(job, *draw_chain(target, job, folder))
-    if run.summary["converged"] and not run.summary["cross_check"]["library"]["agrees"]:
+    if run.summary["converged"] and run.summary["cross_check"]["library"]["agrees"] is False:
         if job.progress:
             note("The track library proved too coarse, so every track will be integrated.")
         run = summarise(job, *draw_chain(target, replace(job, library=False)))

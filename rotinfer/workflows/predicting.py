@@ -60,5 +60,6 @@ def predict(
         table.mass if stars.route == "mass" else stars.stars[stars.route].to_numpy()
     )
     table = stars.spread(table) if from_frame(stars) and not star else table
+    table = table.assign(**resolved.stamp)
     table.attrs = {"name": stars.name, "age_myr": age, "route": stars.route}
     return table

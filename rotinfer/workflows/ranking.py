@@ -248,7 +248,7 @@ def _fit_all(
         law, (run, scores) = futures[future], future.result()
         if law in homes:
             with exclusive(homes[law]):
-                run_folder.write(homes[law], run)
+                run = run_folder.write(homes[law], run)
                 Posterior(run).report(homes[law])
         return run, scores
 

@@ -15,10 +15,11 @@ from rotinfer.ages.full_calibration import FullCalibrationTarget, calibration_ta
 from rotinfer.ages.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import warn
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.results.records import calibration_from
-from rotinfer.sampling.laplace import Laplace
+from rotinfer.sampling.laplace import MAX_FALL, Laplace
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.workflows.dating import gyro_age, star_ages
@@ -61,8 +62,9 @@ def leave_one_out(
     Returns
     -------
     clusters, stars : pandas.DataFrame
-        Each with the `adopted_myr` and the columns of `star_ages`. The first also has the least
-        `ess` of each refit and its median `systematic` in dex.
+        Each with the `adopted_myr` and the columns of `star_ages`. The first also has, for each
+        refit, whether it `converged`, its median `systematic` in dex, and its least effective
+        sample size `ess`, which is NaN where there is no chain to measure it on.
 
     Examples
     --------
@@ -79,13 +81,15 @@ def leave_one_out(
             rows.append(row)
             stars.append(table)
             report(len(rows) / len(dated))
+    if failed := [row["name"] for row in rows if not row["converged"]]:
+        warn(f"The refits without {', '.join(failed)} have not converged. Raise `steps`.")
     return pd.DataFrame(rows), pd.concat(stars, ignore_index=True)
 
 
 def refitted(
     whole: CalibrationTarget, priors: Mapping[str, Any], job: Job, left_out: int | None
-) -> tuple[Calibration, float]:
-    """A calibration without the cluster of this number, and its least effective sample size."""
+) -> tuple[Calibration, dict[str, Any]]:
+    """A calibration without the cluster of this number, with its `converged` and least `ess`."""
     known = zip(whole.likelihood.clusters, whole.true_ages.values(), strict=False)
     others = [
         replace(c, age=age, age_width=width)
@@ -99,13 +103,12 @@ def refitted(
     )
     if isinstance(target, FullCalibrationTarget):
         found = Laplace.of(target, target.first_guess(), job.max_steps, lambda done: None)
-        points, ess = found.draws(target, _N_DRAWS, rng), float(_N_DRAWS * found.converged)
+        points = found.draws(target, _N_DRAWS, rng)
+        checks = {"converged": found.converged and found.fall <= MAX_FALL, "ess": np.nan}
     else:
         chain = draw_chain(target, job)[1]
-        points, ess = (
-            rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS),
-            chain.ess.min(),
-        )
+        points = rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)
+        checks = {"converged": chain.progress(job.ess) >= 1, "ess": chain.ess.min()}
     draws = pd.DataFrame(
         target.values_at(points).packed(target.settings), columns=list(target.settings)
     )
@@ -113,7 +116,7 @@ def refitted(
         *(Calibrator.of(c, c.age or np.nan) for c in others),
         Calibrator("the Sun", SUN_AGE, "-", []),
     ]
-    return calibration_from("refitted", target.likelihood.model, draws, seen), ess
+    return calibration_from("refitted", target.likelihood.model, draws, seen), checks
 
 
 def dated_by(
@@ -132,6 +135,6 @@ def _fold(
     whole: CalibrationTarget, priors: dict[str, Any], job: Job, task: tuple[int, Cluster]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     index, cluster = task
-    calibration, ess = refitted(whole, priors, job, index)
+    calibration, checks = refitted(whole, priors, job, index)
     row, stars = dated_by(calibration, cluster, list(whole.true_ages.values())[index][0])
-    return row | {"ess": ess}, stars
+    return row | checks, stars

@@ -141,7 +141,7 @@ def test_the_scatter_of_the_turn_off_explains_no_star_slower_than_every_track():
 
 
 def test_an_unexplained_star_leaves_the_others_and_the_report_whole(cli):
-    Path("stars.csv").write_text("period,teff\n60,5500\n11,4500\n")
+    Path("stars.csv").write_text("period,teff\n60,5500\n11,4500\n", encoding="utf-8")
     assert cli("age stars.csv --each-star --report out").status == 0
     assert pd.read_csv("out/ages.csv").age_myr.isna().tolist() == [True, False]
 

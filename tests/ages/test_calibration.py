@@ -66,7 +66,10 @@ def test_ages_follow_the_scale_of_the_calibration(cli):
 def test_leaving_a_cluster_out_hides_its_age():
     given = clusters(names="abcd")
     given[1] = ri.Cluster.load(given[1].stars[["mass", "period"]], name="b", age=4000)
-    table, stars = ri.leave_one_out(given, ri.Model(), FIXED | {"k_s": 100, "drift": 0}, steps=20)
+    with pytest.warns(ri.RotinferWarning, match="have not converged"):
+        priors = FIXED | {"k_s": 100, "drift": 0}
+        table, stars = ri.leave_one_out(given, ri.Model(), priors, steps=20)
+    assert not table.converged.any()
     wrong = table.set_index("name").loc["b"]
     assert wrong.adopted_myr == 4000
     assert wrong.ci95_low < 400 < wrong.ci95_high < 1000
@@ -102,7 +105,9 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
     ages = [f"--set=age_{name}=lognormal({age},0.03)" for name, age in truths.items()]
     made = cli("calibrate --out mine --json --ess 200", *(f"{n}.csv" for n in truths), *ages).json
     assert (made["converged"], made["verdict"]["level"]) == (True, "good")
-    assert json.loads(Path("mine/calibration.json").read_text())["format_version"] == 2
+    assert (
+        json.loads(Path("mine/calibration.json").read_text(encoding="utf-8"))["format_version"] == 2
+    )
     assert "Newton steps" in Path("mine/report.html").read_text("utf-8")
     unseen = simulated_at(650, 120, seed=1)
     folder, file = (ri.gyro_age(unseen, calibration=p) for p in ("mine", "mine/calibration.json"))
@@ -112,3 +117,18 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
     assert ri.gyro_age(**star, calibration="mine").median == pytest.approx(
         ri.gyro_age(**star).median, rel=0.2
     )
+
+
+def test_a_calibration_checks_its_priors_and_says_which_it_did_not():
+    held = {name: own.default for name, own in ri.Model.full(bent=True).parameters.items()}
+    stars = [
+        ri.Cluster.load(ri.simulate(150, ri.Model.full(), {"age": age}), name=f"c{age}", age=age)
+        for age in (120, 400, 900)
+    ]
+    wrong = held | {"scatter": "lognormal(0.4, 0.05)"}
+    made = ri.calibrate(stars, priors=wrong, ess=200).to_dict()
+    assert made["parameters"]["scatter"]["tension_sigma"] < -3
+    assert made["verdict"]["level"] != "good"
+    age = made["parameters"]["age_c120"]
+    assert (age["prior_checked"], age["from_prior"]) == (False, None)
+    assert made["cross_check"]["library"]["agrees"] is None

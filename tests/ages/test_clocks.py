@@ -94,7 +94,7 @@ def test_weakened_braking_gives_an_old_star_a_limit():
 
 def test_log_g_marks_a_subgiant_and_dates_each_star_that_has_it(cli):
     rows = "period,teff,feh,logg,logg_err\n25,5772,0,4.44,0.03\n35,5500,0,3.8,0.03\n25,5772,0,,\n"
-    Path("hosts.csv").write_text(rows)
+    Path("hosts.csv").write_text(rows, encoding="utf-8")
     sun, subgiant, bare = cli("age hosts.csv --each-star --field --json --report out").json[
         "results"
     ]

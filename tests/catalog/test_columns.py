@@ -8,7 +8,7 @@ import rotinfer as ri
 
 
 def load(text, **options):
-    Path("stars.csv").write_text(text)
+    Path("stars.csv").write_text(text, encoding="utf-8")
     return ri.Cluster.load("stars.csv", **options)
 
 

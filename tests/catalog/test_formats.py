@@ -63,7 +63,7 @@ def astropy_file(kind):
             fits.Column(n, f, str(table[n].unit or ""), array=table[n]) for n, f in layout.items()
         ]
         return written(fits.TableHDU.from_columns(columns).writeto)
-    return written(lambda path: table.write(path, format=kind))
+    return written(lambda path: table.write(str(path), format=kind))
 
 
 def workbook():
@@ -162,7 +162,7 @@ x & 2 & $>$300 & 0.5 \\
 
 
 def test_a_deluxetable():
-    Path("paper.tex").write_text(DELUXE)
+    Path("paper.tex").write_text(DELUXE, encoding="utf-8")
     assert_same_stars("paper.tex")
     assert ri.Cluster.load("paper.tex").dropped == {"period is only a limit": 1}
 
@@ -197,7 +197,7 @@ def test_several_tables(kind):
                 frame.to_excel(book, sheet_name=name, index=False)
     else:
         parts = [f"#Table\tJ_1:\n#Name: {n}\n{f.to_csv(index=False)}" for n, f in frames.items()]
-        Path("stars").write_text("\n".join(parts))
+        Path("stars").write_text("\n".join(parts), encoding="utf-8")
     with pytest.warns(ri.RotinferWarning, match=r"(?i)only 2 \(spin\) is read"):
         assert_same_stars("stars")
     assert (
@@ -207,7 +207,7 @@ def test_several_tables(kind):
 
 @pytest.mark.parametrize("separator", [",", "\t", " ", ";"])
 def test_no_header(separator):
-    Path("stars").write_text(BODY.replace(",", separator))
+    Path("stars").write_text(BODY.replace(",", separator), encoding="utf-8")
     stars = ri.Cluster.load("stars", columns={"id": 1, "period": 2, "mass": 3}).stars
     assert stars[list(FRAME)].to_dict() == FRAME.to_dict()
 

@@ -32,9 +32,9 @@ def save(frame, kind):
         with path.open("wb") as stream:
             frame.to_excel(stream, index=False)
     elif kind == "binary votable":
-        table.write(path, format="votable", tabledata_format="binary2")
+        table.write(str(path), format="votable", tabledata_format="binary2")
     else:
-        table.write(path, format=kind)
+        table.write(str(path), format=kind)
     path.write_bytes(gzip.compress(path.read_bytes()))
     return path
 

@@ -57,6 +57,6 @@ def test_odd_filters(where):
 @given(st.lists(st.tuples(st.floats(0.05, 150), st.floats(0.06, 1.3)), min_size=1), SEPARATORS)
 def test_good_numbers_come_back(rows, separator):
     lines = [f"period{separator}mass", *(f"{p!r}{separator}{m!r}" for p, m in rows)]
-    Path("stars.txt").write_text("\n".join(lines))
+    Path("stars.txt").write_text("\n".join(lines), encoding="utf-8")
     stars = ri.Cluster.load("stars.txt").stars
     np.testing.assert_allclose(stars[["period", "mass"]], rows, rtol=1e-12)

@@ -38,7 +38,7 @@ def kept(where, frame=FRAME):
         "`the kind` in ['a', \"it's\"]",
         "'b' != `the kind` > 'B'",
         "abs(rv) < 2.5",
-        "(rv - 1).abs() > 2",
+        "abs(rv - 1) > 2",
         "`the kind`.str.contains('^a|c$')",
         "`the kind`.str.contains('b', case=False)",
         r"`the kind`.str.contains('\\s')",

@@ -92,7 +92,7 @@ def test_python_takes_quantities_and_names_a_misplaced_argument():
 
 
 def test_inspect_shows_what_was_understood(cli):
-    Path("s.csv").write_text("Prot,Mass\n1,0.4\n3,0.6\n8,0.9\n,1\n")
+    Path("s.csv").write_text("Prot,Mass\n1,0.4\n3,0.6\n8,0.9\n,1\n", encoding="utf-8")
     result = cli("inspect s.csv --json").json
     assert result["columns"] == {"period": "Prot", "mass": "Mass"}
     assert (result["n_rows"], result["n_stars"], result["dropped"]) == (4, 3, {"no period": 1})
@@ -109,9 +109,9 @@ def test_a_file_can_be_the_initial_condition(cli):
 
 def test_an_input_is_never_written_over(cli):
     cli("simulate --stars 5 --out s.csv")
-    before = Path("s.csv").read_text()
+    before = Path("s.csv").read_text(encoding="utf-8")
     assert cli("age s.csv --out ./s.csv").status == 2
-    assert Path("s.csv").read_text() == before
+    assert Path("s.csv").read_text(encoding="utf-8") == before
 
 
 def test_clusters_lists_the_sources(cli):

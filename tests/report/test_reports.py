@@ -69,9 +69,11 @@ def test_a_users_text_stays_text_in_an_age_report(cli, tmp_path):
     page.check_stands_alone(3)
     assert AWKWARD in page.text
     assert [path.name for path in tmp_path.glob("*/*")] == ["out"]
-    with Path("deep/out/ages.csv").open() as stream:
+    with Path("deep/out/ages.csv").open(encoding="utf-8") as stream:
         assert [row["name"] for row in csv.DictReader(stream)] == [AWKWARD, "'=SUM(A1)"]
-    assert r"\$\textbackslash{}frac\{ \& 100\%\_" in Path("deep/out/ages.tex").read_text()
+    assert r"\$\textbackslash{}frac\{ \& 100\%\_" in Path("deep/out/ages.tex").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_runs_of_different_stars_are_overlaid_but_not_ranked(cli, repository):

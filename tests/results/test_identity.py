@@ -24,9 +24,9 @@ def histogram(*heights):
 def as_first_released(folder):
     """Strip a run's settings of what release 4c7945d did not store."""
     path = Path(folder, "run.json")
-    record = json.loads(path.read_text())
+    record = json.loads(path.read_text(encoding="utf-8"))
     del record["probe"], record["settings"][CONTENT]
-    path.write_text(json.dumps(record))
+    path.write_text(json.dumps(record), encoding="utf-8")
 
 
 def fit(clusters, priors):
@@ -39,7 +39,7 @@ def test_a_histogram_prior_is_known_by_its_heights(simulated):
         assert fit(simulated, {"p": histogram(1, 2, 1)}).samples.equals(first.samples)
         with pytest.raises(ri.InputError, match=r"a prior.*overwrite=True"):
             fit(simulated, {"p": histogram(2, 1, 1)})
-        if CONTENT in Path("run/run.json").read_text():
+        if CONTENT in Path("run/run.json").read_text(encoding="utf-8"):
             as_first_released("run")
 
 
@@ -50,7 +50,7 @@ def test_clusters_of_one_name_are_known_by_their_stars():
         assert fit([a, b], {}).samples.equals(first.samples)
         with pytest.raises(ri.InputError, match="other data"):
             fit([c, b], {})
-        if CONTENT in Path("run/run.json").read_text():
+        if CONTENT in Path("run/run.json").read_text(encoding="utf-8"):
             as_first_released("run")
 
 

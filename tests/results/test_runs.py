@@ -78,7 +78,7 @@ def test_a_finished_run_is_kept_and_a_different_one_is_refused(cli, no_report):
     assert refused.status == 2
     assert "seed was 0 and is now 9" in refused.err
     assert "torque was breimann and is now matt" in refused.err
-    with Path("stars.csv").open("a") as stream:
+    with Path("stars.csv").open("a", encoding="utf-8") as stream:
         stream.write("0.5,3.0\n")
     assert "data of stars have changed" in cli(f"{FIT} --out", folder).err
     assert (folder / "posterior.nc").stat().st_mtime_ns == written

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -81,3 +83,26 @@ def test_a_library_is_keyed_by_all_that_it_depends_on(simulated, monkeypatch, fo
     for target in targets:
         surrogate.Surrogate.of(Target.of(*target))
     assert len(list(Path(folder).iterdir())) == len(targets) - 1
+
+
+def test_an_edit_to_the_code_behind_an_entry_builds_it_again(tmp_path):
+    Path("study").mkdir()
+    Path("study/__init__.py").touch()
+    Path("study/fit.py").write_text(
+        "from rotinfer.system.cache import cached\n"
+        "from study.priors import WIDTH\n"
+        "print(cached('key', lambda: {'width': WIDTH})['width'])",
+        "utf-8",
+    )
+    for width in ("1", "22"):
+        Path("study/priors.py").write_text(f"WIDTH = {width}", "utf-8")
+        done = subprocess.run([sys.executable, "-c", "import study.fit"], capture_output=True)
+        assert done.stdout.decode().strip() == width
+
+
+def test_the_studies_start_their_workers_under_spawn(repository):
+    script = (
+        "import multiprocessing, refits; multiprocessing.set_start_method('spawn');"
+        "assert list(refits.in_parallel(abs, [-1])) == [1]"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=repository / "tools").returncode == 0

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from rotinfer.physics import compiling, kernel_cache
+from rotinfer.system import cache
 
 FILES = {
     "__init__.py": "",
@@ -39,7 +40,7 @@ def toy(tmp_path, monkeypatch):
 
 def run(*, killed=False):
     """Use the kernel as a new process would. Return its answer, if it compiled, and where."""
-    kernel_cache._read.cache_clear()
+    cache._read.cache_clear()
     kernel_cache._drop_stale.cache_clear()
     at_exit = []
     try:
