@@ -68,11 +68,11 @@ def either(in_python: str, on_command_line: str) -> str:
     return on_command_line if _on_command_line else in_python
 
 
-def spelt(keyword: str, value: object = None, *, key: str | None = None) -> str:
+def option_text(keyword: str, value: object = None, *, key: str | None = None) -> str:
     """An option as the user would type it, with a `value`, or with one entry of a mapping.
 
-    ``spelt("max_period")`` is ``max_period`` or ``--max-period``, and
-    ``spelt("columns", "NAME", key="period")`` is ``columns={'period': 'NAME'}`` or
+    ``option_text("max_period")`` is ``max_period`` or ``--max-period``, and
+    ``option_text("columns", "NAME", key="period")`` is ``columns={'period': 'NAME'}`` or
     ``--column period=NAME``.
     """
     flag = _FLAGS.get(keyword, f"--{keyword.replace('_', '-')}")

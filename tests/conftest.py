@@ -55,8 +55,8 @@ def simulated():
 @pytest.fixture
 def quick_pilot(monkeypatch):
     """A shorter search, for tests of easy posteriors that are about something else."""
-    monkeypatch.setattr("rotinfer.sampling.pilot._GENERATIONS", 12)
-    monkeypatch.setattr("rotinfer.sampling.pilot._ROUNDS", (3, 5))
+    monkeypatch.setattr("rotinfer.inference.pilot._GENERATIONS", 12)
+    monkeypatch.setattr("rotinfer.inference.pilot._ROUNDS", (3, 5))
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@
 import numpy as np
 
 import rotinfer as ri
-from rotinfer.ages.cluster_term import rotation_log_age
-from rotinfer.physics.values import Values
+from rotinfer.calibration.cluster_term import rotation_log_age
 from rotinfer.results.calibrations import bundled_calibration
+from rotinfer.spin.parameters import Values
 
 
 def simulated_at(age, n_stars=150, seed=0, **options):

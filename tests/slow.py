@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import quad, solve_ivp
 from scipy.stats import norm
 
-from rotinfer.physics.grids import BHAC15
-from rotinfer.physics.structure import LN_AGE
-from rotinfer.physics.values import Values
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.grids import BHAC15
+from rotinfer.stellar.structure import LN_AGE
 
 DAY, MYR, G, M_SUN, R_SUN = 86400, 3.15576e13, 6.67428e-8, 1.988416e33, 6.96e10
 OMEGA_SUN, TAU_SUN, TORQUE_SUN = 2.6e-6, 1.115e6, 6.3e30
@@ -76,7 +76,7 @@ def two_zone_periods(
 
 def population(model, values, mass, count):
     """ln P of many stars of one mass at `values["age"]`, and the share that each stands for."""
-    start, spin = model.start, model.spin
+    start, spin = model.initial_distribution, model.spin
     edges = np.linspace(0, 1, count + 1)
     middles = (edges[1:] + edges[:-1]) / 2
     periods = start.shortest * (start.longest / start.shortest) ** middles

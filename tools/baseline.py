@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 
-from rotinfer.physics import constants as c
-from rotinfer.physics.grids import BHAC15
-from rotinfer.physics.initial import MASS_CENTRES, mass_bin
-from rotinfer.physics.structure import turnover_time
+from rotinfer.spin.initial_periods import MASS_CENTRES, mass_bin
+from rotinfer.stellar import constants as c
+from rotinfer.stellar.grids import BHAC15
+from rotinfer.stellar.structure import turnover_time
 
 STEPS, STARS, BINS, FRACTION = 200, 306, 200, 0.7
 

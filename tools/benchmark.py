@@ -25,8 +25,9 @@ import pandas as pd
 from numba import njit
 
 import rotinfer as ri
+from rotinfer.inference import track_library
 from rotinfer.likelihood import smooth
-from rotinfer.physics import integrator, library
+from rotinfer.spin.kernels import integrator
 
 GYROINTERP = """
 import numpy, gyrointerp
@@ -176,7 +177,7 @@ def kernels(arguments):
     del os.environ["ROTINFER_THREADS"]
     show("The same on one thread", f"{alone:.2f} s", f"all threads: {alone / seconds:.1f} times")
 
-    for kernel in (integrator.integrate, library._interpolate, smooth._ln_density):
+    for kernel in (integrator.integrate, track_library._interpolate, smooth._ln_density):
         fresh = njit(fastmath=True, error_model="numpy")(kernel.py_func)  # a cached one has no text
         fresh.compile(kernel.signatures[0])
         fused = re.findall(

@@ -6,11 +6,11 @@ python tools/build_calibration.py [--table-only]
 import sys
 
 import rotinfer as ri
-from rotinfer.ages.tabulating import tabulate
+from rotinfer.calibration.tabulation import shipped_path, tabulate
 from rotinfer.results.calibrations import NAMED, load_calibration
 from rotinfer.results.records import calibration_record
 from rotinfer.system.files import to_json, write_arrays
-from rotinfer.workflows.dating import resolve
+from rotinfer.workflows.ages import resolve
 
 BUNDLED = NAMED["bundled"]
 if "--table-only" not in sys.argv:
@@ -19,7 +19,7 @@ if "--table-only" not in sys.argv:
         raise SystemExit("\n".join(posterior.warnings))
     BUNDLED.write_text(to_json(calibration_record(resolve(posterior)), compact=True), "utf-8")
 calibration = load_calibration(BUNDLED)
-for stale in calibration.shipped_table.parent.glob("periods-*.npz"):
+for stale in shipped_path(calibration).parent.glob("periods-*.npz"):
     stale.unlink()
-write_arrays(calibration.shipped_table, tabulate(calibration).packed(), compress=True)
-print(f"Wrote {BUNDLED} and {calibration.shipped_table}")
+write_arrays(shipped_path(calibration), tabulate(calibration).packed(), compress=True)
+print(f"Wrote {BUNDLED} and {shipped_path(calibration)}")

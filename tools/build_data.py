@@ -18,12 +18,13 @@ import numpy as np
 import pandas as pd
 
 import rotinfer as ri
-from rotinfer.catalog import cells, masses
 from rotinfer.catalog.bundled import bundled_clusters
 from rotinfer.catalog.sources import read_file
-from rotinfer.physics import initial
-from rotinfer.physics.grids import BHAC15, GRIDS
-from rotinfer.physics.structure import StellarGrid
+from rotinfer.io import cells
+from rotinfer.spin import initial_periods
+from rotinfer.stellar import masses
+from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.stellar.structure import StellarGrid
 
 PACKAGE = Path(ri.__file__).parent
 SOURCES = {
@@ -275,8 +276,8 @@ def upper_sco(path):
     stars = ri.Cluster.load(
         path, age=7.6, columns={"period": "P1", "ks": "Kmag_0"}, distance_modulus=5 * np.log10(14)
     ).stars
-    density = initial.smoothed(
-        "upper-sco", 8.0, stars.mass.to_numpy(), stars.period.to_numpy(), initial.BANDWIDTH
+    density = initial_periods.smoothed(
+        "upper-sco", 8.0, stars.mass.to_numpy(), stars.period.to_numpy(), initial_periods.BANDWIDTH
     ).density
     write(
         "physics/data/upper_sco.csv",

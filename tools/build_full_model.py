@@ -10,15 +10,15 @@ either, so each cluster is held four times closer to its adopted age than its pr
 import json
 from dataclasses import asdict, replace
 
-from rotinfer.ages.calibration import Calibrator
-from rotinfer.ages.cluster_term import DRIFT_CURVE
-from rotinfer.ages.full_calibration import FullCalibrationTarget
+from rotinfer.calibration.calibration import Calibrator
+from rotinfer.calibration.cluster_term import DRIFT_CURVE
+from rotinfer.calibration.priors import FullCalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.likelihood import full_preset
+from rotinfer.inference.optimizer import find_mode
+from rotinfer.likelihood import presets
 from rotinfer.likelihood.model import Model
-from rotinfer.sampling.scoring import find_mode
-from rotinfer.system.blas import one_blas_thread
+from rotinfer.system.parallel import one_blas_thread
 
 only_in_calibration = Model.full(bent=True).parameters.keys() - Model.full().parameters.keys()
 held = dict.fromkeys([*only_in_calibration, *DRIFT_CURVE], 0.0) | {"systematic": 0.002}
@@ -37,6 +37,6 @@ record = {
         name: float(f"{found[name]:.4g}") for name in Model.full().parameters if name in found
     },
 }
-full_preset.STATED.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-print(f"Wrote {full_preset.STATED} after {steps} steps.")
+presets.STATED.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+print(f"Wrote {presets.STATED} after {steps} steps.")
 print({name: round(float(age)) for name, age in found.items() if name.startswith("age_")})

@@ -14,7 +14,7 @@ import numpy as np
 from mist import FEH, TAMS, read_isochrones
 
 import rotinfer as ri
-from rotinfer.ages import census
+from rotinfer.stellar import isochrone_counts
 
 LAST_POINT = 605  # the tip of the giant branch
 #: Isochrones are matched by mass below this, and by evolutionary point above it.
@@ -55,8 +55,8 @@ def between(poor, rich, part):
 
 def counts(x, nodes, log_g, stars):
     """Stars shared linearly between the nodes around them, shape (nodes, `census.LOG_G`)."""
-    table = np.zeros((nodes.size, census.LOG_G.size))
-    u, v = ((a - b[0]) / (b[1] - b[0]) for a, b in ((x, nodes), (log_g, census.LOG_G)))
+    table = np.zeros((nodes.size, isochrone_counts.LOG_G.size))
+    u, v = ((a - b[0]) / (b[1] - b[0]) for a, b in ((x, nodes), (log_g, isochrone_counts.LOG_G)))
     for i in (np.floor(u), np.floor(u) + 1):
         for j in (np.floor(v), np.floor(v) + 1):
             inside = (i >= 0) & (i < table.shape[0]) & (j >= 0) & (j < table.shape[1])
@@ -68,29 +68,29 @@ def counts(x, nodes, log_g, stars):
 def main(sources):
     log_age, isochrones = read_isochrones(sources)
     isochrones[0.5] = list(map(with_light_stars, isochrones[0.5], isochrones[0.25]))
-    ages = [int(np.argmin(abs(log_age - each))) for each in census.LOG_AGES]
-    durations = np.gradient(10**census.LOG_AGES) / 10 ** census.LOG_AGES[-1]
+    ages = [int(np.argmin(abs(log_age - each))) for each in isochrone_counts.LOG_AGES]
+    durations = np.gradient(10**isochrone_counts.LOG_AGES) / 10 ** isochrone_counts.LOG_AGES[-1]
     stored = {}
-    for number, feh in enumerate(census.FEH):
+    for number, feh in enumerate(isochrone_counts.FEH):
         low = min(np.searchsorted(FEH, feh, "right") - 1, FEH.size - 2)
         poor, rich, part = isochrones[FEH[low]], isochrones[FEH[low + 1]], (feh - FEH[low]) / 0.25
         tables = {
-            name: np.zeros((nodes.size, len(ages) + 2, census.LOG_G.size))
-            for name, nodes in census.AXES.items()
+            name: np.zeros((nodes.size, len(ages) + 2, isochrone_counts.LOG_G.size))
+            for name, nodes in isochrone_counts.AXES.items()
         }
         for column, age in enumerate(ages):
             mass, log_teff, log_g, point = between(poor[age], rich[age], part)
             stars = np.maximum(np.gradient(mass), 0) * mass**-1.3 / np.maximum(mass / 0.5, 1)
             for name, x in (("teff", 10**log_teff), ("mass", mass)):
                 everyone, evolved = (
-                    counts(x, census.AXES[name], log_g, stars * which)
+                    counts(x, isochrone_counts.AXES[name], log_g, stars * which)
                     for which in (True, point > TAMS)
                 )
                 tables[name][:, column] = everyone
                 tables[name][:, -2] += durations[column] * everyone
                 tables[name][:, -1] += durations[column] * evolved
         for name, table in tables.items():
-            levels = 255 + np.log(np.maximum(table, 1e-300)) / census.LN_STEP
+            levels = 255 + np.log(np.maximum(table, 1e-300)) / isochrone_counts.LN_STEP
             assert levels.max() < 255
             stored[f"{name}{number}"] = np.maximum(levels, 0).round().astype(np.uint8)
     np.savez_compressed(Path(ri.__file__).parent / "ages/data/census.npz", **stored)

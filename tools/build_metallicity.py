@@ -15,7 +15,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import gaussian_filter
 
 import rotinfer as ri
-from rotinfer.physics.metallicity import clock_shift, smooth_step
+from rotinfer.stellar.metallicity import clock_shift, smooth_step
 
 DATA = Path(ri.__file__).parent / "physics/data"
 EQUIVALENT = np.arange(0.1, 1.501, 0.025)

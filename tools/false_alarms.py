@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 import rotinfer as ri
+from rotinfer.inference.checks.cross_check import cross_check
+from rotinfer.inference.target import Target
 from rotinfer.results.verdict import misfits
-from rotinfer.sampling.cross_check import cross_check
-from rotinfer.sampling.target import Target
-from rotinfer.workflows.fitting import Job, draw_chain, summarise
+from rotinfer.workflows.fit import Job, draw_chain, summarise
 
 
 def trial(seed):

@@ -16,11 +16,11 @@ import pandas as pd
 import refits
 
 import rotinfer as ri
-from rotinfer.ages.full_calibration import calibration_target
+from rotinfer.calibration.priors import calibration_target
+from rotinfer.inference.optimizer import find_mode
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.results.calibrations import bundled_calibration
-from rotinfer.sampling.scoring import find_mode
-from rotinfer.system.blas import one_blas_thread
+from rotinfer.system.parallel import one_blas_thread
 
 #: The parameters, by how their names begin, that take an ingredient out when they are 0.
 INGREDIENTS = {
@@ -45,7 +45,7 @@ AGES = np.geomspace(20, 8000, 200)
 def best_ln_density(model, values, stars):
     """The sum over the stars, per ln P, at their best age."""
     density = Likelihood([ri.Cluster.load(stars[["period", "bp_rp_0"]])], model).densities[0]
-    start = model.start
+    start = model.initial_distribution
     tracks = model.spin.evolve(
         values, density.masses, density.initial_periods, start.age, AGES[None]
     )

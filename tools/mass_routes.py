@@ -3,7 +3,7 @@
     python tools/mass_routes.py sources [--write]
 
 `sources` is the folder that `build_data.py` reads. None of these clusters enters the temperature
-offset. `--write` stores the errors as the table that `route_error` reads.
+offset. `--write` stores the errors as the table that `estimator_error` reads.
 """
 
 import argparse
@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from build_data import TABLES, unpack, write
 
-from rotinfer.catalog.bands import EXTINCTION, MAGNITUDES, OBSERVABLES
 from rotinfer.catalog.bundled import bundled_clusters
-from rotinfer.catalog.masses import masses_from
 from rotinfer.catalog.sources import read_file
-from rotinfer.physics.grids import BHAC15
+from rotinfer.stellar.bands import EXTINCTION, MAGNITUDES, OBSERVABLES
+from rotinfer.stellar.grids import BHAC15
+from rotinfer.stellar.masses import masses_from
 
 G = "phot_g_mean_mag"
 #: The table, its single stars, [Fe/H] (Netopil et al. 2022), and each observable before

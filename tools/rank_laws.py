@@ -14,8 +14,8 @@ import warnings
 from pathlib import Path
 
 import rotinfer as ri
-from rotinfer.physics.laws import LAWS
-from rotinfer.results import standings
+from rotinfer.results import ranking_summary
+from rotinfer.spin.laws import LAWS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/torques.md"
 CLUSTERS = ("pleiades", "praesepe")
@@ -26,11 +26,15 @@ def real(model):
 
 
 def described(summary):
-    rows = [standings.cells(row) for row in summary["ranking"]]
-    words = [standings.headline(summary), summary["verdict"]["text"], *standings.ties(summary, 1)]
+    rows = [ranking_summary.cells(row) for row in summary["ranking"]]
+    words = [
+        ranking_summary.headline(summary),
+        summary["verdict"]["text"],
+        *ranking_summary.ties(summary, 1),
+    ]
     words += summary["verdict"]["warnings"]
     text = textwrap.fill(" ".join(words), 100, break_on_hyphens=False)
-    return f"{markdown(standings.HEADER, rows)}\n\n{text}"
+    return f"{markdown(ranking_summary.HEADER, rows)}\n\n{text}"
 
 
 def recovery():

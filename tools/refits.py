@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.calibration import Calibrator
-from rotinfer.ages.cluster_term import SUN_AGE
-from rotinfer.ages.full_calibration import calibration_target
+from rotinfer.calibration.calibration import Calibrator
+from rotinfer.calibration.cluster_term import SUN_AGE
+from rotinfer.calibration.priors import calibration_target
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.results.records import calibration_from
 from rotinfer.system.cache import cached, digest, source_digest
-from rotinfer.workflows.fitting import Job
-from rotinfer.workflows.validation import refitted
+from rotinfer.workflows.calibrate import refitted
+from rotinfer.workflows.fit import Job
 
 
 @cache

@@ -20,7 +20,7 @@ from scipy.optimize import minimize_scalar
 import rotinfer as ri
 from rotinfer.ages.prediction import ln_density
 from rotinfer.catalog.bundled import bundled_name
-from rotinfer.workflows.dating import resolve
+from rotinfer.workflows.ages import resolve
 
 
 def score(calibration, stars):

@@ -15,11 +15,11 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 import rotinfer as ri
-from rotinfer.ages.full_calibration import calibrators
-from rotinfer.catalog.masses import isochrone
-from rotinfer.physics.grids import BHAC15
-from rotinfer.physics.metallicity import at_metallicity, true_mass
+from rotinfer.calibration.priors import calibrators
 from rotinfer.plots import style
+from rotinfer.stellar.grids import BHAC15
+from rotinfer.stellar.masses import isochrone
+from rotinfer.stellar.metallicity import at_metallicity, true_mass
 
 AGES, MASSES, FEH = np.geomspace(3, 13_000, 34), np.arange(0.15, 1.31, 0.05), (-0.4, 0.0, 0.3)
 

@@ -16,7 +16,7 @@ import refits
 import rotinfer as ri
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.plots.style import BLUE, journal_style, plain_log_ticks
-from rotinfer.workflows.validation import dated_by
+from rotinfer.workflows.calibrate import dated_by
 
 #: The scores count clusters of at least this age in Myr, and stars between these masses.
 YOUNGEST, MASSES = 80, (0.6, 1.1)

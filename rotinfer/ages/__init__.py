@@ -1,1 +1,1 @@
-"""The calibration, the posteriors of ages, and their warnings."""
+"""Dating stars and groups from a calibration, and predicting their periods."""

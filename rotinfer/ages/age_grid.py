@@ -6,21 +6,16 @@ into the calibration.
 
 import numpy as np
 
-from rotinfer.ages.age_prior import SETTLED_AGE, AgePrior, cells
-from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.cluster_term import rotation_log_age, widths
-from rotinfer.ages.evolution import dating_tracks, dating_values
-from rotinfer.ages.posteriors import (
-    QUANTILE_LEVELS,
-    AgePosteriors,
-    centres,
-    normalised,
-    quantiles,
-)
+from rotinfer.ages.posteriors import AgePosteriors
+from rotinfer.ages.priors import SETTLED_AGE, AgePrior, cells
+from rotinfer.calibration.calibration import Calibration
+from rotinfer.calibration.cluster_term import rotation_log_age, widths
+from rotinfer.calibration.tracks import dating_tracks, dating_values
 from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.model import cluster_weight
-from rotinfer.system.blas import one_blas_thread
-from rotinfer.system.parallel import chunks, over_rows
+from rotinfer.likelihood.presets import FULL
+from rotinfer.system.histograms import QUANTILE_LEVELS, centres, normalised, quantiles
+from rotinfer.system.parallel import chunks, one_blas_thread, over_rows
 
 #: The step in dex and the draws, by preset and by whether stars are dated alone. A single star's
 #: posterior is wide, so it needs fewer of both.
@@ -44,8 +39,8 @@ class AgeGrid:
 
     def __init__(self, calibration: Calibration, prior: AgePrior, alone: bool, feh: float) -> None:
         self.calibration, self._prior, self._alone = calibration, prior, alone
-        self._is_full = calibration.preset == "full"
-        step, n_draws = _RESOLUTION[calibration.preset, alone]
+        self._is_full = calibration.preset == FULL
+        step, n_draws = _RESOLUTION[calibration.preset.name, alone]
         youngest, oldest = calibration.model.age_range
         youngest = max(min(prior.quantile([1e-7])[0], SETTLED_AGE), youngest)
         first, last = np.log10([1.0 if self._is_full else youngest, oldest])
@@ -75,7 +70,7 @@ class AgeGrid:
                 explained[draw] = each[draw] = normalised(like @ kernel)
                 unscattered[draw] = self._without_scatter(like, draw)
                 if self._alone:
-                    above_floor = np.maximum(1 - density.floor * np.exp(-ln_like), 1e-6).T
+                    above_floor = np.maximum(1 - density.outlier_density * np.exp(-ln_like), 1e-6).T
                     explained[draw] = normalised((like * above_floor) @ kernel)
 
         over_rows(work, n_draws)
@@ -91,7 +86,7 @@ class AgeGrid:
         )
         best = np.quantile(peaks[:, 1], 0.5, axis=0, method="lower").astype(int)
         # At its best age, is a star hardly likelier than if periods were spread evenly?
-        uniform = min(np.max(density.floor), 1 / (density.grid.mass_span * 200))
+        uniform = min(np.max(density.outlier_density), 1 / (density.grid.mass_span * 200))
         unexplained = (
             peaks[:, 0].mean(axis=0) < np.log(2 * uniform * density.membership + 1e-30)
             if self._alone

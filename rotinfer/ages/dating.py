@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages import caveats, clocks
-from rotinfer.ages.age_prior import AgePrior
-from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.gravity import subgiant_probability
+from rotinfer.ages import clocks
+from rotinfer.ages import warnings as caveats
+from rotinfer.ages.clocks.gravity import subgiant_probability
+from rotinfer.ages.clocks.rotation import star_posteriors
 from rotinfer.ages.gyro_age import GyroAge, one_age, table_of
-from rotinfer.ages.heights import too_faint
-from rotinfer.ages.period_table import LOG_AGES
-from rotinfer.ages.posteriors import AgePosteriors, centres
-from rotinfer.ages.single_stars import star_posteriors
+from rotinfer.ages.posteriors import AgePosteriors
+from rotinfer.ages.priors import AgePrior
+from rotinfer.calibration.calibration import Calibration
+from rotinfer.calibration.period_table import LOG_AGES
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.masses import equivalent_masses, with_m_dwarf_error
-from rotinfer.physics.metallicity import true_mass
-from rotinfer.physics.structure import StellarGrid
+from rotinfer.likelihood.presets import FULL, PAPER
+from rotinfer.stellar.colour_magnitude import too_faint
+from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
+from rotinfer.stellar.metallicity import true_mass
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.histograms import centres
 
 if TYPE_CHECKING:
     from rotinfer.ages.age_grid import AgeGrid
@@ -69,7 +72,7 @@ class Dating:
 
     @property
     def _joins_clocks(self) -> bool:
-        return self.calibration.preset == "full" and not self.rotation_only
+        return self.calibration.preset == FULL and not self.rotation_only
 
     def _as_read(self, cluster: Cluster) -> Cluster:
         return with_metallicity(cluster, self.calibration)
@@ -104,7 +107,7 @@ class Dating:
         """Also each star's true `mass` at its median age, and any `feh` and `subgiant` mark."""
         stars = cluster.stars
         about = stars.filter(["feh"]).reset_index(drop=True)
-        if self.calibration.preset == "paper":
+        if self.calibration.preset == PAPER:
             (density,), grid = self._densities_and_grid([cluster], alone=True)
             posteriors = grid.posteriors([density])
             masses = density.masses_by_star(posteriors.quantiles[:, 2])
@@ -162,7 +165,7 @@ def masses_for_table(
 def with_metallicity(cluster: Cluster, calibration: Calibration) -> Cluster:
     """The cluster with the [Fe/H] that the calibration uses: for the paper's model, none."""
     stars = cluster.stars
-    if calibration.preset == "paper":
+    if calibration.preset == PAPER:
         stars = stars.drop(columns=["feh", "feh_err"], errors="ignore")
     elif "feh" not in stars and cluster.adopted_feh:
         stars = stars.assign(feh=cluster.adopted_feh)

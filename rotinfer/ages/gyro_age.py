@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.clocks import SCALES
-from rotinfer.ages.posteriors import QUANTILE_LEVELS, AgePosteriors, Mode, centres, myr, quantiles
-from rotinfer.system.notebook import summary
+from rotinfer.ages.clocks import CLOCKS
+from rotinfer.ages.posteriors import AgePosteriors, Mode, myr
+from rotinfer.system.histograms import QUANTILE_LEVELS, centres, quantiles
+from rotinfer.system.text import summary
 
 INTERVALS = ["ci68_low", "ci68_high", "ci95_low", "ci95_high"]
 _AT_LEVELS = ["ci95_low", "ci68_low", "age_myr", "ci68_high", "ci95_high"]
@@ -81,7 +82,7 @@ class GyroAge:
     unexplained: bool = False
     modes: tuple[Mode, ...] = ()
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
-    age_scale: str = SCALES["rotation"]
+    age_scale: str = CLOCKS["rotation"].age_scale
     version: str = ""
     calibration: str = ""
     calibration_checksum: str = ""
@@ -100,7 +101,7 @@ class GyroAge:
     def _repr_html_(self) -> str:
         rows = [
             (
-                "log g" if name == "logg" else name,
+                CLOCKS[name].label,
                 myr(own["median"]),
                 *(" to ".join(map(myr, own[level])) for level in ("ci68", "ci95")),
             )
@@ -165,8 +166,8 @@ class GyroAge:
 def age_scale(clocks: Any) -> str:
     """What an age from these clocks, or from rotation alone, is measured against."""
     if not clocks:
-        return SCALES["rotation"]
-    return "; ".join(f"for {name}, {SCALES[name]}" for name in clocks)
+        return CLOCKS["rotation"].age_scale
+    return "; ".join(f"for {CLOCKS[name].label}, {CLOCKS[name].age_scale}" for name in clocks)
 
 
 def table_of(posteriors: AgePosteriors, warnings: list[tuple[str, ...]]) -> pd.DataFrame:

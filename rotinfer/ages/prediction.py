@@ -6,19 +6,20 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.cluster_term import rotation_log_age
 from rotinfer.ages.dating import masses_for_table, with_metallicity
-from rotinfer.ages.evolution import N_DRAWS, dating_tracks, dating_values
-from rotinfer.ages.posteriors import QUANTILE_LEVELS
+from rotinfer.calibration.calibration import Calibration
+from rotinfer.calibration.cluster_term import rotation_log_age
+from rotinfer.calibration.tabulation import period_table
+from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.masses import equivalent_masses
 from rotinfer.errors import warn
-from rotinfer.likelihood.floor import floor_integral, period_limits
 from rotinfer.likelihood.likelihood import period_density
-from rotinfer.physics.metallicity import at_metallicity, true_mass, usable_feh
-from rotinfer.physics.structure import StellarGrid
-from rotinfer.physics.values import Values
+from rotinfer.likelihood.presets import FULL
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.masses import equivalent_masses
+from rotinfer.stellar.metallicity import at_metallicity, true_mass, usable_feh
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.histograms import QUANTILE_LEVELS
 from rotinfer.system.parallel import chunks
 
 _BISECTIONS, _STARS_AT_ONCE = 15, 4000
@@ -38,7 +39,7 @@ def predicted(calibration: Calibration, cluster: Cluster, age: float) -> pd.Data
     """A row for each star. `age` is a true age in Myr."""
     cluster = with_metallicity(cluster, calibration)
     stars = cluster.stars.reset_index(drop=True)
-    masses_of = masses_for_table if calibration.preset == "full" else equivalent_masses
+    masses_of = masses_for_table if calibration.preset == FULL else equivalent_masses
     masses, errors = masses_of(calibration.grid, stars, cluster.route, np.array([age]))
     _warn_of_evolved(calibration.grid, stars, (masses - errors)[:, 0], age)
     table = stars[["id", "period"]].assign(
@@ -105,13 +106,13 @@ def _percentiles(
     age: float,
 ) -> np.ndarray:
     """Each star's percentile, then its periods at QUANTILE_LEVELS."""
-    found = calibration.table.distributions(stars, masses, errors, np.log10([age]))
-    limits = np.maximum(period_limits(cluster), _SHORTEST)
+    found = period_table(calibration).distributions(stars, masses, errors, np.log10([age]))
+    selection = calibration.preset.selection(cluster)
+    limits = np.maximum(selection.limits, _SHORTEST)
     fraction = calibration.draws.fraction.mean() * stars.membership.to_numpy()
-    on_floor = floor_integral if calibration.preset == "full" else np.asarray
 
     def weight_below(ln_period: np.ndarray) -> np.ndarray:
-        floor = on_floor(np.exp(ln_period)) / np.ptp(on_floor(limits))
+        floor = selection.outliers_below(np.exp(ln_period))
         return (1 - fraction) * floor + fraction * found.below(ln_period)[:, 0]
 
     ends = np.log(limits)[:, None] * np.ones(len(stars))

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.containers import from_memory
-from rotinfer.catalog.masses import star_masses, with_route_error
 from rotinfer.catalog.options import Options
-from rotinfer.catalog.origin import Origin
-from rotinfer.catalog.roles import MASS_ROLES
+from rotinfer.catalog.rows import Origin, select_stars
 from rotinfer.catalog.sources import groups_of, locate, read_file, rows_kept
-from rotinfer.catalog.stars import select_stars
-from rotinfer.catalog.table import Table
-from rotinfer.errors import InputError, spelt, warn
-from rotinfer.physics.grids import DEFAULT_GRID
-from rotinfer.physics.structure import StellarGrid
+from rotinfer.columns.roles import MASS_ROLES
+from rotinfer.errors import InputError, option_text, warn
+from rotinfer.io.astropy_formats import from_memory
+from rotinfer.io.table import Table
+from rotinfer.stellar.grids import DEFAULT_GRID
+from rotinfer.stellar.masses import star_masses, with_estimator_error
+from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.cache import digest
-from rotinfer.system.notebook import summary
-from rotinfer.system.units import number
+from rotinfer.system.quantities import number
+from rotinfer.system.text import summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -211,7 +210,7 @@ class Cluster:
         if not (age := number(age, "Myr", "age")) > 0:
             raise InputError(f"age must be above 0 Myr, not {age:g}.")
         masses, errors = star_masses(DEFAULT_GRID, self.stars, self.route, age)
-        return masses, with_route_error(self.route, masses, errors)
+        return masses, with_estimator_error(self.route, masses, errors)
 
     def spread(self, table: pd.DataFrame, fill: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Put a row for each star back among the rows of the source, under the source's index.
@@ -287,7 +286,9 @@ def load_groups(
     given = {key: value for key, value in given.items() if value is not None}
     path, entry = locate(source)
     if not isinstance(chosen := given.get("columns", {}), Mapping):
-        raise InputError(f"columns takes a mapping, as in {spelt('columns', 'P1', key='period')}.")
+        raise InputError(
+            f"columns takes a mapping, as in {option_text('columns', 'P1', key='period')}."
+        )
     chosen = dict(chosen) | ({} if MASS_ROLES & set(chosen) else entry.get("columns", {}))
     settings: dict[str, Any] = entry | given | {"columns": chosen}
     options = Options.of(grid, settings)
@@ -312,7 +313,7 @@ def load_groups(
 
     with _naming(str(source) if path else subject):
         if path is None and "table" in given:
-            raise InputError(f"{spelt('table')} chooses among the tables of a file.")
+            raise InputError(f"{option_text('table')} chooses among the tables of a file.")
         keep_text = [str(chosen.get("id", "")), by or ""]
         table, checksum = (
             read_file(path, keep_text, given.get("table"), chosen)

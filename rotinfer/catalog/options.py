@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from rotinfer.errors import InputError, either, spelt
-from rotinfer.physics.structure import StellarGrid
-from rotinfer.system.units import number
+from rotinfer.errors import InputError, either, option_text
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.quantities import number
 
 #: The longest period of the smooth likelihood's plane, in days.
 MAX_PERIOD = 200.0
@@ -57,7 +57,9 @@ class Options:
             **numbers,
         )
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
-            raise InputError(f"{spelt('min_period')} must be less than {spelt('max_period')}.")
+            raise InputError(
+                f"{option_text('min_period')} must be less than {option_text('max_period')}."
+            )
         return options
 
 
@@ -73,6 +75,6 @@ def _checked(key: str, given: Any) -> Any:
     unit, low, high = _NUMBERS[key]
     value = plain_number(given, unit, key)
     if not low <= value <= high:
-        name = either(key, "The age") if key == "age" else spelt(key)
+        name = either(key, "The age") if key == "age" else option_text(key)
         raise InputError(f"{name} must lie between {low} and {high} {unit}, not {value:g}.")
     return value

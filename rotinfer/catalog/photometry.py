@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rotinfer.catalog.bands import COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
-from rotinfer.catalog.columns import Columns
-from rotinfer.catalog.roles import absolute
-from rotinfer.catalog.uncertainties import Measurement, measured
-from rotinfer.errors import InputError, spelt
+from rotinfer.columns.assignment import Columns
+from rotinfer.columns.measurements import Measurement, measured
+from rotinfer.columns.roles import absolute
+from rotinfer.errors import InputError, option_text
+from rotinfer.stellar.bands import COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
 
 #: A table that starts with these is a cluster's own `stars`, whose magnitudes are absolute.
 STAR_COLUMNS = ("id", "period", "period_err", "mass", "mass_err", "membership")
@@ -125,7 +125,9 @@ class Photometry:
         columns, found = self.columns, None
         if self.av is not None and "av" not in columns.chosen:
             for name in columns.candidates("av")[:1]:
-                columns.note(f"{spelt('av', self.av)} is used for every star, and {name} is not.")
+                columns.note(
+                    f"{option_text('av', self.av)} is used for every star, and {name} is not."
+                )
             return self.av
         with columns.optional("av"):
             found = measured(columns, "av")
@@ -138,7 +140,7 @@ class Photometry:
         blanks = f" {(~known).sum()} rows have none, and take A_V = {typical:.2f}."
         columns.note(
             f"Each star is dereddened by its own {found.name}.{blanks * (not known.all())} "
-            f"If that has been done already, give {spelt('av', 0)}."
+            f"If that has been done already, give {option_text('av', 0)}."
         )
         return np.where(known, found.values, typical)
 

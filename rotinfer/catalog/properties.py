@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from rotinfer.catalog.bands import MAGNITUDES, OBSERVABLES
-from rotinfer.catalog.columns import Columns
-from rotinfer.catalog.evidence import POSSIBLE
 from rotinfer.catalog.options import Options
 from rotinfer.catalog.photometry import Photometry
-from rotinfer.catalog.roles import ROLES
-from rotinfer.catalog.uncertainties import measured
-from rotinfer.errors import InputError, spelt
+from rotinfer.columns.assignment import Columns
+from rotinfer.columns.claims import POSSIBLE
+from rotinfer.columns.conversion import measure
+from rotinfer.columns.measurements import measured
+from rotinfer.columns.roles import ROLES
+from rotinfer.errors import InputError, option_text
+from rotinfer.io import cells
+from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
 
 
 def properties(photometry: Photometry, route: str, options: Options) -> dict[str, np.ndarray]:
@@ -60,12 +62,61 @@ def _metallicity(
 ) -> dict[str, np.ndarray]:
     """The values that were given for the whole file, in the rows that have none of their own."""
     if options.feh is None and options.feh_err is not None and "feh" not in found:
-        raise InputError(f"{spelt('feh_err')} needs {spelt('feh')}, or a column of [Fe/H].")
+        raise InputError(
+            f"{option_text('feh_err')} needs {option_text('feh')}, or a column of [Fe/H]."
+        )
     if options.feh is not None and "feh" not in columns.chosen:
         for name in columns.candidates("feh")[:1]:
-            columns.note(f"{spelt('feh', options.feh)} is used for every star, and {name} is not.")
+            columns.note(
+                f"{option_text('feh', options.feh)} is used for every star, and {name} is not."
+            )
     blank, filled = np.full(len(columns), np.nan), {}
     for role, value in (("feh", options.feh), ("feh_err", options.feh_err)):
         if value is not None:
             filled[role] = np.nan_to_num(found.get(role, blank), nan=value)
     return filled
+
+
+_YES_OR_NO = {"y": 1, "yes": 1, "t": 1, "true": 1, "n": 0, "no": 0, "f": 0, "false": 0}
+#: Numbers that go past 1 are percentages only if some star is at least this likely a member.
+_LEAST_PERCENTAGE = 20
+
+
+def membership(columns: Columns) -> np.ndarray:
+    """Probabilities, from fractions or percentages. A star without one is a member."""
+    with columns.optional("membership"):
+        if name := columns.take("membership"):
+            return _probabilities(columns, name)
+        columns.note_passed_over("membership")
+    return np.ones(len(columns))
+
+
+def _probabilities(columns: Columns, name: str) -> np.ndarray:
+    found, cure = measure(columns.table, "membership", name), option_text("where")
+    values, unreadable = found.values, found.unreadable
+    words = cells.text(columns.table.frame[name][unreadable])
+    values[unreadable] = words.str.lower().map(_YES_OR_NO).to_numpy(dtype=float)
+    if len(odd := words[np.isnan(values[unreadable])]):
+        raise InputError(
+            f"Column {name!r} holds {odd.iloc[0]!r}, which is neither a probability nor yes or "
+            f"no. Choose the members with {cure}."
+        )
+    values[values < 0] = np.nan
+    if (values > 100).any():
+        raise InputError(f"Column {name!r} goes past 100, so it is not a membership probability.")
+    if (values > 1 + 1e-6).any():
+        if _are_codes(values[values > 0]):
+            raise InputError(
+                f"{name} holds codes, not probabilities or percentages. "
+                f"Choose the members with {option_text('where', f'{name} == 1')}."
+            )
+        columns.note(f"{name} goes past 1, so it is read as a percentage.")
+        values /= 100
+    if blanks := np.isnan(values).sum():
+        columns.note(f"{blanks} rows have no {name}, and count as members.")
+    return np.minimum(np.nan_to_num(values, nan=1.0), 1.0)
+
+
+def _are_codes(values: np.ndarray) -> bool:
+    few = not (values % 1).any() and np.unique(values).size <= 6
+    return bool(values.max() < _LEAST_PERCENTAGE or (few and np.median(values) < 10))

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog import cells
 from rotinfer.catalog.bundled import bundled_clusters, bundled_name
-from rotinfer.catalog.columns import Columns
-from rotinfer.catalog.formats import read_tables
 from rotinfer.catalog.photometry import Photometry
-from rotinfer.catalog.table import Table
-from rotinfer.catalog.where import matching_rows
-from rotinfer.errors import InputError, spelt, unknown, warn
+from rotinfer.catalog.row_filter import matching_rows
+from rotinfer.columns.assignment import Columns
+from rotinfer.errors import InputError, option_text, unknown, warn
+from rotinfer.io import cells
+from rotinfer.io.formats import read_tables
+from rotinfer.io.table import Table
 
 
 def locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
@@ -62,7 +62,7 @@ def read_file(
     if best[1:] and most[0]:
         warn(
             f"Tables {', '.join(labels[n] for n in sorted(best))} of {path.name} all have periods, "
-            f"and only {labels[best[0]]} is read. Choose with {spelt('table', 'NAME')}."
+            f"and only {labels[best[0]]} is read. Choose with {option_text('table', 'NAME')}."
         )
     return tables[best[0]], checksum
 
@@ -83,7 +83,7 @@ def rows_kept(table: Table, where: str | None) -> np.ndarray | None:
         raise InputError("It has a header but no rows.")
     matching = matching_rows(table, where) if where else None
     if matching is not None and not matching.any():
-        raise InputError(f"No usable star: no row satisfies {spelt('where', where)}.")
+        raise InputError(f"No usable star: no row satisfies {option_text('where', where)}.")
     return matching
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from rotinfer._version import __version__
-from rotinfer.cli import catalogues, dating, evaluating, fitting, predicting, ranking
+from rotinfer.cli import age, catalogues, evaluate, fit, rank
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
@@ -38,19 +38,19 @@ def _root(
 
 
 for _command in (
-    fitting.fit,
-    dating.age,
-    predicting.predict,
-    evaluating.grid,
-    evaluating.tau2,
-    evaluating.track,
-    evaluating.simulate,
+    fit.fit,
+    age.age,
+    age.predict,
+    evaluate.grid,
+    evaluate.tau2,
+    evaluate.track,
+    evaluate.simulate,
     catalogues.inspect,
     catalogues.clusters,
-    fitting.report,
-    fitting.compare,
-    ranking.rank,
-    fitting.calibrate,
+    fit.report,
+    fit.compare,
+    rank.rank,
+    fit.calibrate,
 ):
     app.command()(with_groups(_command))
 

@@ -19,7 +19,7 @@ def inspect(
     import numpy as np
 
     from rotinfer.catalog.cluster import Cluster
-    from rotinfer.catalog.stars import REFERENCE_AGE
+    from rotinfer.catalog.rows import REFERENCE_AGE
 
     cluster = Cluster.load(source, **catalogue.keywords())
     age = _set_age(settings) if settings else cluster.age or REFERENCE_AGE
@@ -66,8 +66,8 @@ def inspect(
 
 def _set_age(settings: Settings) -> float:
     from rotinfer.likelihood.settings import read_settings, with_defaults
-    from rotinfer.physics.parameters import Parameter
-    from rotinfer.physics.structure import MAX_AGE, MIN_AGE
+    from rotinfer.spin.parameters import Parameter
+    from rotinfer.stellar.structure import MAX_AGE, MIN_AGE
 
     allowed = {"age": Parameter(MIN_AGE, unit="Myr", low=MIN_AGE, high=MAX_AGE)}
     return with_defaults(read_settings(pairs("--set", settings), allowed), allowed)["age"]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rotinfer.errors import InputError
-from rotinfer.physics.laws import LAWS
+from rotinfer.spin.laws import LAWS
 
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
@@ -77,7 +77,7 @@ class CatalogueOptions:
         from rotinfer.catalog.cluster import load_groups
         from rotinfer.cli.output import tell_how_read
 
-        any_file = any(map(is_file, sources)) or initial not in BUILT_IN_STARTS
+        any_file = any(map(is_file, sources)) or initial not in BUILT_IN_INITIAL_PERIODS
         clusters = []
         for source in sources:
             own = self.keywords() if is_file(source) or not any_file else {}
@@ -88,7 +88,7 @@ class CatalogueOptions:
 
 
 #: None is the preset's own.
-BUILT_IN_STARTS = ("upper-sco", "tophat", "fitted", None)
+BUILT_IN_INITIAL_PERIODS = ("upper-sco", "tophat", "fitted", None)
 
 
 @dataclass(frozen=True)
@@ -136,15 +136,18 @@ class ModelOptions:
         from rotinfer.cli.output import tell_how_read
         from rotinfer.errors import unknown, warn
         from rotinfer.likelihood.model import Model
+        from rotinfer.likelihood.presets import PRESETS
 
         given: dict[str, Any] = asdict(self)
         given["preset"] = given.pop("model") or preset
-        given["interior"] = self.interior or ("two-zone" if preset == "full" else None)
+        given["interior"] = self.interior or PRESETS[preset].options.get("interior")
         age, columns = given.pop("initial_age"), given.pop("initial_column")
-        if self.initial and self.initial not in BUILT_IN_STARTS:
+        if self.initial and self.initial not in BUILT_IN_INITIAL_PERIODS:
             if is_file(self.initial) and not os.path.exists(self.initial):  # noqa: PTH110
                 raise unknown(
-                    "initial condition", self.initial, [*filter(None, BUILT_IN_STARTS), "a file"]
+                    "initial condition",
+                    self.initial,
+                    [*filter(None, BUILT_IN_INITIAL_PERIODS), "a file"],
                 )
             keywords = catalogue.keywords() if catalogue else {}
             keywords |= {"columns": pairs("--initial-column", columns)} if columns else {}
@@ -157,7 +160,9 @@ class ModelOptions:
         if self.likelihood == "smooth" and (self.space, self.bins) != ("linear", 200):
             warn("--space and --bins have no effect without --likelihood binned.")
         given = {name: value for name, value in given.items() if value is not None}
-        return Model.full(**given) if given["preset"] == "full" else Model(**given)
+        if given["preset"] not in PRESETS:
+            raise unknown("preset", given["preset"], PRESETS)
+        return Model(**{**PRESETS[given["preset"]].options, **given})
 
 
 def model_and_clusters(

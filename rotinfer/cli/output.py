@@ -10,7 +10,7 @@ from rotinfer.system.progress import emit, note
 from rotinfer.system.text import printable
 
 if TYPE_CHECKING:
-    from rotinfer.ages.calibration import Calibration
+    from rotinfer.calibration.calibration import Calibration
     from rotinfer.catalog.cluster import Cluster
 
 
@@ -43,7 +43,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def listed(values: Mapping[str, Any]) -> str:
     """`name = value` for each number that is finite. The knots of curves are only counted."""
-    from rotinfer.physics.mass_curves import without_knots
+    from rotinfer.spin.parameters import without_knots
 
     kept = without_knots(values)
     shown = [f"{name} = {value:g}" for name, value in kept.items() if abs(value) < 1e300]

@@ -5,9 +5,10 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.density import PeriodDensity, draw_segments, masses_at, survival
 from rotinfer.likelihood.model import Model
-from rotinfer.physics import simd
-from rotinfer.physics.initial import MASS_CENTRES, MASS_EDGES
-from rotinfer.physics.simd import ONE, f32
+from rotinfer.likelihood.selection import Selection
+from rotinfer.spin.initial_periods import MASS_CENTRES, MASS_EDGES
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.simd import ONE, f32
 
 #: The paper's plane, in days.
 LIMITS = (1e-5, 40.0)
@@ -17,12 +18,12 @@ _BINS_PER_MASS = MASS_CENTRES.size / _MASS_SPAN
 
 
 class BinnedDensity(PeriodDensity):
-    limits = LIMITS
+    selection = Selection(*LIMITS)
 
     def __init__(self, cluster: Cluster, model: Model) -> None:
         super().__init__(cluster, model, MASS_CENTRES)
         spaced = np.linspace if model.space == "linear" else np.geomspace
-        self.edges, start = spaced(*LIMITS, model.bins + 1), model.start
+        self.edges, start = spaced(*LIMITS, model.bins + 1), model.initial_distribution
         self._counting = counting = model.counting
         n_tracks = start.n_counted if counting else _TRACKS
         self.initial_periods = start.periods(n_tracks)

@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.masses import masses_from, star_masses
 from rotinfer.likelihood.model import Model
-from rotinfer.physics import simd
-from rotinfer.physics.metallicity import at_metallicity, usable_feh
-from rotinfer.physics.simd import ONE, ZERO, f32
-from rotinfer.physics.structure import MAX_AGE, MIN_AGE
-from rotinfer.physics.values import Values
+from rotinfer.likelihood.selection import Selection
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.simd import ONE, ZERO, f32
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.masses import masses_from, star_masses
+from rotinfer.stellar.metallicity import at_metallicity, usable_feh
+from rotinfer.stellar.structure import MAX_AGE, MIN_AGE
 from rotinfer.system.parallel import chunks
 
 #: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
@@ -29,11 +30,11 @@ def metallicity(cluster: Cluster, model: Model) -> float:
     stated = "feh" in cluster.stars and "feh" not in cluster.columns
     if (
         "feh" in cluster.stars
-        and (stated or model.preset == "full")
+        and (stated or model.recipe.uses_metallicity)
         and cluster.stars.feh.notna().any()
     ):
         return float(usable_feh(cluster.stars.feh.median()))
-    return (cluster.adopted_feh or 0.0) if model.preset == "full" else 0.0
+    return (cluster.adopted_feh or 0.0) if model.recipe.uses_metallicity else 0.0
 
 
 class PeriodDensity(ABC):
@@ -44,8 +45,7 @@ class PeriodDensity(ABC):
     """
 
     initial_periods: np.ndarray
-    #: The shortest and longest period of the plane, in days.
-    limits: tuple[float, float]
+    selection: Selection
     #: What scales each star's F.
     membership: np.ndarray | float = 1.0
 
@@ -100,13 +100,10 @@ class PeriodDensity(ABC):
         """A record for each set: the population's parameters, and that named `age` as its age."""
         return values.packed([age, *self._population]).view(self._record)[:, 0]
 
-    def _draw_from_floor(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.uniform(*self.limits, count)
-
     @property
-    def floor(self) -> np.ndarray | float:
-        """1/A, the density of outliers at the stars."""
-        return 1 / (self.grid.mass_span * (self.limits[1] - self.limits[0]))
+    def outlier_density(self) -> np.ndarray:
+        """The density of outliers at each star, per solar mass per day."""
+        return self.selection.outlier_density(self.periods) / self.grid.mass_span
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """The stars' masses and their errors at an age in Myr."""
@@ -146,19 +143,21 @@ class PeriodDensity(ABC):
         floor: bool = True,
     ) -> tuple[np.ndarray, np.ndarray]:
         """For one model, a new period for every star, and which of them come from the floor."""
-        low, high = self.limits
         periods, from_floor = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
         waiting = np.arange(len(self.cluster))
         for _ in range(1000):  # a star that falls off the plane is drawn again
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
             from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
             periods[waiting] = np.where(
-                from_floor[waiting], self._draw_from_floor(drawn.size, rng), drawn
+                from_floor[waiting], self.selection.draw_outliers(drawn.size, rng), drawn
             )
-            waiting = np.flatnonzero((periods <= low) | (periods > high))
+            waiting = np.flatnonzero(~self.selection.contains(periods))
             if not waiting.size:
                 break
-        periods[waiting], from_floor[waiting] = self._draw_from_floor(waiting.size, rng), True
+        periods[waiting], from_floor[waiting] = (
+            self.selection.draw_outliers(waiting.size, rng),
+            True,
+        )
         return periods, from_floor
 
     def _tabulated_masses(self, age: float) -> np.ndarray:

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
-from rotinfer.errors import InputError, either, spelt, warn
+from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood import binned
 from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
 from rotinfer.likelihood.settings import age_names, all_parameters
 from rotinfer.likelihood.smooth import SmoothDensity
-from rotinfer.physics.metallicity import at_metallicity
-from rotinfer.physics.spin import Spin
-from rotinfer.physics.values import Values
+from rotinfer.spin.evolution import Spin
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.metallicity import at_metallicity
 from rotinfer.system.parallel import chunks, over_rows
 
 #: Gives ln P for sets of parameters, with shape (clusters, sets, masses, initial periods).
@@ -29,12 +29,16 @@ _CHUNK_SIZE = 1_000_000
 _FEH_STEP = 0.125
 
 
+DENSITIES: dict[str, Callable[[Cluster, Model], PeriodDensity]] = {
+    "binned": binned.BinnedDensity,
+    "smooth": SmoothDensity,
+    "mixture": MixtureDensity,
+}
+
+
 def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
     """The model's kind of density for this cluster's stars."""
-    if model.preset == "full":
-        return MixtureDensity(cluster, model)
-    kind = SmoothDensity if model.likelihood == "smooth" else binned.BinnedDensity
-    return kind(cluster, model)
+    return DENSITIES[model.recipe.densities[model.likelihood]](cluster, model)
 
 
 class Likelihood:
@@ -45,10 +49,10 @@ class Likelihood:
         for index, cluster in enumerate(clusters):
             if prints[index] in prints[:index]:
                 raise InputError(f"The stars of {cluster.name} are given twice. Name them once.")
-            if "feh" in cluster.columns and model.preset == "paper":
+            if "feh" in cluster.columns and not model.recipe.uses_metallicity:
                 warn(
                     f"The paper's model passes over the column {cluster.columns['feh']}. State one "
-                    f"value with {spelt('feh')}, or use {either('Model.full()', '--model full')}."
+                    f"value with {option_text('feh')}, or use {either('Model.full()', '--model full')}."
                 )
         if model.likelihood == "binned":
             clusters = [_on_binned_plane(cluster) for cluster in clusters]
@@ -67,7 +71,11 @@ class Likelihood:
         for spin, weights in self._metallicities:
             wanted = ages[:, weights != 0]
             tracks = spin.evolve(
-                values, first.masses, first.initial_periods, self.model.start.age, wanted
+                values,
+                first.masses,
+                first.initial_periods,
+                self.model.initial_distribution.age,
+                wanted,
             )
             parts.append(tracks.swapaxes(0, 1))
         if len(parts) == 1:

@@ -4,20 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.catalog.bands import MAGNITUDES
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.catalog.masses import with_m_dwarf_error
-from rotinfer.likelihood import full_preset, segments
+from rotinfer.likelihood import presets, segments
 from rotinfer.likelihood.density import masses_at
-from rotinfer.likelihood.floor import draw_from_floor, floor_density
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import FAST, LN_PERIOD, MASS_STEP, TABLE_WIDTH, VARIANCE
 from rotinfer.likelihood.smooth import SmoothDensity
-from rotinfer.physics import simd
-from rotinfer.physics.initial import upper_sco
-from rotinfer.physics.lanes import LANES
-from rotinfer.physics.simd import HALF, ONE, ZERO, f32
-from rotinfer.physics.values import Values
+from rotinfer.spin.initial_periods import upper_sco
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.lanes import LANES
+from rotinfer.spin.kernels.simd import HALF, ONE, ZERO, f32
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.bands import MAGNITUDES
+from rotinfer.stellar.masses import with_m_dwarf_error
 
 #: The scatters and the weights of `tail` and `fast` are stated at this age in Myr. They grow with a
 #: power of the age, within this range.
@@ -33,11 +32,15 @@ class MixtureDensity(SmoothDensity):
     def __init__(self, cluster: Cluster, model: Model) -> None:
         super().__init__(cluster, model)
         self._record = np.dtype(
-            [(name, float) for name in ("age", *self._population) if name not in full_preset.START]
-            + [("start", float, len(full_preset.START))]
+            [
+                (name, float)
+                for name in ("age", *self._population)
+                if name not in presets.INITIAL_KNOTS
+            ]
+            + [("start", float, len(presets.INITIAL_KNOTS))]
         )
-        unfitted = upper_sco() if model.initial == "fitted" else model.start
-        self._start = full_preset.start_tables(unfitted, self.masses, LANES)
+        unfitted = upper_sco() if model.initial == "fitted" else model.initial_distribution
+        self._start = presets.initial_period_tables(unfitted, self.masses, LANES)
         self._ln_turnoff_age = self._ln_last_age  # which `immortal` leaves alone
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
@@ -55,10 +58,6 @@ class MixtureDensity(SmoothDensity):
             records["pair_shift"] = 0
         return records
 
-    @property
-    def floor(self) -> np.ndarray:
-        return floor_density(self.periods, self.limits) / self.grid.mass_span
-
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)
         masses = self._star_masses, self._primaries
@@ -72,7 +71,7 @@ class MixtureDensity(SmoothDensity):
             self._ln_turnoff_age,
             self._ln_last_age,
             self._skipped,
-            *self.limits,
+            *self.selection.limits,
             out,
         )
         return out
@@ -85,10 +84,7 @@ class MixtureDensity(SmoothDensity):
 
     def _set_periods(self, periods: np.ndarray) -> None:
         super()._set_periods(periods)
-        self._floor = self.floor.astype(f32)
-
-    def _draw_from_floor(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return draw_from_floor(self.limits, count, rng)
+        self._floor = self.outlier_density.astype(f32)
 
     def _draw_from_model(
         self, tracks: np.ndarray, population: np.void, stars: np.ndarray, rng: np.random.Generator

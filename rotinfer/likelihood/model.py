@@ -8,20 +8,19 @@ import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, either, unknown
-from rotinfer.likelihood import full_preset
-from rotinfer.physics.grids import DEFAULT_GRID, GRIDS
-from rotinfer.physics.initial import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
-from rotinfer.physics.parameters import Parameter
-from rotinfer.physics.spin import Spin
-from rotinfer.physics.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
-from rotinfer.physics.torque import TorqueLaw, torque_law
+from rotinfer.likelihood import presets
+from rotinfer.spin.evolution import Spin
+from rotinfer.spin.initial_periods import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
+from rotinfer.spin.parameters import Parameter
+from rotinfer.spin.torque import TorqueLaw, torque_law
+from rotinfer.stellar.grids import DEFAULT_GRID, GRIDS
 from rotinfer.system.cache import digest
-from rotinfer.system.notebook import summary
-from rotinfer.system.units import number
+from rotinfer.system.quantities import number
+from rotinfer.system.text import summary
 
 #: The choices of each option, default first.
 CHOICES = {
-    "preset": ("paper", "full"),
+    "preset": tuple(presets.PRESETS),
     "structure": tuple(GRIDS),
     "interior": ("solid", "two-zone"),
     "likelihood": ("smooth", "binned"),
@@ -36,8 +35,7 @@ POPULATION = {
 }
 #: The stars of one cluster share the model's errors, so beyond this many they add little.
 STAR_CAP = 100
-_INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": full_preset.fitted_start}
-_FULL: dict[str, Any] = {"preset": "full", "interior": "two-zone", "initial": "fitted"}
+_INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": presets.fitted_initial_periods}
 _MAX_BINS = 20_000
 
 
@@ -101,9 +99,10 @@ class Model:
                 raise unknown(option, getattr(self, option), choices)
         if not isinstance(self.bins, int | np.integer) or not 2 <= self.bins <= _MAX_BINS:
             raise InputError(f"bins must be a whole number from 2 to {_MAX_BINS}, not {self.bins}.")
-        if self.preset == "full" and self.likelihood != "smooth":
-            raise InputError("The full model needs the smooth likelihood. The paper's has both.")
-        if self.initial == "fitted" and self.preset != "full":
+        if self.likelihood not in self.recipe.densities:
+            needed = " or ".join(self.recipe.densities)
+            raise InputError(f"{self.recipe.title} needs the {needed} likelihood.")
+        if self.initial == "fitted" and not self.recipe.population(self.initial):
             raise InputError(
                 f"The fitted start belongs to {either('Model.full()', '--model full')}."
             )
@@ -113,7 +112,7 @@ class Model:
         for name in self.spin.law.parameters:
             if name in reserved or name.partition("_")[0] in ("age", "coupling"):
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
-        self.start  # noqa: B018 (a bad initial condition should fail here)
+        self.initial_distribution  # noqa: B018 (a bad initial condition should fail here)
 
     @classmethod
     def full(cls, **options: Any) -> "Model":
@@ -137,16 +136,15 @@ class Model:
         >>> ri.Model.full().interior
         'two-zone'
         """
-        return cls(**_FULL | options)
+        return cls(**{**presets.FULL.options, **options})
 
     def __repr__(self) -> str:
-        full = self.preset == "full"
-        usual = {field.name: field.default for field in fields(self)} | (_FULL if full else {})
+        usual = {field.name: field.default for field in fields(self)} | dict(self.recipe.options)
         own = {name: getattr(self, name) for name in usual}
         if isinstance(self.initial, InitialPeriods):
             own["initial"] = self.initial.name
         changed = (f"{name}={value!r}" for name, value in own.items() if value != usual[name])
-        return f"Model{'.full' * full}({', '.join(changed)})"
+        return f"{self.recipe.constructor}({', '.join(changed)})"
 
     def _repr_html_(self) -> str:
         parameters = self.parameters
@@ -156,8 +154,8 @@ class Model:
             if own.prior
         ]
         return summary(
-            "The full model:" if self.preset == "full" else "The paper's model:",
-            f"{self.spin.law.name} torque, {self.interior} interior, {self.start.name} start, "
+            f"{self.recipe.title}:",
+            f"{self.spin.law.name} torque, {self.interior} interior, {self.initial_distribution.name} start, "
             f"{self.likelihood} likelihood. It holds {len(parameters) - len(rows)} of its "
             f"{len(parameters)} parameters fixed unless they are given priors.",
             header=("Free parameter", "Default", "Prior"),
@@ -167,34 +165,34 @@ class Model:
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter but the ages, with its default and its default prior."""
-        found = self.spin.parameters | self.population
-        return full_preset.with_stated_values(found, self.spin) if self.preset == "full" else found
+        return self.recipe.defaults(self.spin.parameters | self.population, self.spin)
+
+    @property
+    def recipe(self) -> presets.Preset:
+        """The object that `preset` names. Internal."""
+        return presets.PRESETS[self.preset]
 
     @property
     def age_range(self) -> tuple[float, float]:
-        """In Myr. Before its start, the full model's stars keep their periods. Internal."""
-        return (MIN_AGE, OLDEST_AGE) if self.preset == "full" else (self.start.age, MAX_AGE)
+        """The youngest and oldest age that can be modelled, in Myr. Internal."""
+        return self.recipe.age_range(self.initial_distribution.age)
 
     @cached_property
     def population(self) -> dict[str, Parameter]:
         """The parameters that turn tracks into a density. Internal."""
-        if self.preset == "full":
-            return (
-                POPULATION
-                | full_preset.MIXTURE
-                | (full_preset.START if self.initial == "fitted" else {})
-            )
-        return POPULATION if self.likelihood == "smooth" else {"fraction": POPULATION["fraction"]}
+        if self.likelihood == "binned":
+            return {"fraction": POPULATION["fraction"]}
+        return POPULATION | self.recipe.population(self.initial)
 
     @cached_property
     def spin(self) -> Spin:
         """What evolves the stars. Internal."""
         law, two_zone = torque_law(self.torque), self.interior == "two-zone"
         spin = Spin(law, two_zone, GRIDS[self.structure], bent=self.bent)
-        return full_preset.extended(spin) if self.preset == "full" else spin
+        return self.recipe.spin(spin)
 
     @cached_property
-    def start(self) -> InitialPeriods:
+    def initial_distribution(self) -> InitialPeriods:
         """The distribution of initial periods. Internal."""
         if isinstance(self.initial, InitialPeriods):
             return self.initial
@@ -226,16 +224,14 @@ def as_model(given: Model | None) -> Model:
     return given or Model()
 
 
-def cluster_weight(weighting: str, n_stars: int) -> float:
-    """What multiplies a cluster's tau^2."""
-    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, STAR_CAP / n_stars)}[
-        weighting
-    ]
+def cluster_weight(weighting: str, n_stars: int, cap: int = STAR_CAP) -> float:
+    """What multiplies a cluster's tau^2. If it is `capped`, it counts for at most `cap` stars."""
+    return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, cap / n_stars)}[weighting]
 
 
 def model_settings(model: Model) -> dict[str, object]:
     """The model as plain values, equal only for models that give the same likelihood."""
-    start, law = model.start, model.spin.law
+    start, law = model.initial_distribution, model.spin.law
     settings: dict[str, object] = {"torque": law.name, "initial": start.name}
     if not isinstance(model.torque, str):
         settings["torque_checksum"] = law.checksum()[:16]
@@ -243,7 +239,8 @@ def model_settings(model: Model) -> dict[str, object]:
     if not isinstance(model.initial, str):
         settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
     options = ["interior", "likelihood", "weighting"]
-    options += ["preset", "bent"] * (model.preset != "paper")
-    options += ["structure"] * (model.structure != DEFAULT_GRID.name)
+    # Options that came later are left out at their defaults, so older runs are still recognised.
+    options += ["preset", "bent"] if model.recipe != presets.PAPER else []
+    options += ["structure"] if model.structure != DEFAULT_GRID.name else []
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
     return settings | {option: getattr(model, option) for option in options}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rotinfer.errors import InputError, unknown, warn
-from rotinfer.physics.parameters import Parameter
+from rotinfer.spin.parameters import Parameter
 from rotinfer.system.cache import digest
-from rotinfer.system.units import in_unit
+from rotinfer.system.quantities import in_unit
 
 _FAMILIES = {
     "uniform": "uniform(low, high) needs low < high",

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from rotinfer.likelihood.density import survival
-from rotinfer.physics import simd
-from rotinfer.physics.lanes import LANES
-from rotinfer.physics.simd import HALF, ONE, TWO, ZERO, f32
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.lanes import LANES
+from rotinfer.spin.kernels.simd import HALF, ONE, TWO, ZERO, f32
 
 #: Tracks are integrated at multiples of this mass, less the first `skipped` of them, and are
 #: interpolated by a Catmull-Rom cubic.

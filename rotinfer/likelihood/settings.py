@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, load_groups
-from rotinfer.errors import InputError, either, spelt, unknown, warn
+from rotinfer.errors import InputError, either, option_text, unknown, warn
 from rotinfer.likelihood.model import POPULATION, Model, as_model
 from rotinfer.likelihood.priors import Prior, Setting, parse
-from rotinfer.physics.parameters import COUPLING, Parameter
-from rotinfer.physics.structure import MAX_AGE
-from rotinfer.physics.values import Values
+from rotinfer.spin.parameters import COUPLING, Parameter, Values
+from rotinfer.stellar.structure import MAX_AGE
 from rotinfer.system.text import identifier
 
 #: What stands for a cluster wherever one is expected: itself, or anything `Cluster.load` takes.
@@ -83,7 +82,7 @@ def read_settings(
         name = aliases.get(typed) or aliases.get(identifier(typed))
         if name is None and typed in _NEEDS:
             raise InputError(
-                f"{typed} has no part in this model. It needs {spelt(*_NEEDS[typed])}."
+                f"{typed} has no part in this model. It needs {option_text(*_NEEDS[typed])}."
             )
         if name is None and typed == "age" and clusters:
             each = ", ".join(age_names(clusters))
@@ -107,13 +106,13 @@ def with_defaults(
             wanted = "a number or start:stop:step" if ranges else "one number"
             raise InputError(f"{name} needs {wanted} here. Priors are for fit, ranges for grid.")
         if np.isnan(value).any():
-            raise InputError(f"No age is known. Give {spelt(keyword, 'MYR', key=name)}.")
+            raise InputError(f"No age is known. Give {option_text(keyword, 'MYR', key=name)}.")
         parameter.check(name, np.min(value), np.max(value))
         values[name] = value
     return values
 
 
-def one_set(
+def values_at_one_age(
     model: Model, values: Mapping[str, Any] | None, cluster: Cluster | None = None
 ) -> Values:
     """The model's parameters and one `age`, from the values of a wider fit.
@@ -141,7 +140,7 @@ def with_default_priors(
             default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
             warn(
                 f"No age is known, so {name} has the prior {default}. Age trades against torque: "
-                f"give {spelt('priors', 'lognormal(MYR,DEX)', key=name)}, or date the stars with "
+                f"give {option_text('priors', 'lognormal(MYR,DEX)', key=name)}, or date the stars with "
                 f"{either('gyro_age', '`rotinfer age`')}."
             )
         setting = settings[name] if name in settings else parse(name, default, parameter)

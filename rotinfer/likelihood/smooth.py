@@ -7,20 +7,19 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood import segments
 from rotinfer.likelihood.density import PeriodDensity, masses_at
-from rotinfer.likelihood.floor import period_limits
 from rotinfer.likelihood.model import Model
-from rotinfer.physics import simd
-from rotinfer.physics.lanes import LANES
-from rotinfer.physics.simd import ONE, f32
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.lanes import LANES
+from rotinfer.spin.kernels.simd import ONE, f32
 
 
 class SmoothDensity(PeriodDensity):
     def __init__(self, cluster: Cluster, model: Model) -> None:
-        grid, start = model.spin.grid, model.start
+        grid, start = model.spin.grid, model.initial_distribution
         super().__init__(cluster, model, grid.masses(segments.MASS_STEP))
         self._skipped = round(grid.min_mass / segments.MASS_STEP) - 1
         self.initial_periods = start.periods(LANES)
-        self.limits = period_limits(cluster)
+        self.selection = model.recipe.selection(cluster)
         self._weights = np.diff(start.cumulative(self.masses, LANES), append=1.0).astype(f32, "C")
         stars = cluster.stars
         self._stars = np.empty((3, len(stars)), f32)
@@ -42,7 +41,7 @@ class SmoothDensity(PeriodDensity):
             self._star_masses,
             self._ln_last_age,
             self._skipped,
-            *self.limits,
+            *self.selection.limits,
             out,
         )
         return out

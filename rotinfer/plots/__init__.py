@@ -1,9 +1,8 @@
 """Figures. Each function draws on `ax`, or on new axes, and returns the axes."""
 
-from rotinfer.plots.ages import age_posterior
+from rotinfer.plots.ages import age_posterior, prediction
 from rotinfer.plots.diagrams import density, envelopes, mass_scales
-from rotinfer.plots.physics import initial_periods, torque
-from rotinfer.plots.predictions import prediction
+from rotinfer.plots.model import initial_periods, torque
 from rotinfer.plots.tau2 import tau2_cumulative, tau2_curve, tau2_surface
 
 __all__ = [

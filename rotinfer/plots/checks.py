@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
-from rotinfer.likelihood.curves import TORQUE_MASSES
-from rotinfer.physics.initial import MASS_EDGES
-from rotinfer.plots import diagrams, physics, style
-from rotinfer.results.misses import NOTABLE_SIGMA
+from rotinfer.likelihood.model_curves import TORQUE_MASSES
+from rotinfer.plots import diagrams, model, style
+from rotinfer.results.residuals import NOTABLE_SIGMA
 from rotinfer.results.run import Run
+from rotinfer.spin.initial_periods import MASS_EDGES
 
 _RESIDUAL_RANGE = 5
 
@@ -71,13 +71,13 @@ def torque_band(run: Run) -> Figure:
     for mass, colour in zip(TORQUE_MASSES, style.COLOURS, strict=False):
         band = np.where(run.arrays[f"torque/{mass:g}"] > 0, run.arrays[f"torque/{mass:g}"], np.nan)
         left.plot(rossby, band[2], color=colour, linewidth=1)
-        physics.name_curve(left, mass, rossby, band[2])
+        model.name_curve(left, mass, rossby, band[2])
         for low, high in (band[[0, 4]], band[[1, 3]]):
             left.fill_between(rossby, low, high, color=colour, alpha=0.25, linewidth=0)
             if mass == TORQUE_MASSES[0]:
                 ratios = low / band[2], high / band[2]
                 right.fill_between(rossby, *ratios, color=colour, alpha=0.25, linewidth=0)
-    physics.torque_axes(left)
+    model.torque_axes(left)
     right.set(xlabel=left.get_xlabel(), ylabel=r"Torque over its median, 1 $M_\odot$")
     keys = {"68%": 0.44, "95%": 0.25}
     right.legend(handles=[Patch(color=style.BLUE, alpha=a, label=k) for k, a in keys.items()])

@@ -11,13 +11,13 @@ from matplotlib.colors import PowerNorm
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, unknown
-from rotinfer.likelihood import curves
+from rotinfer.likelihood import model_curves
 from rotinfer.likelihood.model import Model, as_model
-from rotinfer.likelihood.settings import as_clusters, by_name, one_set
-from rotinfer.physics.grids import DEFAULT_GRID
-from rotinfer.physics.structure import StellarGrid
+from rotinfer.likelihood.settings import as_clusters, by_name, values_at_one_age
 from rotinfer.plots import style
-from rotinfer.system.units import numbers
+from rotinfer.stellar.grids import DEFAULT_GRID
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.quantities import numbers
 
 _LINEAR_PERIODS = 200
 
@@ -59,15 +59,15 @@ def density(
     if scale not in ("log", "linear"):
         raise unknown("scale", scale, ("log", "linear"))
     model, cluster = as_model(model), _one_cluster(cluster, model)
-    chosen, ax = one_set(model, values, cluster), style.axes_or_new(ax)
+    chosen, ax = values_at_one_age(model, values, cluster), style.axes_or_new(ax)
     observed, age = cluster.stars.period.to_numpy(), chosen["age"].item()
-    periods = curves.MAP_PERIODS
+    periods = model_curves.MAP_PERIODS
     if scale == "linear":
         top = 1.3 * np.quantile(observed, 0.98)
         periods = (np.arange(_LINEAR_PERIODS) + 0.5) * top / _LINEAR_PERIODS
-    per_ln_period = curves.density_map(model, chosen, periods)
+    per_ln_period = model_curves.density_map(model, chosen, periods)
     shown = per_ln_period / periods if scale == "linear" else per_ln_period
-    draw_density(ax, model.spin.grid, curves.map_masses(model), periods, shown, age, scale)
+    draw_density(ax, model.spin.grid, model_curves.map_masses(model), periods, shown, age, scale)
     draw_stars(ax, cluster.masses_at(age)[0], observed)
     bottom, top = ax.get_ylim()
     for unseen in ((bottom, cluster.min_period), (cluster.max_period, top)):
@@ -112,9 +112,9 @@ def envelopes(
     model, cluster = as_model(model), _one_cluster(cluster, model)
     ages, values, ax = numbers(ages, "Myr", "ages"), by_name(values), style.axes_or_new(ax)
     for age, colour in zip(ages, cycle(style.COLOURS)):
-        chosen = one_set(model, values | {"age": age})
-        periods = curves.percentile_periods(model, chosen, np.linspace(0, 1, 5))
-        masses, label = curves.map_masses(model), f"{age:g} Myr"
+        chosen = values_at_one_age(model, values | {"age": age})
+        periods = model_curves.percentile_periods(model, chosen, np.linspace(0, 1, 5))
+        masses, label = model_curves.map_masses(model), f"{age:g} Myr"
         ax.fill_between(masses, *periods[:, [0, -1]].T, color=colour, alpha=0.15, label=label)
         ax.plot(masses, periods[:, [0, -1]], color=colour, linewidth=1.2)
         ax.plot(masses, periods[:, 1:-1], color=colour, linewidth=0.7, linestyle="--")

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rotinfer.errors import InputError, on_command_line
 from rotinfer.likelihood.model import Model
-from rotinfer.physics.laws import LAWS
+from rotinfer.spin.laws import LAWS
 from rotinfer.system.files import write_atomic
 from rotinfer.system.text import printable
 

@@ -11,9 +11,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rotinfer.errors import InputError, unknown
+from rotinfer.inference.grid import Grid
 from rotinfer.plots import style
-from rotinfer.sampling.grid import Grid
-from rotinfer.system.units import numbers
+from rotinfer.system.quantities import numbers
 
 _TAU2 = r"$\tau^2$"
 

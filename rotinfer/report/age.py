@@ -6,7 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.posteriors import myr
+from rotinfer.io.output import write_table
 from rotinfer.plots import ages as plots
 from rotinfer.plots.style import save
 from rotinfer.report import page
@@ -15,7 +17,6 @@ from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
-from rotinfer.system.tables import write_table
 
 _MAX_ROWS, _MAX_PANELS = 200, 30
 
@@ -81,9 +82,10 @@ def latex(found: AgeTable) -> str:
 
 
 def _papers(found: AgeTable) -> dict[str, str]:
-    if "logg" in found.clocks or any("feh" in cluster.stars for cluster in found.clusters):
-        return {"Dotter 2016; Choi et al. 2016": "MIST, for metallicity and log g"}
-    return {}
+    used = set(found.clocks)
+    if any("feh" in cluster.stars for cluster in found.clusters):
+        used.add("logg")  # the same stellar models give the effect of metallicity
+    return {paper: use for name in sorted(used) for paper, use in CLOCKS[name].credit.items()}
 
 
 def _verdict(warnings: list[str]) -> dict[str, object]:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rotinfer.io.output import write_table
 from rotinfer.plots import chains, checks, style
 from rotinfer.report import page
-from rotinfer.results.misses import NOTABLE_SIGMA, cell_in_words
+from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
-from rotinfer.system.tables import write_table
 
 _WORST_STARS, _WORST_CELLS = 12, 3
 _LATEX_NAMES = {"k_s": r"$k_\mathrm{s}$", "p_s": r"$p_\mathrm{s}$", "p": "$p$"}

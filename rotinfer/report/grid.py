@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from rotinfer.errors import InputError, spelt
+from rotinfer.errors import InputError, option_text
+from rotinfer.inference.grid import Grid
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.plots.tau2 import all_surfaces
 from rotinfer.results import netcdf
-from rotinfer.sampling.grid import Grid
 from rotinfer.system.files import write_atomic
 
 CUBE = "tau2.nc"
@@ -16,7 +16,7 @@ def check_free(folder: Path, *, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a grid needs a folder.")
     if (folder / CUBE).exists() and not overwrite:
-        cure = f"Choose another {spelt('out')}, or pass {spelt('overwrite', True)}."
+        cure = f"Choose another {option_text('out')}, or pass {option_text('overwrite', True)}."
         raise InputError(f"{folder} holds a grid. {cure}")
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from rotinfer.physics.grids import BHAC15, GRIDS
-from rotinfer.physics.laws import LAWS
 from rotinfer.plots.style import journal_style, rendered
+from rotinfer.spin.laws import LAWS
+from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.system.files import write_atomic
 from rotinfer.system.forking import map_forked
 from rotinfer.system.text import printable

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.calibration import Calibration
-from rotinfer.ages.clocks import SCALES
+from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.gyro_age import INTERVALS, GyroAge, age_scale
 from rotinfer.ages.posteriors import myr
+from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
 
 _NAMED_UP_TO = 3
-_WORDS = {"logg": "log g"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ class AgeTable:
     @property
     def clocks(self) -> list[str]:
         """Those that count, if more than rotation does."""
-        return [clock for clock in SCALES if f"{clock}_age_myr" in self.table]
+        return [clock for clock in CLOCKS if f"{clock}_age_myr" in self.table]
 
     @property
     def age_scale(self) -> str:
@@ -111,7 +110,7 @@ class AgeTable:
                     found.append(
                         [
                             row["name"],
-                            f"from {_WORDS.get(clock, clock)} alone",
+                            f"from {CLOCKS[clock].label} alone",
                             own["median"],
                             own["ci68"],
                         ]

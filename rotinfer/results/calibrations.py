@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.calibration import Calibration, Calibrator
-from rotinfer.ages.cluster_term import SUN_AGE
+from rotinfer.calibration.calibration import Calibration, Calibrator
+from rotinfer.calibration.cluster_term import SUN_AGE
 from rotinfer.errors import InputError, warn
 from rotinfer.results import records
 

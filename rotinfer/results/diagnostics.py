@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
-from rotinfer.ages.posteriors import QUANTILE_LEVELS
-from rotinfer.likelihood.curves import (
+from rotinfer.inference.checks import predictive
+from rotinfer.inference.target import Target
+from rotinfer.likelihood.model_curves import (
     MAP_PERIODS,
     ROSSBY,
     TORQUE_MASSES,
@@ -15,8 +16,7 @@ from rotinfer.likelihood.curves import (
     torque_curves,
 )
 from rotinfer.likelihood.priors import Prior
-from rotinfer.sampling import predictive
-from rotinfer.sampling.target import Target
+from rotinfer.system.histograms import QUANTILE_LEVELS
 
 _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 16, 100, 120
 

@@ -13,12 +13,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rotinfer.errors import InputError, spelt
-from rotinfer.results import identity, integrity, netcdf, records, schemas
+from rotinfer.errors import InputError, option_text
+from rotinfer.inference.sampler import Block
+from rotinfer.inference.target import CONTENT, Target
+from rotinfer.results import integrity, netcdf, records, schemas
 from rotinfer.results.legacy import with_unrun_checks_null
 from rotinfer.results.run import Run
-from rotinfer.sampling.sampler import Block
-from rotinfer.sampling.target import CONTENT, Target
 from rotinfer.system.cache import digest
 from rotinfer.system.files import (
     clear_abandoned,
@@ -49,7 +49,9 @@ def claim(
     folder: Path, settings: Mapping[str, Any], *, overwrite: bool, target: Target | None = None
 ) -> Literal["open", "finished"]:
     """Make `folder` the home of the run with these settings, unless it belongs to another."""
-    cure = f"Choose another {spelt('out')}, or replace it with {spelt('overwrite', True)}."
+    cure = (
+        f"Choose another {option_text('out')}, or replace it with {option_text('overwrite', True)}."
+    )
     if (folder / SETTINGS).exists() and not overwrite:
         if found := differences(folder, settings, target):
             causes = "; ".join(found)
@@ -74,11 +76,11 @@ def differences(folder: Path, settings: Mapping[str, Any], target: Target | None
     stored = record.get("settings", {})
     if target and "probe" not in record and (folder / SUMMARY).exists():
         # It may be older than the content checksum, but its results tell what it was made from.
-        found = identity.differences({CONTENT: settings.get(CONTENT)} | stored, settings)
-        return found or [_CONTENT_CHANGED] * (not identity.reproduces(read(folder), target))
-    found = identity.differences(stored, settings)
+        found = integrity.differences({CONTENT: settings.get(CONTENT)} | stored, settings)
+        return found or [_CONTENT_CHANGED] * (not integrity.reproduces(read(folder), target))
+    found = integrity.differences(stored, settings)
     if target and "probe" in record and not found:
-        return [_CONTENT_CHANGED] * (not identity.same_probe(record["probe"], target.probe()))
+        return [_CONTENT_CHANGED] * (not integrity.same_probe(record["probe"], target.probe()))
     return found
 
 

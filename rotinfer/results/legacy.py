@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from rotinfer.sampling.prior_checks import UNCHECKED
+from rotinfer.inference.checks.priors import UNCHECKED
 
 _NEVER_CHECKED = (
     "The version that made this calibration did not check its priors against the data. "

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages.calibration import Calibration, Calibrator
-from rotinfer.ages.cluster_term import CLUSTER_TERM, DRIFT_CURVE
+from rotinfer.calibration.calibration import Calibration, Calibrator
+from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
-from rotinfer.physics.initial import InitialPeriods
 from rotinfer.results import schemas
+from rotinfer.spin.initial_periods import InitialPeriods
 
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
-    from rotinfer.physics.torque import TorqueLaw
+    from rotinfer.spin.torque import TorqueLaw
 
 #: The version of each stored format.
 VERSIONS = {"rotinfer-run": 3, "rotinfer-calibration": 2}
@@ -71,7 +71,7 @@ def read_record(path: Path, kind: str, schema: Mapping[str, Any]) -> dict[str, A
 
 
 def model_record(model: "Model") -> dict[str, Any]:
-    start, law = model.start, model.spin.law
+    start, law = model.initial_distribution, model.spin.law
     initial = start.name if isinstance(model.initial, str) else asdict(start)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
     return {"torque": torque, "initial": initial} | {

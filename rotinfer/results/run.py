@@ -10,8 +10,8 @@ import pandas as pd
 
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.physics.grids import BHAC15, GRIDS
-from rotinfer.physics.structure import StellarGrid
+from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.stellar.structure import StellarGrid
 
 _LIBRARIES = (
     "numpy",

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from rotinfer.errors import either, spelt
+from rotinfer.errors import either, option_text
+from rotinfer.likelihood.presets import PRESETS, preset_of
 
 #: The model is said not to fit below this predictive probability.
 POOR_FIT = 0.02
@@ -86,7 +87,7 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     if not grid["conclusive"]:
         warnings.append(
             f"The cross-check is inconclusive: its grids resolve this posterior with only "
-            f"{grid['effective_cells']:.0f} effective cells. Compare a second {spelt('seed')}, or "
+            f"{grid['effective_cells']:.0f} effective cells. Compare a second {option_text('seed')}, or "
             "free fewer parameters."
         )
     if faults:
@@ -98,8 +99,8 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         level, text = "caution", f"Use with care: {'; '.join(causes)}."
     elif causes:
         level, text = "caution", f"Use with care: the sampling is sound, but {causes[0]}."
-        if misfits(summary) and _is_the_papers(summary):
-            text += f" Try {either('Model.full()', '--model full')}."
+        if misfits(summary) and (better := _better_model(summary)):
+            text += f" Try {better}."
     else:
         level = "good"
         text = "Sound: the chain converged, the cross-check agrees and the model fits."
@@ -112,7 +113,7 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
     if not summary["converged"]:
         faults.append(
             f"The search has not reached the mode in {summary['sampling']['n_steps']} "
-            f"steps. Raise {spelt('max_steps')}."
+            f"steps. Raise {option_text('max_steps')}."
         )
     if not summary["cross_check"]["agrees"]:
         faults.append(
@@ -162,7 +163,7 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
             cause = "; ".join(off[:3]) or "ln posterior is not spread as the grid's is"
             faults.append(
                 f"CROSS-CHECK FAILED: the chain's {cause}. Fit again with a larger "
-                f"{spelt('ess')}, and with another {spelt('seed')}."
+                f"{option_text('ess')}, and with another {option_text('seed')}."
             )
     if not grid["optimum_agrees"]:
         gap = grid["ln_posterior"] - grid["chain_ln_posterior"]
@@ -174,7 +175,7 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
         faults.append(
             "CROSS-CHECK FAILED: the library's rms error in tau^2 is {rms_tau2:.2f}, above "
             "{allowed}. Fit again with {cure}.".format(
-                **check["library"], cure=spelt("library", False)
+                **check["library"], cure=option_text("library", False)
             )
         )
     return faults
@@ -189,12 +190,12 @@ def _unconverged(summary: Mapping[str, Any]) -> str:
     message = (
         f"The chain has not converged in its budget of {steps} steps: it has {least:.0f} effective "
         f"samples, and an R-hat of {r_hat:.3f}. To go on, repeat the {either('call', 'command')} "
-        f"with {spelt('max_steps', int(max(needed, 500)))}."
+        f"with {option_text('max_steps', int(max(needed, 500)))}."
     )
     if summary["model"]["likelihood"] == "binned":
         message += (
             " The binned likelihood is rough, so walkers stick. The cures are "
-            f"{spelt('likelihood', 'smooth')}, fewer {spelt('bins')}, or a fixed age."
+            f"{option_text('likelihood', 'smooth')}, fewer {option_text('bins')}, or a fixed age."
         )
     return message
 
@@ -235,21 +236,23 @@ def _formal(summary: Mapping[str, Any]) -> list[str]:
         f"The model does not fit {', '.join(poor)}, so the intervals are "
         "formal: they hold the noise, but not the model's own error."
     )
-    if _is_the_papers(summary):
-        message += (
-            f" Real clusters are better described by {either('Model.full()', '--model full')}."
-        )
+    if better := _better_model(summary):
+        message += f" Real clusters are better described by {better}."
     return [message]
 
 
-def _is_the_papers(summary: Mapping[str, Any]) -> bool:
-    return summary["model"].get("preset", "paper") == "paper" and summary["kind"] == "fit"
+def _better_model(summary: Mapping[str, Any]) -> str | None:
+    """How to ask for the preset that a fit should try next, if there is one."""
+    name = preset_of(summary["model"]).better
+    if name is None or summary["kind"] != "fit":
+        return None
+    return either(f"{PRESETS[name].constructor}()", f"--model {name}")
 
 
 def _leaning_on_fast(summary: Mapping[str, Any]) -> list[str]:
     """The fast component is as shapeless as the floor, and can hide a misfit as well."""
     fast = summary["parameters"].get("fast", {}).get("ci95", [summary["fixed"].get("fast", 0)])[0]
-    if summary["model"].get("preset") != "full" or fast <= _MOST_FAST:
+    if "tail" not in summary["fixed"] | summary["parameters"] or fast <= _MOST_FAST:
         return []
     return [
         f"The fast component holds at least {fast:.0%} of the stars, and real clusters need a few "

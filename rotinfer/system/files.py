@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.errors import InputError, spelt
+from rotinfer.errors import InputError, option_text
 
 #: A file that is still being written. Version 0.1.0 left out the prefix.
 _PARTIAL = re.compile(r"\.(rotinfer-)?[0-9a-f]{32}\.partial")
@@ -166,7 +166,7 @@ def exclusive(folder: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another process is writing to {folder}. Wait, or choose another {spelt('out')}."
+            f"Another process is writing to {folder}. Wait, or choose another {option_text('out')}."
         ) from None
     try:
         yield

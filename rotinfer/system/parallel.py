@@ -6,10 +6,11 @@ which process pools and Dask workers need.
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
@@ -113,3 +114,25 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
 def chunks(n_rows: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` rows."""
     return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
+
+
+_lock, _limits, _users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Also a decorator. The limit is the whole process's, so the last thread out lifts it."""
+    from threadpoolctl import threadpool_limits
+
+    global _users
+    with _lock:
+        if not _users:
+            _limits.enter_context(threadpool_limits(1, "blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limits.close()

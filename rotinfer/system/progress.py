@@ -56,7 +56,7 @@ def _in_terminal(label: str) -> Iterator[Report]:
 @contextmanager
 def _in_notebook(label: str, display: Any) -> Iterator[Report]:
     """The browser's own bar, which needs no widget. It is redrawn once for each percent."""
-    from rotinfer.system.notebook import escaped
+    from rotinfer.system.text import escaped
 
     def bar(value: str) -> dict[str, str]:
         page = f'<label><progress max="100"{value}></progress> {escaped(label)}</label>'

@@ -1,7 +1,8 @@
 """Users' text stays text: in a terminal, in a spreadsheet and in LaTeX."""
 
+import html
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -52,3 +53,34 @@ def with_plain_cells(table: Any, cleaned: Callable[[str], str]) -> Any:
 def csv(table: Any, separator: str = ",") -> str:
     """A DataFrame as delimited text that is safe to open in a spreadsheet."""
     return with_plain_cells(table, defused).to_csv(index=False, sep=separator, lineterminator="\n")
+
+
+_CELL = 'style="text-align: left; padding: 0.15em 1.2em 0.15em 0"'
+#: Jupyter and MathJax leave alone what has these classes, so a $ in a name stays one.
+_NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def escaped(text: object) -> str:
+    return html.escape(printable(str(text)))
+
+
+def summary(
+    title: str,
+    text: str = "",
+    *,
+    header: Sequence[str] = (),
+    rows: Iterable[Sequence[object]] = (),
+    notes: Iterable[str] = (),
+) -> str:
+    """A bold title and a sentence, a table, and a list of notes, as HTML. All of it is escaped."""
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag} {_CELL}>{escaped(c)}</{tag}>" for c in cells) + "</tr>"
+
+    parts = [f"<p><strong>{escaped(title)}</strong> {escaped(text)}</p>"]
+    if body := "".join(line("td", row) for row in rows):
+        head = f"<thead>{line('th', header)}</thead>" if header else ""
+        parts.append(f'<table style="margin-left: 0">{head}<tbody>{body}</tbody></table>')
+    if items := "".join(f"<li>{escaped(note)}</li>" for note in notes):
+        parts.append(f"<ul>{items}</ul>")
+    return f'<div class="rotinfer {_NO_MATH}" style="overflow-x: auto">{"".join(parts)}</div>'

@@ -11,13 +11,13 @@ import pandas as pd
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.model import Model, model_settings
-from rotinfer.physics.mass_curves import without_knots
-from rotinfer.physics.torque import TorqueLaw
 from rotinfer.results import folder as run_folder
 from rotinfer.results import netcdf, records
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import mixing, rounded
-from rotinfer.system import notebook
+from rotinfer.spin.parameters import without_knots
+from rotinfer.spin.torque import TorqueLaw
+from rotinfer.system import text
 from rotinfer.system.files import exclusive
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ class Posterior:
         ]
         knots = len(found["parameters"]) - len(shown)
         state = "" if self.converged else ", NOT CONVERGED"
-        return notebook.summary(
+        return text.summary(
             f"Posterior from {found['n_stars']} stars{state}.",
             found["verdict"]["text"],
             header=["Parameter", *forms, "ESS", "R-hat"],

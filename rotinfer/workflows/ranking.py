@@ -14,20 +14,20 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError, spelt, warn
+from rotinfer.errors import InputError, option_text, warn
+from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.results import folder as run_folder
-from rotinfer.results import standings
+from rotinfer.results import ranking_summary
 from rotinfer.results.run import Run
-from rotinfer.sampling.target import Target
-from rotinfer.system import notebook
+from rotinfer.system import text
 from rotinfer.system.files import exclusive
 from rotinfer.system.progress import note
 from rotinfer.system.text import printable
-from rotinfer.workflows import entrants
-from rotinfer.workflows.comparing import star_scores
-from rotinfer.workflows.fitting import MAX_STEPS, Job, run_job
+from rotinfer.workflows import candidates
+from rotinfer.workflows.compare import star_scores
+from rotinfer.workflows.fit import MAX_STEPS, Job, run_job
 from rotinfer.workflows.posterior import Posterior
 
 #: A law's run, its score for each star, and how many of those are unreliable.
@@ -62,7 +62,7 @@ class Ranking:
         They are the laws that it is `tied_with`, whether it `fits`, the share of the stars that
         are `explained` by it and not by the floor, its `counts_ratio`, and whether it `converged`.
         """
-        return standings.table(self._summary)
+        return ranking_summary.table(self._summary)
 
     @property
     def failed(self) -> dict[str, str]:
@@ -103,23 +103,23 @@ class Ranking:
         >>> ri.rank("m34", torques=["matt", "kawaler"], ess=100).report("laws").name
         'report.html'
         """
-        from rotinfer.report.ranking import write_report
+        from rotinfer.report.laws import write_report
 
         _check_not_a_fit(Path(folder))
         runs = {law: fit.run for law, fit in self.fits.items()}
-        return write_report(self._summary, runs, Path(folder), entrants.folder_name)
+        return write_report(self._summary, runs, Path(folder), candidates.folder_name)
 
     def __repr__(self) -> str:
-        return f"<Ranking: {printable(standings.headline(self._summary))}>"
+        return f"<Ranking: {printable(ranking_summary.headline(self._summary))}>"
 
     def _repr_html_(self) -> str:
         found = self._summary
-        return notebook.summary(
-            standings.headline(found),
+        return text.summary(
+            ranking_summary.headline(found),
             found["verdict"]["text"],
-            header=standings.HEADER,
-            rows=map(standings.cells, found["ranking"]),
-            notes=[*standings.ties(found, below=1), *self.warnings, *found["notes"]],
+            header=ranking_summary.HEADER,
+            rows=map(ranking_summary.cells, found["ranking"]),
+            notes=[*ranking_summary.ties(found, below=1), *self.warnings, *found["notes"]],
         )
 
 
@@ -128,7 +128,7 @@ def rank(
     model: Model | None = None,
     priors: Mapping[str, Any] | None = None,
     *,
-    torques: entrants.Laws = None,
+    torques: candidates.Laws = None,
     free: str | Collection[str] | None = None,
     seed: int = 0,
     ess: int = 1000,
@@ -180,7 +180,7 @@ def rank(
     """
     job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
     model = as_model(model)
-    models, stars = entrants.entrants(torques, model), as_clusters(clusters, model)
+    models, stars = candidates.entrants(torques, model), as_clusters(clusters, model)
     ranking = run_ranking(stars, models, priors, free, job, out, overwrite=overwrite)
     for message in ranking.warnings[: ranking.to_dict()["verdict"]["n_faults"]]:
         warn(message)
@@ -198,12 +198,12 @@ def run_ranking(
     overwrite: bool,
 ) -> Ranking:
     """Run or resume the fit of each model, and rank those that succeed."""
-    free, given = entrants.freed(free), entrants.own_priors(priors, models, clusters)
+    free, given = candidates.freed(free), candidates.own_priors(priors, models, clusters)
     targets: dict[str, Target] = {}
     failed: dict[str, str] = {}
     for law, model in models.items():
         with _noting_failure(law, failed, job):
-            target = entrants.treated(clusters, model, given[law], free)
+            target = candidates.treated(clusters, model, given[law], free)
             target.probe()  # most laws that fail do so here
             targets[law] = target
     folder = None if out is None else Path(out)
@@ -213,12 +213,12 @@ def run_ranking(
         if not results:
             law, reason = next(iter(failed.items()))
             raise InputError(f"No law could be fitted. {law}: {reason}")
-        summary = standings.standings(
+        summary = ranking_summary.standings(
             {law: run for law, (run, _) in results.items()},
             {law: scores for law, (_, scores) in results.items()},
-            {law: entrants.factor_of(targets[law]) for law in results},
+            {law: candidates.factor_of(targets[law]) for law in results},
             failed,
-            entrants.notes({law: targets[law] for law in results}),
+            candidates.notes({law: targets[law] for law in results}),
         )
         order = [row["run"] for row in summary["ranking"]]
         fits = {law: Posterior(results[law][0], models[law].spin.law) for law in order}
@@ -290,13 +290,13 @@ def _claim(
 ) -> dict[str, Path]:
     """Each law's run folder. One that belongs to another run is refused before any work."""
     _check_not_a_fit(folder)
-    taken = (folder / "report.html").exists() and not (folder / standings.SUMMARY).exists()
+    taken = (folder / "report.html").exists() and not (folder / ranking_summary.SUMMARY).exists()
     if taken and not overwrite:
         raise InputError(
-            f"{folder} holds no ranking, but has a report.html. Choose another {spelt('out')}, "
-            f"or replace it with {spelt('overwrite', True)}."
+            f"{folder} holds no ranking, but has a report.html. Choose another {option_text('out')}, "
+            f"or replace it with {option_text('overwrite', True)}."
         )
-    homes = {law: folder / entrants.folder_name(law) for law in targets}
+    homes = {law: folder / candidates.folder_name(law) for law in targets}
     for law in sorted(homes, key=lambda law: not homes[law].exists()):
         with exclusive(homes[law]):
             run_folder.release(homes[law])

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import rotinfer as ri
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.ages.prediction import ln_density
-from rotinfer.workflows.dating import resolve
+from rotinfer.workflows.ages import resolve
 
 PAPERS = Path(__file__).parents[1] / "data/calibration-v1.json"
 

@@ -11,10 +11,10 @@ import pytest
 from population import simulated_at
 
 import rotinfer as ri
-from rotinfer.ages.tabulating import tabulate
-from rotinfer.catalog.masses import isochrone
-from rotinfer.physics.grids import BHAC15
+from rotinfer.calibration.tabulation import period_table, tabulate
 from rotinfer.results.calibrations import bundled_calibration
+from rotinfer.stellar.grids import BHAC15
+from rotinfer.stellar.masses import isochrone
 
 PAPERS = Path(__file__).parents[1] / "data/calibration-v1.json"
 
@@ -130,7 +130,7 @@ def test_one_star_needs_no_compiler():
 @pytest.mark.slow
 def test_the_shipped_table_is_the_one_that_the_calibration_implies():
     calibration = bundled_calibration()
-    shipped, made = calibration.table, tabulate(calibration)
+    shipped, made = period_table(calibration), tabulate(calibration)
     assert calibration.shipped_table.exists()
     assert np.quantile(abs(shipped.quantiles - made.quantiles), 0.99) < 0.005
     assert abs(shipped.shifts - made.shifts).max() < 0.005

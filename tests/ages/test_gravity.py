@@ -1,4 +1,3 @@
-import doctest
 import subprocess
 import sys
 from importlib.resources import files
@@ -7,15 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotinfer.ages import census, gravity
-from rotinfer.ages.gravity import (
+from rotinfer.ages.clocks.gravity import (
+    GRAVITY,
     existence,
-    gravity_by_star,
-    gravity_of_group,
-    has_gravity,
     subgiant_probability,
 )
-from rotinfer.physics.grids import BHAC15
+from rotinfer.stellar import isochrone_counts
+from rotinfer.stellar.grids import BHAC15
 
 AGES = np.linspace(0, 4.13, 414)
 ERRORS = {"logg_err": 0.03, "teff_err": 50.0, "feh_err": 0.05}
@@ -29,7 +26,7 @@ def interval(ln_likelihood):
 
 def field_age(**columns):
     star = pd.DataFrame(ERRORS | columns, index=[0])
-    return interval(gravity_by_star(star, AGES)[0] + existence(star, AGES)[0])
+    return interval(GRAVITY.by_star(star, AGES)[0] + existence(star, AGES)[0])
 
 
 def bhac15(masses, age):
@@ -58,7 +55,7 @@ def test_another_grids_stars_get_their_ages(mass, age):
 def test_a_group_gets_its_age_and_no_false_precision(age):
     stars = bhac15(np.linspace(0.7, 1.2, 11), age)
     for copies in (1, 300):
-        found = gravity_of_group(pd.concat([stars] * copies), AGES)
+        found = GRAVITY.of_group(pd.concat([stars] * copies), AGES)
         allowed = AGES[found > -2]
         assert allowed[0] < np.log10(age) < allowed[-1]
         assert 0.25 < np.ptp(allowed) < 1.3
@@ -72,7 +69,7 @@ def test_metal_poor_stars_of_one_temperature_and_gravity_are_older():
 @pytest.mark.parametrize("teff", [4500, 5800])
 def test_the_likelihood_is_a_density_in_log_g(teff):
     stars = pd.DataFrame({"teff": teff, "logg": np.arange(3.2, 5.4, 0.01)} | ERRORS)
-    total = 0.01 * np.exp(gravity_by_star(stars, [1.5, 2.5, 3.7])).sum(axis=0)
+    total = 0.01 * np.exp(GRAVITY.by_star(stars, [1.5, 2.5, 3.7])).sum(axis=0)
     assert total == pytest.approx(1, abs=0.03)
 
 
@@ -80,14 +77,16 @@ def test_the_census_is_summed_as_a_slow_and_obvious_sum_is():
     rng = np.random.default_rng(0)
     x, x_err = rng.uniform(3200, 7000, 300), rng.uniform(60, 300, 300)
     feh, feh_err = rng.uniform(-1, 0.5, 300), rng.uniform(0.07, 0.3, 300)
-    at_log_g = rng.random((300, census.LOG_G.size))
-    found = census.count("teff", x, x_err, feh, feh_err, at_log_g)
+    at_log_g = rng.random((300, isochrone_counts.LOG_G.size))
+    found = isochrone_counts.count("teff", x, x_err, feh, feh_err, at_log_g)
     with np.load(files("rotinfer.ages") / "data/census.npz") as stored:
-        levels = np.array([stored[f"teff{i}"] for i in range(census.FEH.size)], dtype=float)
-    table = np.where(levels > 0, np.exp((levels - 255) * census.LN_STEP), 0)
+        levels = np.array(
+            [stored[f"teff{i}"] for i in range(isochrone_counts.FEH.size)], dtype=float
+        )
+    table = np.where(levels > 0, np.exp((levels - 255) * isochrone_counts.LN_STEP), 0)
     for i in range(0, 300, 60):
-        a = np.exp(-0.5 * ((census.FEH - feh[i]) / feh_err[i]) ** 2)
-        b = np.exp(-0.5 * ((census.AXES["teff"] - x[i]) / x_err[i]) ** 2)
+        a = np.exp(-0.5 * ((isochrone_counts.FEH - feh[i]) / feh_err[i]) ** 2)
+        b = np.exp(-0.5 * ((isochrone_counts.AXES["teff"] - x[i]) / x_err[i]) ** 2)
         slow = np.einsum("f,x,fxt->t", a / a.sum(), b / b.sum(), table @ at_log_g[i])
         assert found[i] == pytest.approx(slow, abs=2e-3 * slow.max())
 
@@ -120,9 +119,9 @@ def test_subgiants_and_giants_are_marked():
 )
 def test_a_star_without_usable_data_says_nothing(columns):
     stars = pd.DataFrame(columns, index=["a", "b"])
-    assert not has_gravity(stars)
-    assert np.array_equal(gravity_by_star(stars, AGES), np.zeros((2, AGES.size)))
-    assert np.array_equal(gravity_of_group(stars, AGES), np.zeros(AGES.size))
+    assert not GRAVITY.applies(stars)
+    assert np.array_equal(GRAVITY.by_star(stars, AGES), np.zeros((2, AGES.size)))
+    assert np.array_equal(GRAVITY.of_group(stars, AGES), np.zeros(AGES.size))
     assert np.isnan(subgiant_probability(stars)).all()
 
 
@@ -137,14 +136,14 @@ def test_each_row_depends_on_its_own_star_alone():
         },
         index=[9, 7, 7, 3, 1],
     )
-    alone = [gravity_by_star(stars.iloc[[i]], AGES)[0] for i in range(5)]
-    assert gravity_by_star(stars, AGES) == pytest.approx(np.array(alone), abs=1e-4)
+    alone = [GRAVITY.by_star(stars.iloc[[i]], AGES)[0] for i in range(5)]
+    assert GRAVITY.by_star(stars, AGES) == pytest.approx(np.array(alone), abs=1e-4)
 
 
 def test_field_stars_get_their_seismic_ages(reference_data):
     stars = pd.read_csv(reference_data / "ages/field_stars.csv").assign(logg_err=0.05)
     stars = stars[(stars["class"] == "MS") & (stars.teff < 6250)]
-    found = [interval(row) for row in gravity_by_star(stars, AGES) + existence(stars, AGES)]
+    found = [interval(row) for row in GRAVITY.by_star(stars, AGES) + existence(stars, AGES)]
     low, median, high = np.transpose(found) / stars.seismic_age_myr.to_numpy()
     assert np.median(abs(np.log10(median))) <= 0.11
     assert np.mean((low < 1) & (high > 1)) >= 0.88
@@ -152,14 +151,9 @@ def test_field_stars_get_their_seismic_ages(reference_data):
 
 def test_neither_clock_needs_scipy_or_numba():
     code = (
-        "import sys, pandas; from rotinfer.ages import gravity, light;"
+        "import sys, pandas; from rotinfer.ages.clocks import gravity, isochrone as light;"
         "s = pandas.DataFrame(dict(teff=[4500], logg=4.5, g=6.5, feh=0.2));"
-        "gravity.gravity_by_star(s, [1, 3]), light.light_by_star(s, [1, 3]);"
+        "gravity.GRAVITY.by_star(s, [1, 3]), light.ISOCHRONE.by_star(s, [1, 3]);"
         "assert not {'scipy', 'numba'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_the_examples_in_the_docstrings():
-    failed, tried = doctest.testmod(gravity)
-    assert tried and not failed

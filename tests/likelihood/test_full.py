@@ -5,10 +5,10 @@ import slow
 from scipy import stats
 
 import rotinfer as ri
+from rotinfer.inference.optimizer import derivatives
+from rotinfer.inference.target import Target
 from rotinfer.likelihood.likelihood import Likelihood
-from rotinfer.physics.values import Values
-from rotinfer.sampling.scoring import derivatives
-from rotinfer.sampling.target import Target
+from rotinfer.spin.parameters import Values
 
 FULL = ri.Model.full()
 #: What the slow density can be compared at: it has no errors in mass.

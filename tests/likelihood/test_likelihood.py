@@ -7,7 +7,7 @@ import slow
 
 import rotinfer as ri
 from rotinfer.likelihood.likelihood import Likelihood
-from rotinfer.likelihood.settings import one_set
+from rotinfer.likelihood.settings import values_at_one_age
 
 VALUES = {"k_s": 150, "p_s": -0.07, "p": 2.1, "fraction": 0.8, "age": 600}
 BINNED = [
@@ -116,7 +116,7 @@ def test_with_no_model_share_every_star_is_on_the_floor():
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch, simulated):
     model = ri.Model(interior="two-zone")
     likelihood = Likelihood([simulated], model)
-    rows = one_set(model, {}, simulated).replaced(k_s=np.linspace(90, 110, 13))
+    rows = values_at_one_age(model, {}, simulated).replaced(k_s=np.linspace(90, 110, 13))
     results = []
     for threads in "135":
         monkeypatch.setenv("ROTINFER_THREADS", threads)

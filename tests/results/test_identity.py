@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import rotinfer as ri
+from rotinfer.inference.target import CONTENT, Target
 from rotinfer.results import folder as run_folder
-from rotinfer.sampling.target import CONTENT, Target
-from rotinfer.workflows.fitting import Job
+from rotinfer.workflows.fit import Job
 
 pytestmark = pytest.mark.usefixtures("quick_pilot", "no_figures")
 HELD = {"k_s": 100, "p_s": 0}

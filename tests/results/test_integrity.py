@@ -97,7 +97,7 @@ def test_an_earlier_calibration_no_longer_claims_checks_that_never_ran(data, no_
 
 
 def test_a_ranking_of_format_1_is_resumed_without_sampling(data, no_figures, monkeypatch):
-    monkeypatch.setattr("rotinfer.workflows.fitting.draw_chain", pytest.fail)
+    monkeypatch.setattr("rotinfer.workflows.fit.draw_chain", pytest.fail)
     stored = json.loads((data / "ranking-v1/ranking.json").read_text("utf-8"))["ranking"]
     shutil.copytree(data / "ranking-v1", "laws")
     table = ri.rank("ngc752", torques=["matt", "kawaler"], ess=100, out="laws").table

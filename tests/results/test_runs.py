@@ -14,7 +14,7 @@ import pytest
 import rotinfer as ri
 from rotinfer.results.netcdf import import_arviz
 from rotinfer.system.files import exclusive
-from rotinfer.workflows.dating import resolve
+from rotinfer.workflows.ages import resolve
 
 FIT = "fit stars.csv --set age=665 --set p_s=0 --set p=2"
 

@@ -40,7 +40,7 @@ def has_avx2():
 def test_the_limit_holds_until_the_last_user_leaves():
     from threadpoolctl import threadpool_info, threadpool_limits
 
-    from rotinfer.system.blas import one_blas_thread
+    from rotinfer.system.parallel import one_blas_thread
 
     def counts():
         return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}

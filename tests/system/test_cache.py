@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import rotinfer as ri
-from rotinfer.sampling import surrogate
-from rotinfer.sampling.target import Target
+from rotinfer.inference import surrogate
+from rotinfer.inference.target import Target
 from rotinfer.system.cache import cached
 
 ONES = {"a": np.ones(50_000)}

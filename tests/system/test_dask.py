@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import rotinfer as ri
-from rotinfer.sampling.surrogate import Surrogate
-from rotinfer.sampling.target import Target
+from rotinfer.inference.surrogate import Surrogate
+from rotinfer.inference.target import Target
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 

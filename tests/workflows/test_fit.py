@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import rotinfer as ri
+from rotinfer.inference.surrogate import Surrogate
+from rotinfer.inference.target import Target
 from rotinfer.results.netcdf import import_arviz
-from rotinfer.sampling.surrogate import Surrogate
-from rotinfer.sampling.target import Target
-from rotinfer.workflows.fitting import Job, draw_chain
+from rotinfer.workflows.fit import Job, draw_chain
 
 BOTH = ["pleiades", "praesepe"]
 ONLY_K = {"p_s": 0, "p": 2}

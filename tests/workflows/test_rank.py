@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import rotinfer as ri
-from rotinfer.physics.initial import MASS_EDGES
-from rotinfer.physics.laws import LAWS
-from rotinfer.results import misses, standings
-from rotinfer.workflows import entrants, fitting
+from rotinfer.results import ranking_summary, residuals
+from rotinfer.spin.initial_periods import MASS_EDGES
+from rotinfer.spin.laws import LAWS
+from rotinfer.workflows import candidates, fit
 
 NAME = "<b>mine</b> $x^"
 
@@ -93,18 +93,18 @@ def test_the_report_and_the_notebook_show_users_text_as_text(ranking, folder):
 @pytest.mark.slow
 def test_the_map_of_misses_expects_the_stars_that_the_law_makes(ranking):
     fit = ranking.fits["kawaler"]
-    observed, expected = misses.counts(fit.run, 0)
+    observed, expected = residuals.counts(fit.run, 0)
     made = ri.simulate(100_000, fit.model, fit.median | {"fraction": 1})
     edges = [MASS_EDGES, fit.run.arrays["cells/period_edges"]]
     drawn = np.histogram2d(made.mass, made.period, edges)[0]
     drawn *= observed.sum(axis=1, keepdims=True) / drawn.sum(axis=1, keepdims=True)
-    wrong = misses.counts(ranking.fits["ivanova-taam"].run, 0)[1]
+    wrong = residuals.counts(ranking.fits["ivanova-taam"].run, 0)[1]
     assert abs(expected - drawn).sum() < 0.15 * 200 < abs(wrong - drawn).sum() / 3
 
 
 @pytest.mark.slow
 def test_it_resumes_and_refuses_other_settings(ranking, stars, folder, monkeypatch):
-    monkeypatch.setattr(fitting, "draw_chain", pytest.fail)
+    monkeypatch.setattr(fit, "draw_chain", pytest.fail)
     monkeypatch.setattr(ri.Ranking, "report", lambda *given: None)
     options = {"torques": ["ivanova-taam", "kawaler"], "ess": 200, "out": folder}
     again = ri.rank(stars, **options)
@@ -131,16 +131,16 @@ def test_the_command_says_when_even_the_best_does_not_fit(cli, stars, monkeypatc
 
 
 def free_parameters(model, priors=None, free=(), torques=None):
-    clusters, models = [ri.Cluster.load("m34")], entrants.entrants(torques, model)
-    given = entrants.own_priors(priors, models, clusters)
-    return {law: entrants.treated(clusters, models[law], given[law], free) for law in models}
+    clusters, models = [ri.Cluster.load("m34")], candidates.entrants(torques, model)
+    given = candidates.own_priors(priors, models, clusters)
+    return {law: candidates.treated(clusters, models[law], given[law], free) for law in models}
 
 
 def test_every_law_has_one_factor_free_and_no_more():
     targets = free_parameters(ri.Model(torque=MINE))
     assert list(targets) == [*LAWS, "like_kawaler"]
-    assert all(target.names == [entrants.factor_of(target)] for target in targets.values())
-    assert not any("differ" in note for note in entrants.notes(targets))
+    assert all(target.names == [candidates.factor_of(target)] for target in targets.values())
+    assert not any("differ" in note for note in candidates.notes(targets))
 
 
 def test_under_the_full_model_no_law_keeps_what_was_fitted_for_it():
@@ -152,7 +152,7 @@ def test_under_the_full_model_no_law_keeps_what_was_fitted_for_it():
         "wind"
     }
     assert (matt["wind"], kawaler["wind"]) == (kawaler["k"], 1)
-    assert any("may favour" in note for note in entrants.notes(targets))
+    assert any("may favour" in note for note in candidates.notes(targets))
 
 
 def test_what_is_freed_goes_to_the_laws_that_have_it():
@@ -162,16 +162,16 @@ def test_what_is_freed_goes_to_the_laws_that_have_it():
     assert targets["kawaler"].names == ["k", "omega_sat", "age"]
     assert targets["van-saders"].names == ["k", "age"]
     assert {target.settings["disc_time"] for target in targets.values()} == {10}
-    assert any("differ in their numbers" in note for note in entrants.notes(targets))
+    assert any("differ in their numbers" in note for note in candidates.notes(targets))
     assert free_parameters(ri.Model(), free=["shape"])["garraffo"].names == ["k", "a", "b"]
     assert free_parameters(ri.Model(), {"wind": (1, 2)})["kawaler"].names == ["wind"]
 
 
 def test_a_gap_must_beat_its_error_and_not_be_tiny():
     noise = np.resize([1.0, -1.0], 400)  # a standard error of 20
-    assert standings.told_apart(noise + 41 / 400, 0 * noise)
-    assert not standings.told_apart(noise + 39 / 400, 0 * noise)
-    assert not standings.told_apart(0 * noise + 3 / 400, 0 * noise)
+    assert ranking_summary.told_apart(noise + 41 / 400, 0 * noise)
+    assert not ranking_summary.told_apart(noise + 39 / 400, 0 * noise)
+    assert not ranking_summary.told_apart(0 * noise + 3 / 400, 0 * noise)
 
 
 @pytest.mark.parametrize(

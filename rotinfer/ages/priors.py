@@ -1,0 +1,62 @@
+"""The prior on a true age."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rotinfer.calibration.calibration import Calibration
+from rotinfer.errors import InputError
+from rotinfer.likelihood.presets import PAPER
+from rotinfer.likelihood.priors import Prior, parse
+from rotinfer.spin.parameters import Parameter
+from rotinfer.stellar.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
+
+#: The paper's model dates nothing under the first age in Myr. Under the second its stars can mimic
+#: a cluster of 100 Myr, so such ages are tried only if the prior asks for them.
+_PAPERS_YOUNGEST, SETTLED_AGE = 10.0, 30.0
+_LEVEL_BELOW = 100.0
+
+
+@dataclass(frozen=True)
+class StarPrior:
+    """Uniform in ln(age + 100 Myr). Groups are found because they are young; few stars are."""
+
+    def __str__(self) -> str:
+        return f"loguniform({MIN_AGE:g}, {OLDEST_AGE:g}), level below {_LEVEL_BELOW:g}"
+
+    def cdf(self, age: Any) -> np.ndarray:
+        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _LEVEL_BELOW)
+        return np.clip((np.log(age + _LEVEL_BELOW) - first) / (last - first), 0, 1)
+
+    def quantile(self, level: Any) -> np.ndarray:
+        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _LEVEL_BELOW)
+        return np.exp(first + np.asarray(level) * (last - first)) - _LEVEL_BELOW
+
+
+AgePrior = Prior | StarPrior
+
+
+def age_prior(calibration: Calibration, given: Any, *, one_star: bool) -> AgePrior:
+    """What was given, or else the default for a star or for a group."""
+    low, high = usual, _ = MIN_AGE, OLDEST_AGE
+    if calibration.preset == PAPER:
+        low, high = max(_PAPERS_YOUNGEST, calibration.model.initial_distribution.age), MAX_AGE
+        usual = max(low, SETTLED_AGE)
+    elif given is None and one_star:
+        return StarPrior()
+    if given is None or (isinstance(given, str) and given.strip().lower() == "field"):
+        given = f"{'loguniform' if given is None else 'uniform'}({usual}, {high})"
+    prior = parse("age", given, Parameter(np.nan, unit="Myr", low=low, high=high))
+    if not isinstance(prior, Prior):
+        raise InputError(
+            "The age is what is measured, so it needs a prior, such as uniform(50,5000)."
+        )
+    return prior
+
+
+def cells(prior: AgePrior, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges, in log10(age), of cells that span the prior, and its probability in each."""
+    first, last = prior.quantile([1e-7, 1 - 1e-7])
+    edges = np.log10(np.geomspace(first, last, count + 1))
+    return edges, np.diff(prior.cdf(10**edges))

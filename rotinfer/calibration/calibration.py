@@ -1,0 +1,113 @@
+"""What dating needs from a fit: its model, draws of its parameters, and what it has seen."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer._version import __version__
+from rotinfer.catalog.bundled import bundled_name, mentions
+from rotinfer.catalog.cluster import Cluster, fingerprint
+from rotinfer.likelihood.presets import Preset, preset_of
+from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.cache import digest
+
+if TYPE_CHECKING:
+    from rotinfer.likelihood.model import Model
+
+_SAMPLED_IDS, _SHORTEST_ID = 12, 7
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    """A cluster that a calibration was fitted to, with enough to know it again."""
+
+    name: str
+    age: float
+    fingerprint: str
+    ids: list[str]  #: a few of its stars' identifiers, if they are long enough to be unique
+
+    @classmethod
+    def of(cls, cluster: Cluster, age: float) -> "Calibrator":
+        ids = [text for text in cluster.stars.id if len(text) >= _SHORTEST_ID]
+        step = max(1, len(ids) // _SAMPLED_IDS)
+        return cls(cluster.name, age, fingerprint(cluster)[:16], ids[::step][:_SAMPLED_IDS])
+
+    def is_among(self, cluster: Cluster) -> bool:
+        """Whether `cluster` has this one's name, its data, or several of its stars."""
+        names = {
+            name.removesuffix("-douglas")
+            for name in (cluster.name, bundled_name(cluster.name))
+            if name
+        }
+        if self.name.removesuffix("-douglas") in names or fingerprint(cluster).startswith(
+            self.fingerprint
+        ):
+            return True
+        own = bundled_name(self.name.removesuffix("-douglas"))
+        groups = cluster.origin.groups if cluster.origin else ()
+        if own and any(mentions(text, own) for text in (cluster.name, *groups)):
+            return True
+        return bool(self.ids) and 4 * cluster.stars.id.isin(self.ids).sum() >= len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`draws` has a column for each of the model's parameters and of the cluster-level term."""
+
+    name: str
+    #: The model as it is stored, which is enough to date one star, and what builds it.
+    record: Mapping[str, Any]
+    make_model: Callable[[], "Model"]
+    draws: pd.DataFrame
+    calibrators: list[Calibrator]
+
+    @cached_property
+    def model(self) -> "Model":
+        return self.make_model()
+
+    @property
+    def preset(self) -> Preset:
+        return preset_of(self.record)
+
+    @property
+    def grid(self) -> StellarGrid:
+        return GRIDS[self.record.get("structure", BHAC15.name)]
+
+    @property
+    def age_range(self) -> tuple[float, float]:
+        """Of the calibrators, in Myr."""
+        ages = [seen.age for seen in self.calibrators]
+        return min(ages), max(ages)
+
+    @cached_property
+    def checksum(self) -> str:
+        """Of the model and the draws."""
+        draws = self.draws[sorted(self.draws)].to_numpy(float)
+        return digest(sorted(self.record.items()), np.ascontiguousarray(draws))[:16]
+
+    @property
+    def stamp(self) -> dict[str, str]:
+        """What every result from this calibration carries, to tell what made it."""
+        return {
+            "calibration": self.name,
+            "calibration_checksum": self.checksum,
+            "version": __version__,
+        }
+
+    def typical_draws(self, count: int) -> pd.DataFrame:
+        """The most typical of many random subsets, so that few draws can stand for all.
+
+        The one nearest the mean comes first.
+        """
+        varying = self.draws.loc[:, self.draws.nunique() > 1].to_numpy()
+        scores = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+        subsets = np.random.default_rng(0).integers(len(scores), size=(1000, count))
+        picked = scores[subsets]
+        misfit = (picked.mean(axis=1) ** 2 + (picked.std(axis=1) - 1) ** 2).sum(axis=1)
+        best = subsets[misfit.argmin()]
+        return self.draws.iloc[best[np.argsort((scores[best] ** 2).sum(axis=1))]]

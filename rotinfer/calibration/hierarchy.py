@@ -1,0 +1,150 @@
+"""The posterior of a calibration: many clusters, the Sun, and a term for what the model misses.
+
+The true ages have log-normal priors and are integrated out, which leaves the rotation ages of
+`cluster_term.py` as parameters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from rotinfer.calibration.cluster_term import CLUSTER_TERM, SUN_AGE, rotation_log_age
+from rotinfer.catalog.bundled import calibration_clusters
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, option_text
+from rotinfer.inference.target import Target
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.priors import Prior, parse
+from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
+from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.spin.parameters import Parameter
+
+SUN_PERIOD, SUN_TEFF = 25.4, 5772.0
+
+
+def sun() -> Cluster:
+    return Cluster.load({"period": [SUN_PERIOD], "teff": [SUN_TEFF]}, name="sun", age=SUN_AGE)
+
+
+class SolarAnchor(SmoothDensity):
+    """A Gaussian in the median ln P of the model's solar twins, in place of a density.
+
+    As one star among thousands, the Sun would be outvoted.
+    """
+
+    def __init__(self, cluster: Cluster, model: Model) -> None:
+        super().__init__(cluster, model)
+        self.size, self._tolerance = 2, model.recipe.solar_tolerance
+        mass, size = cluster.stars.mass.to_numpy(), self.initial_periods.size
+        across_masses = np.maximum(1 - abs(self.masses - mass) / np.diff(self.masses)[0], 0)
+        median = np.interp(
+            0.5, model.initial_distribution.cumulative(mass, size)[0], np.arange(size)
+        )
+        weights = np.outer(across_masses, np.maximum(1 - abs(np.arange(size) - median), 0))
+        self._near = np.flatnonzero(weights)
+        self._weights = weights.ravel()[self._near]
+
+    def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+        near = tracks.reshape(len(tracks), -1)[:, self._near]
+        miss = (near * self._weights).sum(axis=1, keepdims=True) - np.log(SUN_PERIOD)
+        z = miss / self._tolerance
+        # Two terms that add up to -z^2/2, split so that their squared slopes give its curvature.
+        return (-(z**2) / 4 + z * [0.5**0.5, -(0.5**0.5)]).astype(np.float32)
+
+
+#: What a calibration samples that a plain fit holds fixed.
+_FREED = {
+    "coupling_spin": "uniform(-1, 3)",
+    "fraction": "uniform(0.5, 1)",
+    "scatter": "loguniform(0.02, 0.5)",
+    "mass_scatter": "uniform(0, 0.2)",
+}
+_MIN_CLUSTERS = 3
+#: The `systematic` of the stand-in priors from which the search for rotation ages starts.
+_NOMINAL = 0.12
+
+
+class CalibrationTarget(Target):
+    """Its `age_*` parameters are rotation ages. `true_ages` has each true age and its width."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        settings: dict[str, float | Prior],
+        true_ages: dict[str, tuple[float, float]],
+    ) -> None:
+        super().__init__(likelihood, settings)
+        self.true_ages = true_ages
+        self._ages = [self.names.index(name) for name in true_ages]
+        ages, self._widths = np.array(list(true_ages.values())).T
+        self._log_true = np.log10(ages)
+
+    @staticmethod
+    def default_clusters() -> list[Cluster]:
+        """The bundled clusters."""
+        return list(map(Cluster.load, calibration_clusters()))
+
+    @classmethod
+    def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
+        clusters = as_clusters(clusters, model)
+        model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
+        if len(clusters) < _MIN_CLUSTERS:
+            raise InputError(f"A calibration needs at least {_MIN_CLUSTERS} clusters.")
+        if model.likelihood != "smooth":
+            raise InputError("A calibration needs the smooth likelihood.")
+        likelihood = Likelihood([*clusters, sun()], model)
+        likelihood.densities[-1] = SolarAnchor(likelihood.clusters[-1], model)
+        parameters = cls._freed(likelihood)
+        given = read_settings(priors, parameters, likelihood.clusters)
+        true_ages = {}
+        for name, cluster in zip(likelihood.age_names, clusters, strict=False):
+            age, width = true_ages[name] = _true_age(name, given.get(name), cluster)
+            nominal = f"lognormal({age}, {np.hypot(width, _NOMINAL)})"
+            given[name] = parse(name, nominal, parameters[name], quiet=True)
+        return cls(likelihood, with_default_priors(given, parameters), true_ages)
+
+    @classmethod
+    def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
+        """Every parameter, with the prior that it has in a calibration."""
+        parameters = likelihood.parameters | CLUSTER_TERM
+        return parameters | {
+            name: replace(parameters[name], prior=_FREED[name])
+            for name in _FREED.keys() & parameters.keys()
+        }
+
+    def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        every = self.completed(values)
+        log_ages = points[:, self._ages] / np.log(10)
+
+        def ln_normal(mean: Any, variance: Any) -> np.ndarray:
+            return -0.5 * ((log_ages - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
+
+        below, mean, above = (
+            rotation_log_age(self._log_true + z * self._widths, every) for z in (-1, 0, 1)
+        )
+        variance = ((above - below) / 2) ** 2 + every["systematic"][:, None] ** 2
+        actual = ln_normal(mean, variance + 1e-12)
+        stand_in = ln_normal(self._log_true, self._widths**2 + _NOMINAL**2)
+        return super().log_prior(points, values) + actual - stand_in
+
+    def description(self) -> dict[str, Any]:
+        true = {
+            name: f"lognormal({age:g}, {width:g})" for name, (age, width) in self.true_ages.items()
+        }
+        return super().description() | true
+
+
+def _true_age(name: str, setting: Any, cluster: Cluster) -> tuple[float, float]:
+    if setting is None and cluster.age is not None:
+        return cluster.age, cluster.age_width
+    if isinstance(setting, float):
+        return setting, 0.0
+    if isinstance(setting, Prior) and setting.family == "lognormal":
+        return setting.a, setting.b
+    raise InputError(
+        f"A calibration needs the age of {cluster.name}, as a number or a log-normal prior: "
+        f"{option_text('priors', 'lognormal(MYR,DEX)', key=name)}."
+    )

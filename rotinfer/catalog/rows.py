@@ -1,0 +1,237 @@
+"""Where a cluster's stars stood in their source, and how its columns were chosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.mass_estimators import find_route
+from rotinfer.catalog.options import MAX_PERIOD, Options
+from rotinfer.catalog.photometry import STAR_COLUMNS, Observable, Photometry
+from rotinfer.catalog.properties import membership, properties
+from rotinfer.columns.assignment import Choice, Columns
+from rotinfer.columns.claims import USUAL
+from rotinfer.columns.measurements import Measurement, measured
+from rotinfer.errors import InputError, either, option_text
+from rotinfer.io import cells
+from rotinfer.io.delimited import NO_HEADER
+from rotinfer.io.table import Table
+from rotinfer.stellar import masses
+from rotinfer.stellar.evolved_stars import not_dwarfs
+from rotinfer.stellar.structure import StellarGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The rows of the source, or those of one group of it, in their order."""
+
+    rows: pd.Index  #: the position of each in the source, from 0
+    labels: pd.Index | None  #: its label there, if the source was a table in memory
+    reasons: pd.Categorical  #: why it was dropped, or "" if it is a star
+    dropped_ids: np.ndarray  #: the identifier of each dropped row
+    choices: tuple[Choice, ...] = ()
+    groups: tuple[str, ...] = ()  #: the names that the table gives to the stars' groups
+
+    @property
+    def kept(self) -> np.ndarray:
+        return np.asarray(self.reasons == "")
+
+    def spread(self, table: pd.DataFrame, fill: Mapping[str, Any]) -> pd.DataFrame:
+        """See `Cluster.spread`."""
+        kept = self.kept
+        spread = table.set_axis(np.flatnonzero(kept)).reindex(pd.RangeIndex(len(kept)))
+        fills = dict(fill) | ({"id": self.dropped_ids} if "id" in table else {})
+        for name, value in fills.items() if not kept.all() else ():
+            cells = spread[name].to_numpy(dtype=object, copy=True)
+            cells[~kept] = (
+                value if name == "id" else pd.Series([value] * (~kept).sum(), dtype=object)
+            )
+            spread[name] = pd.Series(cells, dtype=object).astype(table[name].dtype)
+        spread["dropped"] = np.asarray(self.reasons, dtype=object)
+        return spread.set_axis(self.rows if self.labels is None else self.labels)
+
+    def without(self, stars: np.ndarray, ids: np.ndarray, reason: str) -> "Origin":
+        """The same rows, once the stars of this mask are dropped too. `ids` are all the stars'."""
+        kept, every_id = self.kept, np.empty(len(self.rows), object)
+        every_id[kept], every_id[~kept] = ids, self.dropped_ids
+        reasons = np.array(self.reasons, dtype=object)
+        reasons[np.flatnonzero(kept)[stars]] = reason
+        return replace(self, reasons=pd.Categorical(reasons), dropped_ids=every_id[reasons != ""])
+
+
+#: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
+REFERENCE_AGE = 500.0
+_SUMMARIES = ("total", "sum", "mean", "median", "average")
+_EXCLUDED = "excluded by --where"
+
+
+@dataclass(frozen=True)
+class UsableRows:
+    """The `fields` of a `Cluster` that come from its table, and what to warn of."""
+
+    fields: dict[str, Any]
+    warnings: list[str]
+
+
+def select_stars(
+    source: Table, matching: np.ndarray | None, options: Options, *, pooled: bool = True
+) -> UsableRows:
+    """The stars among the `matching` rows, or among all. `pooled` stars share one age."""
+    columns = Columns(source if matching is None else source.rows(matching), options.columns)
+    stars, route, failures = _read(columns, options)
+    reasons = ["", _EXCLUDED, *failures]
+    codes = np.select(list(failures.values()), list(range(2, len(reasons))), 0).astype(np.int8)
+    keep = codes == 0
+    if matching is not None:
+        codes, own = np.ones(len(matching), np.int8), codes
+        codes[matching] = own
+    counts = np.bincount(codes, minlength=len(reasons))
+    dropped = {reason: int(n) for reason, n in zip(reasons, counts, strict=True) if reason and n}
+    if not keep.any():
+        listed = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
+        used = ", ".join(f"{role}={name}" for role, name in columns.used.items())
+        among = (
+            f"among its {len(codes)} rows ({listed})"
+            if codes[1:].size
+            else f"({reasons[codes[0]]})"
+        )
+        raise InputError(f"No usable star {among}, read as {used}.")
+
+    ids = _identifiers(source, columns.take("id", quietly=True))
+    kept = {"id": ids[codes == 0]} | {name: stars.pop(name)[keep] for name in list(stars)}
+    frame = pd.DataFrame(kept | {"id": pd.Series(kept["id"], dtype=object)}, copy=False)
+    groups = _groups(columns, keep)
+    if pooled:
+        _warn_if_pooled(columns, frame, groups)
+    rows = source.frame.index
+    origin = Origin(
+        rows,
+        None if source.labels is None else source.labels[rows],
+        pd.Categorical.from_codes(codes, reasons),
+        ids[codes != 0],
+        columns.choices(),
+        groups,
+    )
+    found = {"stars": frame, "route": route, "n_rows": len(codes), "columns": columns.used}
+    found |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
+    return UsableRows(found, list(dict.fromkeys(columns.warnings)))
+
+
+def _read(
+    columns: Columns, options: Options
+) -> tuple[dict[str, np.ndarray], str, dict[str, np.ndarray]]:
+    """Each row's numbers, the route to its mass, and by reason the rows that cannot be used."""
+    age = options.age or REFERENCE_AGE
+    has_periods = options.needs_periods or measured(columns, "period") is not None
+    period = _period(columns) if has_periods else _no_periods(len(columns.table.frame))
+    photometry = Photometry(columns, options.distance_modulus, options.av)
+    route = find_route(photometry, options.grid, age)
+    lacking = f"no {route.name}" + " or parallax" * ("parallax" in columns.used)
+    probability = membership(columns)
+    mass, mass_err, off_scale = _masses(options.grid, route, age)
+    numbers = (period.values, period.errors_or_zero(), mass, mass_err, probability)
+    stars = dict(zip(STAR_COLUMNS[1:], numbers, strict=True))
+    stars |= {route.name: route.values, f"{route.name}_err": route.errors}
+    stars |= properties(photometry, route.name, options)
+    low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
+    failures = {
+        "a total or an average": _summary_rows(columns.table),
+        "period is not a number": period.unreadable,
+        "period is only a limit": period.limits,
+        "no period": ~(period.values > 0) & has_periods,
+        f"{route.name} is only a limit": route.limits,
+        lacking: np.isnan(route.values),
+        "not a member": probability == 0,
+        **({} if options.vetted else not_dwarfs(options.grid, stars, options.distance_modulus)),
+        **off_scale,
+        f"period below {low:g} d": period.values < low,
+        f"period above {high:g} d": period.values > high,
+    }
+    stars.pop("radius", None)
+    if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
+        stars["distance_modulus"] = np.full(len(mass), float(options.distance_modulus))
+    return stars, route.name, failures
+
+
+def _period(columns: Columns) -> Measurement:
+    if not columns.table.has_header and "period" not in columns.chosen:
+        example = either("columns={'period': 1, 'teff': 2}", "--column period=1 --column teff=2")
+        raise InputError(f"{NO_HEADER} Or give the columns by number, as in {example}.")
+    found = measured(columns, "period")
+    if found is None:
+        problem = columns.missing("No column of numbers looks like a rotation period.", "period")
+        cure = "" if columns.doubts("period") else f" Name one with {columns.cure('period')}."
+        raise InputError(problem + cure)
+    facts = columns.facts[found.name]
+    if facts.heading.log == "log":
+        columns.note(f"{found.name} is read as a logarithm to base 10, unless it says otherwise.")
+    if columns.weight("period") < USUAL - 0.5 and not facts.says_rotation:
+        columns.note(f"{found.name} is taken for the rotation period, though it does not say so.")
+    return found
+
+
+def _no_periods(n_rows: int) -> Measurement:
+    return Measurement("", np.full(n_rows, np.nan), None, *np.zeros((2, n_rows), bool))
+
+
+def _masses(
+    grid: StellarGrid, route: Observable, age: float
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Masses, their errors, and by reason the stars that the models do not reach."""
+    mass, errors, least, beyond = route.values, route.errors, grid.min_mass, False
+    if route.name != "mass":
+        mass, errors = masses.masses_from(grid, route.name, route.values, route.errors, age)
+        errors = masses.with_estimator_error(route.name, mass, errors)
+        least = masses.MIN_PHOTOMETRIC_MASS
+        beyond = masses.beyond_isochrone(grid, route.name, route.values, age)  # type: ignore[assignment]
+    return (
+        mass,
+        errors,
+        {
+            f"mass below {least:g} Msun": mass < least,
+            f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
+        },
+    )
+
+
+def _summary_rows(table: Table) -> np.ndarray:
+    """The rows at the foot that a spreadsheet adds, known by their first cell."""
+    found, last = np.zeros(len(table.frame), bool), table.frame.iloc[-len(_SUMMARIES) :, 0]
+    found[-len(last) :] = cells.text(last).str.lower().str.rstrip("s:").isin(_SUMMARIES)
+    return found
+
+
+def _identifiers(table: Table, name: str | None) -> np.ndarray:
+    """Each row's identifier, or else its number, from 1."""
+    ids = np.full(len(table.frame), "", object)
+    if name:
+        ids = cells.text(table.frame[name]).to_numpy(copy=True)
+    unnamed = ids == ""
+    ids[unnamed] = [str(row + 1) for row in table.frame.index[unnamed]]
+    return ids
+
+
+def _groups(columns: Columns, keep: np.ndarray) -> tuple[str, ...]:
+    if not (name := columns.take("group", quietly=True)):
+        return ()
+    labels = cells.text(columns.table.frame[name][keep].drop_duplicates()).unique()
+    return tuple(label for label in labels if label.lower() not in cells.BLANKS)
+
+
+def _warn_if_pooled(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ...]) -> None:
+    if len(groups) > 1:
+        name = columns.used["group"]
+        quoted = name if name.isidentifier() else f"`{name}`"
+        columns.warnings.append(
+            f"Column {name} names {len(groups)} clusters ({', '.join(groups[:6])}"
+            f"{', ...' * (len(groups) > 6)}), which are pooled as one. Pick one with "
+            f"{option_text('where', f'{quoted} == {groups[0]!r}')}"
+            f"{either('', f', or date each with `age --by {name}`')}."
+        )
+    if "id" in columns.used and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
+        columns.warnings.append(
+            f"{repeats} rows repeat another's {columns.used['id']}. Each row counts as a star of "
+            "its own, so keep one row for each star."
+        )

@@ -1,0 +1,161 @@
+"""`grid`, `tau2`, `track` and `simulate`: the commands that need no sampling."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import rotinfer as ri
+from rotinfer._version import __version__
+from rotinfer.cli.options import (
+    BUILT_IN_INITIAL_PERIODS,
+    AsJson,
+    CatalogueOptions,
+    MaxPeriod,
+    MinPeriod,
+    ModelOptions,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Settings,
+    Sources,
+    model_and_clusters,
+    option,
+    pairs,
+)
+from rotinfer.cli.output import listed, print_json, print_table, say, say_version
+from rotinfer.errors import InputError, warn
+from rotinfer.io.output import check_output, write_table
+from rotinfer.system.parallel import dask_executor
+from rotinfer.system.progress import emit, note
+from rotinfer.system.text import csv
+
+
+def grid(
+    sources: Sources,
+    *,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, option("DIR", "Store the cube here, and draw its surfaces.")
+    ] = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Search a grid by direct integration: the paper's, unless ranges are set."""
+    from rotinfer.likelihood.settings import age_names
+
+    built, clusters = model_and_clusters(sources, model, catalogue)
+    if out:
+        from rotinfer.report.grid import check_free, write_grid
+
+        check_free(out, overwrite=overwrite)
+    with dask_executor(scheduler) as executor:
+        ranges = pairs("--set", settings)
+        found = ri.grid_search(clusters, built, ranges, executor=executor, progress=True)
+    best = found.best
+    for name, axis in found.axes.items():
+        if axis.size > 2 and best[name] in (axis.min(), axis.max()):
+            warn(f"The best {name} is at the end of its range, so the minimum may lie beyond.")
+    if out:
+        write_grid(found, out)
+        note(f"Wrote {out}")
+    if as_json:
+        ages = dict(zip(found.clusters, map(best.get, age_names(clusters)), strict=True))
+        about = {"n_stars": found.n_stars, "n_cells": found.tau2.size}
+        print_json(about | {"best": {"age": ages} | best, "axes": found.axes})
+    else:
+        say(
+            f"Best of {found.tau2.size} cells, {found.n_stars} stars: tau^2 = {best['tau2']:.2f}",
+            f"At {listed({name: best[name] for name in found.axes})}",
+            f"With {listed(found.fixed)}",
+        )
+        say_version()
+
+
+def tau2(
+    sources: Sources,
+    *,
+    settings: Settings = None,
+    out: Annotated[Path | None, option("FILE", "Write each star's tau^2 as a table.")] = None,
+    as_json: AsJson = False,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Evaluate tau^2 once."""
+    built, clusters = model_and_clusters(sources, model, catalogue)
+    check_output(out)
+    stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
+    total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]
+    _write(out, stars)
+    if as_json:
+        print_json({"n_stars": len(stars), "tau2": total, "parameters": used})
+    else:
+        say(f"tau^2 = {total:.2f} for {len(stars)} stars", f"At {listed(used)}")
+        say_version()
+
+
+def track(
+    *,
+    mass: Annotated[float, option("MSUN", "The star's mass.")],
+    initial_period: Annotated[float, option("DAYS", "Its period at --initial-age.")],
+    at: Annotated[str, option("MYR,MYR,...", "The ages at which to report.")],
+    feh: Annotated[float, option("DEX", "Its [Fe/H].")] = 0.0,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    model: ModelOptions,
+) -> None:
+    """Follow one star's spin and torque."""
+    try:
+        ages = [float(part) for part in at.split(",")]
+    except ValueError:
+        raise InputError(f"--at takes ages in Myr with commas between, not {at!r}.") from None
+    built = (
+        replace(model, initial_age=None) if model.initial in BUILT_IN_INITIAL_PERIODS else model
+    ).build()
+    values = pairs("--set", settings)
+    table = ri.track(
+        mass, initial_period, ages, built, values, initial_age=model.initial_age, feh=feh
+    )
+    if as_json:
+        print_json(table.to_dict("list"))
+    else:
+        print_table(list(table), ([f"{x:.5g}" for x in row] for row in table.to_numpy()))
+        say_version()
+
+
+def simulate(
+    *,
+    stars: Annotated[int, option("N", "The number of stars.")] = 500,
+    seed: Seed = 0,
+    out: Annotated[Path | None, option("FILE", "The table to write, in place of printing.")] = None,
+    settings: Settings = None,
+    min_period: MinPeriod = None,
+    max_period: MaxPeriod = None,
+    feh: Annotated[float | None, option("DEX", "The stars' [Fe/H].")] = None,
+    as_json: AsJson = False,
+    model: ModelOptions,
+) -> None:
+    """Draw a cluster from the model, at 665 Myr unless --set age=MYR."""
+    built = model.build()
+    check_output(out)
+    if as_json and not out:
+        raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
+    limits = {"min_period": min_period, "max_period": max_period}
+    table = ri.simulate(stars, built, pairs("--set", settings), seed=seed, feh=feh, **limits)
+    truth = table.attrs["parameters"]
+    _write(out, table)
+    if as_json:
+        print_json({"n_stars": stars, "seed": seed, "parameters": truth, "out": str(out)})
+        return
+    note(f"Simulated {stars} stars at {listed(truth)}")
+    if not out:
+        emit(csv(table.assign(version=__version__)), sys.stdout)
+
+
+def _write(path: Path | None, table: Any) -> None:
+    if path:
+        write_table(path, table)
+        note(f"Wrote {path}")

@@ -1,0 +1,222 @@
+"""`fit`, `calibrate`, `report` and `compare`: the commands that make or read run folders."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import rotinfer as ri
+from rotinfer.cli.options import (
+    AsJson,
+    CatalogueOptions,
+    ModelOptions,
+    OptionalSources,
+    Overwrite,
+    Scheduler,
+    Seed,
+    Settings,
+    Sources,
+    model_and_clusters,
+    option,
+    pairs,
+)
+from rotinfer.cli.output import command_line, complain, print_json, print_table, say, say_version
+from rotinfer.errors import InputError, warn
+from rotinfer.io.output import check_output
+from rotinfer.system.parallel import dask_executor
+from rotinfer.system.text import identifier
+
+if TYPE_CHECKING:
+    from rotinfer.catalog.cluster import Cluster
+    from rotinfer.inference.target import Target
+    from rotinfer.workflows.fit import Job
+
+NOT_CONVERGED = 3
+RUNS = Path("chains")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Annotated[Path | None, option("DIR", "The run folder; by default under chains/.")] = None
+    seed: Seed = 0
+    ess: Annotated[int, option("N", "The effective samples wanted of each parameter.")] = 1000
+    max_steps: Annotated[int, option("N", "The budget. Raise it to go on with a run.")] = 20_000
+    no_library: Annotated[bool, option(None, "Integrate every track.", "--no-library")] = False
+    overwrite: Overwrite = False
+    scheduler: Scheduler = None
+    as_json: AsJson = False
+
+    def job(self, executor: Executor | None) -> "Job":
+        from rotinfer.workflows.fit import Job
+
+        return Job(
+            seed=self.seed,
+            ess=self.ess,
+            max_steps=self.max_steps,
+            library=not self.no_library,
+            executor=executor,
+            progress=True,
+            command=command_line(),
+        )
+
+
+def run_name(clusters: Sequence["Cluster"]) -> str:
+    """The start of a default folder's name."""
+    return "-".join(identifier(cluster.name) or "cluster" for cluster in clusters[:3])
+
+
+def fit(
+    sources: Sources,
+    *,
+    settings: Settings = None,
+    systematics: Annotated[
+        bool, option(None, "Add the error from masses, start and floor.", "--systematics")
+    ] = False,
+    run: RunOptions,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Sample the posterior of the torque and the ages, and write a report.
+
+    The same command resumes an unfinished run. The exit status is 3 if it has not converged.
+    """
+    from rotinfer.inference.target import Target
+
+    built, clusters = model_and_clusters(sources, model, catalogue)
+    target = Target.of(clusters, built, pairs("--set", settings))
+    _sample(target, run_name(clusters), run, systematics=systematics)
+
+
+def calibrate(
+    sources: OptionalSources = None,
+    *,
+    settings: Settings = None,
+    run: RunOptions,
+    model: ModelOptions,
+    catalogue: CatalogueOptions,
+) -> None:
+    """Fit clusters of known age and the Sun, for `age --calibration`.
+
+    With no cluster named, this rebuilds the bundled calibration.
+    """
+    from rotinfer.calibration.priors import calibration_target
+    from rotinfer.catalog.bundled import calibration_clusters
+
+    if sources or catalogue != CatalogueOptions():
+        built, clusters = model_and_clusters(
+            sources or calibration_clusters(), model, catalogue, "full"
+        )
+    else:
+        built, clusters = model.build(preset="full"), []
+    _sample(
+        calibration_target(clusters or None, built, pairs("--set", settings)), "calibration", run
+    )
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    *,
+    as_json: AsJson = False,
+) -> None:
+    """Redraw a run's report from its folder alone."""
+    path = ri.Posterior.load(folder).report(folder)
+    if as_json:
+        print_json({"report": str(path)})
+    else:
+        say(f"Report: {path}")
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="Run folders.")],
+    *,
+    out: Annotated[
+        Path | None, option("FILE", "The overlay, as .png, .pdf or .svg; by default under chains/.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Overlay posteriors, and rank models of the same stars by leave-one-out score."""
+    from rotinfer.plots.chains import overlay
+    from rotinfer.plots.style import save
+    from rotinfer.system.cache import digest
+
+    check_output(out, (".png", ".pdf", ".svg"), table=False)
+    short = len({folder.resolve().name for folder in folders}) == len(folders)
+    fits = {f.resolve().name if short else str(f): ri.Posterior.load(f) for f in folders}
+    if len(fits) < 2:
+        raise InputError("A comparison needs two or more different run folders.")
+    out = out or RUNS / f"compare-{digest(list(fits))[:8]}.png"
+    try:
+        ranking = ri.compare(fits).reset_index().to_dict("records")
+    except InputError as error:
+        warn(f"{error} The posteriors are only overlaid.")
+        ranking = []
+    runs = {name: fit.run for name, fit in fits.items()}
+    shared = set.intersection(*(set(fit.names) for fit in fits.values()))
+    if shared:
+        save(lambda: overlay(runs), out)
+    elif not ranking:
+        raise InputError("These runs share neither their stars nor a free parameter.")
+    if as_json:
+        print_json({"ranking": ranking, "overlay": str(out) if shared else None})
+        return
+    if ranking:
+        forms = [
+            "{run}",
+            "{elpd:.1f} +- {se:.1f}",
+            "{behind:.1f} +- {behind_se:.1f}",
+            "{unreliable}",
+        ]
+        header = ["run", "leave-one-out score", "behind the best", "unreliable stars"]
+        print_table(header, ([form.format(**row) for form in forms] for row in ranking))
+    say(f"Overlay: {out}" if shared else "No free parameter is shared, so nothing is overlaid.")
+    say_version()
+
+
+def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool = False) -> None:
+    from rotinfer.results.folder import default_folder
+    from rotinfer.workflows.fit import run_job
+
+    with dask_executor(run.scheduler) as executor:
+        job = replace(run.job(executor), systematics=systematics)
+        folder = run.out or default_folder(RUNS / name, job.settings(target), target)
+        summary = run_job(target, job, folder, overwrite=run.overwrite).to_dict()
+    if run.as_json:
+        print_json(summary | {"version": summary["versions"]["rotinfer"], "folder": str(folder)})
+    else:
+        _print_result(summary, folder)
+    for message in summary["verdict"]["warnings"]:
+        complain("Warning", message)
+    if not summary["converged"]:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _print_result(summary: dict[str, Any], folder: Path) -> None:
+    from rotinfer.results.verdict import agreement, mixing, rounded
+    from rotinfer.spin.parameters import without_knots
+
+    forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
+    both = all("systematic" in entry for entry in summary["parameters"].values())
+    forms += ["+-{systematic}"] * both
+    header = ["parameter", "median", "68%", "95%", *["systematic"] * both]
+    rows = [
+        [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
+        for name, entry in without_knots(summary["parameters"]).items()
+    ]
+    print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
+    state = "Converged" if summary["converged"] else "NOT CONVERGED"
+    checked = "test of the normal approximation" if "approximation" in summary else "cross-check"
+    check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
+    say(
+        "",
+        f"{state} after {summary['sampling']['n_steps']} steps. The {checked} {check}.",
+    )
+    if "explained" in fit:
+        each = ", ".join(f"{own['explained']:.0%} of {own['name']}" for own in fit["clusters"])
+        say(
+            f"The model explains {each}. Its counts ratio is {fit['counts_ratio']:.2f}; 1 is ideal."
+        )
+    say(summary["verdict"]["text"], f"Report: {folder / 'report.html'}")
+    say_version(summary["versions"]["rotinfer"])

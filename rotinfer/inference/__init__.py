@@ -1,0 +1,1 @@
+"""Finding a posterior: emcee, the optimizer, the track library and grid search."""

@@ -1,0 +1,212 @@
+"""Running emcee until the chain has converged."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from rotinfer.inference.convergence import diagnostics
+from rotinfer.inference.student_mixture import Mixture
+from rotinfer.system.parallel import one_blas_thread
+from rotinfer.system.startup import without
+
+#: Convergence is judged, and the state saved, after each block of at most this many steps.
+BLOCK_STEPS = 250
+#: An autocorrelation time is trusted once the chain is this many times longer (emcee's advice).
+MIN_LENGTHS = 50
+#: The bound of Vehtari et al. (2021). Walkers share their moves, so it cannot prove convergence.
+MAX_R_HAT = 1.01
+#: The fraction of a chain that is discarded. Walkers start on the posterior, so it can be small.
+BURN_IN = 0.1
+
+LogDensity = Callable[[np.ndarray], np.ndarray]
+Transform = Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _emcee() -> Any:
+    with without("scipy.stats"):  # which serves only a move that is not used here
+        import emcee
+    return emcee
+
+
+def n_walkers(n_parameters: int) -> int:
+    return max(64, 16 * -(-n_parameters // 4))
+
+
+@dataclass(frozen=True)
+class IndependenceProposal:
+    """Proposes points that owe nothing to a walker's own, from a Student t shaped like some draws.
+
+    Steps between neighbours need a time in proportion to the number of parameters to cross a
+    posterior. One of these that is accepted crosses it at once.
+    """
+
+    centre: np.ndarray
+    root: np.ndarray  #: the Cholesky factor of the scale matrix
+
+    @classmethod
+    def like(cls, draws: np.ndarray) -> "IndependenceProposal":
+        covariance = np.atleast_2d(np.cov(draws.T))
+        ridge = np.diag(1e-9 * np.diag(covariance) + 1e-30)
+        return cls(draws.mean(axis=0), np.linalg.cholesky(covariance + ridge))
+
+    def __call__(
+        self, points: np.ndarray, random: np.random.RandomState
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The proposals and their ln Hastings factors, as emcee's MHMove wants them."""
+        count, size = points.shape
+        freedom = 4 + 2 * size
+        new = random.standard_normal((count, size))
+        new /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
+        old = np.linalg.solve(self.root, (points - self.centre).T).T
+        before, after = (np.log(freedom + (z**2).sum(axis=1)) for z in (old, new))
+        return self.centre + new @ self.root.T, (freedom + size) / 2 * (after - before)
+
+
+@dataclass
+class Walkers:
+    """Where an ensemble stands, and the state of its random numbers."""
+
+    points: np.ndarray
+    random_words: np.ndarray  #: a Mersenne Twister's key, then its position
+
+    @classmethod
+    def seeded(cls, points: np.ndarray, seed: int) -> "Walkers":
+        state = np.random.MT19937(seed).state["state"]
+        return cls(points, np.append(state["key"], state["pos"]))
+
+    @one_blas_thread()
+    def advance(
+        self, log_density: LogDensity, proposal: IndependenceProposal | Mixture, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
+        emcee = _emcee()
+        moves = [
+            (emcee.moves.MHMove(proposal), 0.5),
+            (emcee.moves.DEMove(), 0.47),
+            (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
+        ]
+        sampler = emcee.EnsembleSampler(
+            *self.points.shape, log_density, moves=moves, vectorize=True
+        )
+        sampler.log_prob_fn = log_density  # emcee's wrapper prints every walker on Ctrl-C
+        key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
+        state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
+        with np.errstate(invalid="ignore"):
+            state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+        self.points, self.random_words = state.coords, np.append(*state.random_state[1:3])
+        return sampler.get_chain(), sampler.get_log_prob()
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of chain, and the state from which it goes on."""
+
+    points: np.ndarray
+    ln_posterior: np.ndarray
+    random_words: np.ndarray
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The steps after burn-in, and how well they mixed."""
+
+    points: np.ndarray  #: shape (steps, walkers, parameters)
+    ln_posterior: np.ndarray
+    n_steps: int  #: burn-in included
+    tau: np.ndarray  #: each parameter's autocorrelation time in steps
+    #: From points to what is stored. R-hat depends on the scale, so it is judged on that one.
+    to_values: Transform = np.asarray
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block], to_values: Transform = np.asarray) -> "Chain":
+        integrated_time = _emcee().autocorr.integrated_time
+        points = np.concatenate([block.points for block in blocks])
+        first = int(BURN_IN * len(points))
+        skip = max(1, len(points) // 2000)  # a chain this long has a long memory
+        with np.errstate(invalid="ignore", divide="ignore"):
+            tau = np.maximum(integrated_time(points[first::skip], tol=0), 1) * skip
+        ln_posterior = np.concatenate([block.ln_posterior for block in blocks])
+        return cls(points[first:], ln_posterior[first:], len(points), tau, to_values)
+
+    @property
+    def thin(self) -> int:
+        """Every so many steps are stored, and judged: about two for each autocorrelation time."""
+        return max(1, int(np.nan_to_num(self.tau.min()) / 2))
+
+    @cached_property
+    def _diagnostics(self) -> np.ndarray:
+        stored = self.to_values(self.points[:: self.thin])
+        return np.array([diagnostics(draws) for draws in stored.T]).T
+
+    @property
+    def ess(self) -> np.ndarray:
+        """Each parameter's bulk effective sample size."""
+        return self._diagnostics[0]
+
+    @property
+    def tail_ess(self) -> np.ndarray:
+        return self._diagnostics[1]
+
+    @property
+    def r_hat(self) -> np.ndarray:
+        return self._diagnostics[2]
+
+    def progress(self, ess: float) -> float:
+        """The fraction of the needed length reached: 1 or more is converged, and NaN is not."""
+        sizes = np.minimum(self.ess, self.tail_ess) / ess
+        mixed = (MAX_R_HAT - 1) / np.maximum(self.r_hat - 1, 1e-9)
+        return float(np.min([sizes, mixed, len(self.points) / (MIN_LENGTHS * self.tau)]))
+
+
+@one_blas_thread()
+def sample(
+    log_density: LogDensity,
+    walkers: Walkers,
+    proposal: IndependenceProposal | Mixture,
+    *,
+    ess: float,
+    max_steps: int,
+    earlier: Sequence[Block] = (),
+    save: Callable[[int, Block], None] | None = None,
+    report: Callable[[float], None] = lambda done_fraction: None,
+    to_values: Transform = np.asarray,
+) -> Chain:
+    """Sample until every parameter has mixed and has `ess` effective samples, or for `max_steps`.
+
+    `earlier` blocks, which an interrupted run saved, are replayed in place of sampling. Every
+    decision is made again from them, so the chain equals that of an unbroken run.
+
+    After 1, 2, 4, ... blocks the `proposal` is fitted anew, to the chain so far.
+    """
+    blocks: list[Block] = []
+    done, next_look, length = 0, 0.0, BLOCK_STEPS
+    while True:
+        steps, whole = (min(each, max_steps - done) for each in (length, BLOCK_STEPS))
+        if len(blocks) < len(earlier) and len(earlier[len(blocks)].points) in (steps, whole):
+            block = earlier[len(blocks)]
+            walkers = Walkers(block.points[-1], block.random_words)
+        else:
+            earlier = ()
+            block = Block(*walkers.advance(log_density, proposal, steps), walkers.random_words)
+            if save:
+                save(len(blocks), block)
+        blocks.append(block)
+        done, length = done + len(block.points), BLOCK_STEPS
+        if done >= min(next_look, max_steps):
+            chain = Chain.of(blocks, to_values)
+            done_fraction = chain.progress(ess)
+            if done_fraction >= 1 or done >= max_steps:
+                return chain
+            report(np.nan_to_num(done_fraction))
+            next_look = 1.1 * done
+            if done_fraction * (done + BLOCK_STEPS) > done:  # less than a block is lacking
+                lacking = max(done / done_fraction, next_look) - done
+                length = min(10 * math.ceil(lacking / 10), BLOCK_STEPS)
+        if len(blocks).bit_count() == 1:
+            so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
+            proposal = Mixture.like(so_far.reshape(-1, so_far.shape[-1]))

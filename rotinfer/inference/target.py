@@ -1,0 +1,108 @@
+"""The posterior density that is sampled: likelihood, priors and fixed values together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rotinfer.catalog.cluster import fingerprint
+from rotinfer.errors import InputError
+from rotinfer.likelihood.likelihood import Likelihood, TrackSource
+from rotinfer.likelihood.model import Model, as_model, model_settings
+from rotinfer.likelihood.priors import JointPrior, Prior
+from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
+from rotinfer.spin.parameters import COUPLING, WIND, Values
+from rotinfer.system.cache import digest
+
+#: The fractions of a normal distribution below -1, 0 and +1 standard deviations.
+ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
+#: In a description, the digest of what names do not tell: namesake clusters, and home-made priors.
+CONTENT = "content checksum"
+_PROBES = 8
+
+#: Run folders have always listed these. A later parameter of the spin changes nothing at its
+#: default, and is left out there, so that older folders are still recognised.
+_ALWAYS_SAID = ("coupling_time", "coupling_slope", "coupling_spin", "rossby_crit")
+_UNSAID = [(name, p.default) for name, p in (COUPLING | WIND).items() if name not in _ALWAYS_SAID]
+
+
+class Target:
+    """A `point` holds the free parameters, each as its logarithm if it can only be positive."""
+
+    def __init__(self, likelihood: Likelihood, settings: dict[str, float | Prior]) -> None:
+        self.likelihood, self.settings = likelihood, settings
+        priors = {name: s for name, s in settings.items() if isinstance(s, Prior)}
+        if not priors:
+            raise InputError("Every parameter is fixed. Give one a prior, or use tau2.")
+        self.names, self.prior = list(priors), JointPrior(priors)
+        self._columns = {name: column for column, name in enumerate(settings)}
+        self._free = [self._columns[name] for name in priors]
+        self._template = np.array([0.0 if name in priors else s for name, s in settings.items()])
+        low, self.prior_median, high = self.prior.quantiles(ONE_SIGMA[:, None])
+        self.prior_width = (high - low) / 2
+        self.bounds = self.prior.quantiles(np.array([[1e-9], [1 - 1e-9]]))
+
+    @classmethod
+    def of(
+        cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
+    ) -> "Target":
+        """The target for what a user gave, with default priors for the rest."""
+        likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
+        given = read_settings(priors, likelihood.parameters, likelihood.clusters)
+        return cls(likelihood, with_default_priors(given, likelihood.parameters))
+
+    def completed(self, free: np.ndarray) -> Values:
+        """Every parameter, for rows of the values of the free ones."""
+        table = np.repeat(self._template[None], len(free), axis=0)
+        table[:, self._free] = free
+        return Values(self._columns, table)
+
+    def values_at(self, points: np.ndarray) -> Values:
+        """Every parameter, for rows of points."""
+        return self.completed(self.prior.values(points))
+
+    def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self.prior.log_density(points, values)
+
+    def __call__(self, points: np.ndarray, source: TrackSource | None = None) -> np.ndarray:
+        """ln posterior at rows of points, by direct integration unless a `source` is given."""
+        values = self.prior.values(points)
+        total = self.log_prior(points, values)
+        inside = np.isfinite(total)
+        if inside.any():
+            total[inside] -= 0.5 * self.likelihood.tau2(self.completed(values[inside]), source)
+        return total
+
+    def description(self) -> dict[str, Any]:
+        """Plain values that are equal only for equal targets."""
+        clusters = self.likelihood.clusters
+        names = [cluster.name for cluster in clusters]
+        unnamed = [fingerprint(c) for i, c in enumerate(clusters) if c.name in names[i + 1 :]]
+        unnamed += [p.checksum() for p in self.prior.priors.values() if not p.is_named]
+        return {
+            "clusters": names,
+            **{f"data of {c.name}": fingerprint(c)[:16] for c in clusters},
+            **{
+                f"[Fe/H] of {d.cluster.name}": d.grid.feh
+                for d in self.likelihood.densities
+                if d.grid.feh
+            },
+            **model_settings(self.likelihood.model),
+            **{
+                name: str(setting)
+                for name, setting in self.settings.items()
+                if name in self.likelihood.model.spin.law.parameters
+                or (name, setting) not in _UNSAID
+            },
+            **({CONTENT: digest(unnamed)[:16]} if unnamed else {}),
+        }
+
+    def probe(self) -> np.ndarray:
+        """tau^2 at some points of the prior. It stands for the tables, constants and torque law."""
+        levels = np.random.default_rng(0).uniform(0.1, 0.9, (_PROBES, len(self.names)))
+        return self.likelihood.tau2(self.values_at(self.prior.quantiles(levels)))
+
+    def cache_key(self) -> str:
+        """A digest of all that decides this target, on this processor."""
+        tracks = self.likelihood.integrate(self.values_at(self.prior_median[None]))
+        return digest(self.description(), tracks, self.probe(), self(self.prior_median[None]))

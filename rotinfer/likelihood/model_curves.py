@@ -1,0 +1,61 @@
+"""The model on grids, for figures. `values` hold the model's parameters and an `age`."""
+
+import numpy as np
+import pandas as pd
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model
+from rotinfer.spin.parameters import Values
+from rotinfer.stellar.constants import TORQUE_SUN
+from rotinfer.stellar.structure import solar_rossby_period
+
+#: In days.
+MAP_PERIODS = np.geomspace(0.05, 200, 180)
+#: The stars whose torque is drawn, their age in Myr, and the Rossby numbers over the Sun's.
+TORQUE_MASSES, TORQUE_AGE, ROSSBY = (1.0, 0.5), 1000.0, np.geomspace(0.005, 2, 96)
+_FAINT_FLOOR, _N_TRACKS = 0.001, 64
+
+
+def map_masses(model: Model) -> np.ndarray:
+    """The centres of the columns of a map."""
+    return model.spin.grid.masses(0.02, margin=0.01)
+
+
+def density_map(model: Model, values: Values, periods: np.ndarray) -> np.ndarray:
+    """The mean density per ln P at each mass, without the floor; shape (`map_masses`, periods)."""
+    grid = model.spin.grid
+    mass, period = (axis.ravel() for axis in np.meshgrid(map_masses(model), periods, indexing="ij"))
+    exact = {"mass_err": 0.0, "period_err": 0.0, "membership": 1.0}
+    stars = pd.DataFrame({"mass": mass, "period": 1.0} | exact)
+    likelihood = Likelihood([Cluster(name="map", stars=stars)], model)
+    at_cells = likelihood.densities[0].with_periods(period)
+    values = values.replaced(fraction=1 - _FAINT_FLOOR)
+    tracks, population = likelihood.integrate(values)[0], likelihood.population(values, 0)
+    mean = np.exp(at_cells.ln_density(tracks, population)).mean(axis=0)
+    density = (
+        np.maximum(mean - _FAINT_FLOOR * at_cells.outlier_density, 0) * grid.mass_span * period
+    )
+    density[(period > at_cells.selection.longest) | (grid.last_age(mass) < values["age"].min())] = 0
+    return density.reshape(-1, periods.size)
+
+
+def percentile_periods(model: Model, values: Values, levels: np.ndarray) -> np.ndarray:
+    """The periods below which these fractions of the stars lie; shape (`map_masses`, levels)."""
+    spin, start, masses, age = (
+        model.spin,
+        model.initial_distribution,
+        map_masses(model),
+        values.packed(["age"]),
+    )
+    tracks = spin.evolve(values, masses, start.periods(_N_TRACKS), start.age, age)[0, 0]
+    pairs = zip(start.cumulative(masses, _N_TRACKS), tracks, strict=True)
+    periods = np.exp([np.interp(levels, below, ln_periods) for below, ln_periods in pairs])
+    return np.where(spin.grid.last_age(masses)[:, None] < age, np.nan, periods)
+
+
+def torque_curves(model: Model, values: Values, mass: float) -> np.ndarray:
+    """|dJ/dt| over the Sun's, shape (sets, ROSSBY)."""
+    teff = model.spin.grid.history(mass).at("teff", TORQUE_AGE)
+    periods = ROSSBY * solar_rossby_period(teff)
+    return abs(model.spin.torque(values, mass, TORQUE_AGE, periods)) / TORQUE_SUN

@@ -1,1 +1,0 @@
-"""Stellar structure, wind torques and spin evolution. Nothing here knows about catalogues."""

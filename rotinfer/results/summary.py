@@ -1,0 +1,116 @@
+"""From posterior draws to a `Run`."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rotinfer._version import __version__
+from rotinfer.calibration.calibration import Calibrator
+from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
+from rotinfer.inference.checks.priors import check_priors
+from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
+from rotinfer.inference.target import Target
+from rotinfer.results import records
+from rotinfer.results.diagnostics import diagnose
+from rotinfer.results.run import Run, versions
+from rotinfer.results.verdict import verdict
+from rotinfer.system.files import to_json
+from rotinfer.system.histograms import QUANTILE_LEVELS
+from rotinfer.system.parallel import one_blas_thread
+
+
+@one_blas_thread()
+def run_of(
+    target: Target,
+    points: np.ndarray,
+    ln_posterior: np.ndarray,
+    entries: Mapping[str, dict[str, Any]],
+    about: Mapping[str, Any],
+) -> Run:
+    """`points` has the shape (steps, walkers, parameters).
+
+    `entries` has what is known of each parameter besides its draws, and `about` the parts of the
+    summary that depend on how they were made.
+    """
+    likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
+    clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
+    values, described = target.prior.values(points), target.description()
+    goodness, arrays = diagnose(target, points.reshape(-1, len(target.names)), len(clusters))
+    known, parameters = likelihood.parameters | CLUSTER_TERM | DRIFT_CURVE, {}
+    for column, name in enumerate(target.names):
+        low95, low68, median, high68, high95 = np.quantile(values[..., column], QUANTILE_LEVELS)
+        parameters[name] = {
+            "median": median,
+            "ci68": [low68, high68],
+            "ci95": [low95, high95],
+            "unit": known[name].unit,
+            "prior": described[name],
+        } | entries[name]
+    for name in true_ages or ():  # the prior of a rotation age is the cluster-level term
+        del arrays[f"prior/{name}"]
+    summary = records.stamped("rotinfer-run") | {
+        "version": __version__,
+        "kind": "calibration" if true_ages else "fit",
+        "converged": about["sampling"]["progress"] >= 1,
+        "n_stars": sum(map(len, clusters)),
+        "parameters": parameters,
+        "fixed": {name: s for name, s in target.settings.items() if name not in parameters},
+        "goodness_of_fit": goodness,
+        "model": records.model_record(likelihood.model),
+        "clusters": [
+            records.cluster_record(cluster) | {"age_parameter": name}
+            for cluster, name in zip(clusters, likelihood.age_names, strict=False)
+        ],
+        "true_ages": true_ages,
+        "helped_to_set": [] if true_ages else _helped_to_set(target),
+        **about,
+        "sampling": {"n_walkers": points.shape[1]} | about["sampling"],
+        "versions": versions(),
+    }
+    summary = json.loads(to_json(summary))
+    draws = {name: np.ascontiguousarray(values[..., i].T) for i, name in enumerate(target.names)}
+    return Run(summary | {"verdict": verdict(summary)}, draws, ln_posterior.T, clusters, arrays)
+
+
+@one_blas_thread()
+def run_of_approximation(
+    target: Target, found: Laplace, points: np.ndarray, about: Mapping[str, Any]
+) -> Run:
+    """With a chain's keys: the draws stand as one walker, and the mode as the grid's optimum."""
+    ln_posterior, agrees = (
+        target(np.vstack([found.mode, points])),
+        found.drop_ratio <= MAX_DROP_RATIO,
+    )
+    independent = {
+        "ess": len(points),
+        "ess_tail": len(points),
+        "r_hat": None,
+        "autocorrelation_steps": 1,
+    }
+    flags = check_priors(target, points, getattr(target, "true_ages", ()))
+    mode = {
+        "agrees": None,
+        "optimum": dict(zip(target.names, target.prior.values(found.mode), strict=True)),
+        "tau2": target.likelihood.tau2(target.values_at(found.mode[None]))[0],
+        "ln_posterior": ln_posterior[0],
+        "chain_ln_posterior": ln_posterior[1:].max(),
+        "offset_sigma": np.max(abs(found.mode - np.median(points, axis=0)) / points.std(axis=0)),
+        "coarse_cells": 0,
+    }
+    library = {"agrees": None, "used": False, "rms_tau2": None, "allowed": None}
+    steps = {"n_steps": found.n_steps, "n_kept": len(points), "thin": 1}
+    made = {
+        "approximation": {"fall": found.drop_ratio, "allowed": MAX_DROP_RATIO},
+        "cross_check": {"agrees": agrees, "grid": mode, "library": library},
+        "sampling": steps | {"progress": float(found.converged)},
+    }
+    entries = {name: independent | flags[name] for name in target.names}
+    return run_of(target, points[:, None], ln_posterior[1:, None], entries, made | dict(about))
+
+
+def _helped_to_set(target: Target) -> list[str]:
+    """The fitted clusters that are among those to which the full model's values were fitted."""
+    seen = [Calibrator(**each) for each in target.likelihood.model.recipe.fitted_to()]
+    return [c.name for c in target.likelihood.clusters if any(s.is_among(c) for s in seen)]

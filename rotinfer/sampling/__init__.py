@@ -1,1 +1,0 @@
-"""The pilot, emcee, grid search, and the checks on a chain."""

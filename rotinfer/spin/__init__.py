@@ -1,0 +1,1 @@
+"""Wind torques, initial periods and the evolution of a star's spin."""

@@ -1,0 +1,203 @@
+"""Spin evolution of many stars under many sets of parameters."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rotinfer.errors import InputError
+from rotinfer.spin.kernels.integrator import (
+    LAW_FAILED,
+    LOST,
+    NEVER,
+    active_fraction,
+    integrate,
+    structure_table,
+)
+from rotinfer.spin.kernels.lanes import LANES, N_STAR_COLUMNS
+from rotinfer.spin.parameters import (
+    CORRECTION_ROSSBY,
+    COUPLING,
+    TORQUE_CORRECTION,
+    WIND,
+    MassCurve,
+    Parameter,
+    Values,
+    hat_functions,
+)
+from rotinfer.spin.torque import TorqueLaw, torque
+from rotinfer.stellar.structure import StellarGrid, solar_rossby_period
+from rotinfer.system.parallel import over_rows
+
+#: The error in ln P that one step aims for when a population is evolved.
+TOLERANCE = 1.5e-4
+
+_DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
+_RECORD = np.dtype(
+    [
+        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_bent")),
+        ("bend", float, len(TORQUE_CORRECTION)),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Spin:
+    """A torque law acting on the stars of a grid, as solid bodies or as two zones."""
+
+    law: TorqueLaw
+    two_zone: bool
+    grid: StellarGrid
+    curves: tuple[MassCurve, ...] = ()
+    bent: bool = False
+    #: `rossby_crit` acts only after this age in Myr.
+    weakens_after: float = 0.0
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that the tracks depend on. A law's own name hides that of any other."""
+        found = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
+        for curve in self.curves:
+            found |= curve.parameters
+        return found | (TORQUE_CORRECTION if self.bent else {}) | self.law.parameters
+
+    def evolve(
+        self,
+        values: Values,
+        masses: np.ndarray,
+        initial_periods: np.ndarray,
+        start: float,
+        ages: np.ndarray,
+        tolerance: float = TOLERANCE,
+    ) -> np.ndarray:
+        """ln(P/day) in single precision, shape (sets, ages, masses, initial periods).
+
+        Parameters
+        ----------
+        masses
+            In solar masses.
+        initial_periods
+            In days, at the age `start` in Myr.
+        ages
+            In Myr, in any order, shape (sets, ages).
+        """
+        self._check(values)
+        _check_positive(
+            {
+                "A mass": masses,
+                "An initial period": initial_periods,
+                "The initial age": start,
+                "An age": ages,
+                "The tolerance": tolerance,
+            }
+        )
+        n_periods = len(initial_periods)
+        law_values, spins = self._at_masses(values, masses)
+        ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
+        ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
+        order = np.argsort(ln_ages, axis=1)
+        # Derivatives ask for many sets that differ from the first at a few masses, or at none.
+        repeats = (law_values == law_values[0]).all(axis=2) & (ln_ages == ln_ages[0]).all(axis=1)[
+            :, None
+        ]
+        repeats[0] = False
+        if repeats.any():
+            repeats &= spins == spins[0]
+        tables, law = _tables(self.grid, tuple(masses)), self.law.compiled().address
+        out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
+
+        def work(part: slice) -> None:
+            fault = np.empty(1 + N_STAR_COLUMNS + law_values.shape[-1])
+            steps = integrate(
+                law,
+                self.two_zone,
+                law_values[part],
+                spins[part],
+                repeats[part],
+                tables,
+                ln_initial,
+                math.log(start),
+                ln_ages[part],
+                order[part],
+                tolerance,
+                out[part],
+                fault,
+            )
+            if steps == LAW_FAILED:
+                ln_omega, star, own = np.split(fault, [1, 1 + N_STAR_COLUMNS])
+                raise self.law.failure(own, star, ln_omega.item())
+            if steps == LOST:
+                raise self._lost(values.subset(part.start + int(fault[0])), masses[int(fault[1])])
+
+        over_rows(work, len(values))
+        if repeats.any():
+            np.copyto(out, out[0].copy(), where=repeats[:, None, :, None])
+        return np.ascontiguousarray(out[..., :n_periods])
+
+    def torque(self, values: Values, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
+        """dJ/dt in erg, negative for braking, shape (sets, periods)."""
+        star = self.grid.history(mass)
+        rossby = periods / solar_rossby_period(star.at("teff", age))
+        law_values, spins = (part[:, 0] for part in self._at_masses(values, np.array([mass])))
+        bend = spins["bend"] @ hat_functions(np.log(CORRECTION_ROSSBY), np.log(rossby)).T
+        active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
+        bare = torque(self.law, law_values, star, age, periods)
+        return spins["wind"][:, None] * np.exp(bend) * active * bare
+
+    def _check(self, values: Values) -> None:
+        """Refuse NaN and infinity, but for `rossby_crit` and an infinity that is a default."""
+        finite = np.isfinite(values.table).all(axis=0).tolist()
+        for name, parameter in self.parameters.items():
+            if name in values and not finite[values.columns[name]]:
+                allowed = math.inf if name == "rossby_crit" else parameter.default
+                wrong = values[name][~np.isfinite(values[name]) & (values[name] != allowed)]
+                if wrong.size:
+                    raise InputError(f"{name} must be a finite number, not {wrong[0]}.")
+
+    def _lost(self, values: Values, mass: float) -> InputError:
+        """The error for a set of parameters at which the integrator gave up."""
+        given = [f"{name} = {values[name].item():g}" for name in self.parameters if name in values]
+        return InputError(
+            f"The spin of a star of {mass:.4g} Msun cannot be followed under the torque law "
+            f"{self.law.name}: it is no longer finite, or it needs millions of steps. "
+            f"Use less extreme parameters than {', '.join(given)}."
+        )
+
+    def _at_masses(self, values: Values, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each set and mass, the law's parameters, and a record of the others."""
+        own = list(self.law.parameters)
+        spins = np.zeros(len(values), _RECORD)
+        for name, default in _DEFAULTS.items():
+            spins[name] = np.minimum(default if name in own else values.get(name, default), NEVER)
+        spins["weakens_after"] = self.weakens_after
+        if self.bent:
+            spins["bend"], spins["is_bent"] = values.packed(TORQUE_CORRECTION), True
+        law_values = values.packed(own)[:, None].repeat(len(masses), axis=1)
+        spins = spins[:, None].repeat(len(masses), axis=1)
+        for curve in self.curves:
+            scaled = (
+                law_values[..., own.index(curve.scales)]
+                if curve.scales in own
+                else spins[curve.scales]
+            )
+            scaled[:] = curve.applied(scaled, values, masses)
+        return law_values, spins
+
+
+def _check_positive(named: dict[str, ArrayLike]) -> None:
+    for name, given in named.items():
+        numbers = np.asarray(given)
+        wrong = numbers[~(np.isfinite(numbers) & (numbers > 0))]
+        if wrong.size:
+            raise InputError(f"{name} must be finite and above 0, not {wrong[0]:g}.")
+
+
+@lru_cache(maxsize=8)
+def _tables(grid: StellarGrid, masses: tuple[float, ...]) -> np.ndarray:
+    tables = np.array([structure_table(grid.history(mass)) for mass in masses])
+    for mass, table in zip(masses, tables, strict=True):
+        if not np.isfinite(table).all():
+            raise InputError(f"The stellar model of {mass:.4g} Msun is not finite at every age.")
+    return tables

@@ -1,0 +1,413 @@
+"""The compiled integrator of spin evolution.
+
+The unknowns are ln J, the star's whole angular momentum, and r, the envelope's angular velocity
+over J/I. Against x = ln(age), with phi = I_envelope / I and W = -age T / (I Omega_envelope),
+
+    d ln J/dx = -W r
+    dr/dx     = (age/t_c) (1 - r) - r dS/dx + (dH/dx - W r) (1/phi - r).
+
+These are the equations of MacGregor & Brenner (1991), rearranged so that J is conserved exactly
+without a wind and r = 1 is the solid body. S and H are running integrals over the structure
+(see `structure_table`), so the table is differenced but never differentiated.
+
+A step extrapolates both unknowns, evaluates the torque there once, and corrects them by one
+Newton iteration of an implicit rule: Adams-Moulton (third order) for ln J, and for the stiff r a
+trapezoid whose weights are fitted to the exponential (second order, L-stable). The size of the
+correction estimates the error and sets the next step. A block of initial periods shares its
+steps, so the inner loops run on vector instructions.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels.lanes import (
+    AGE,
+    BRAKING,
+    BRAKING_SLOPE,
+    LANES,
+    LN_OMEGA,
+    LN_TURNOVER,
+    MASS,
+    N_STAR_COLUMNS,
+    star_columns,
+)
+from rotinfer.spin.kernels.simd import HALF, ONE, ZERO, f32
+from rotinfer.spin.parameters import CORRECTION_ROSSBY
+from rotinfer.stellar.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
+from rotinfer.stellar.structure import LN_AGE, History
+
+_LN_INERTIA, _DRIVE, _INVERSE_PHI, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
+
+_LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
+_FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
+_SHORT_STEP = 1e-4  # a shorter one is too noisy to tell a rate of change
+#: The steps that a block may try, besides one for each age. A track takes some hundreds, and would
+#: take a million if every step were `_MIN_STEP`.
+_MAX_TRIES = 5_000_000
+#: What `integrate` returns in place of a count of steps.
+LAW_FAILED, LOST = -1, -2
+_EXPONENT_BITS = 0x7F800000  # all are set in NaN and in infinity
+_STIFFEST = f32(1e6)
+#: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
+_LN_COUPLING_OMEGA = np.log(10.0)
+_NO_CORE = 1.0001
+#: Stands for infinity, which the kernel's arithmetic does not allow.
+NEVER = 1e9
+_LOCKED_STEP = 0.01
+_LN_CORRECTION_ROSSBY = np.log(CORRECTION_ROSSBY).astype(f32)
+_FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
+# A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
+_SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
+_MIN_R, _MAX_W = f32(1e-4), f32(1e6)
+
+# Rows of the work array, after the torque law's three: a state, then the state being tried.
+_LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(3 * LANES, 8 * LANES, LANES)
+_TRIAL = 5 * LANES
+
+
+def structure_table(star: History) -> np.ndarray:
+    """Everything that the integrator needs for one mass, shape (ages, columns)."""
+    envelope = star.envelope_fraction * star.inertia
+    core = np.maximum(star.inertia - envelope, 1e-6 * star.inertia)
+
+    def middle(values: np.ndarray) -> np.ndarray:
+        return (values[1:] + values[:-1]) / 2
+
+    def running(steps: np.ndarray) -> np.ndarray:
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
+    # The moment of inertia of the shell that joins the core (positive) or leaves it.
+    shell = 2 / 3 * middle(star.core_radius**2) * np.diff(star.core_mass)
+    table = np.empty((LN_AGE.size, _N_COLUMNS))
+    table[:, :N_STAR_COLUMNS] = star_columns(star)
+    table[:, _LN_INERTIA] = np.log(star.inertia)
+    table[:, _DRIVE] = (
+        table[:, AGE] * MYR * TORQUE_SUN / (star.inertia * M_SUN * R_SUN**2 * OMEGA_SUN)
+    )
+    table[:, _INVERSE_PHI] = 1 / star.envelope_fraction
+    table[:, _S] = np.log(star.envelope_fraction) + running(np.maximum(shell, 0) / middle(envelope))
+    table[:, _H] = running(np.maximum(-shell, 0) / middle(core))
+    return table
+
+
+@intrinsic
+def _call_law(typing_context: Any, address: Any, lanes: Any, star: Any, values: Any) -> Any:
+    """Call the torque law at `address`. Passing it as a number lets numba cache the caller."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = zip(signature.args[1:], arguments[1:], strict=True)
+        pointers = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
+        kind = ir.FunctionType(ir.IntType(32), [pointer.type for pointer in pointers])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
+
+    return types.int32(address, lanes, star, values), lower
+
+
+@simd.inline
+def _look_up(table: np.ndarray, ln_age: float, star: np.ndarray) -> None:
+    position = (ln_age - _LN_AGE_START) / _LN_AGE_STEP
+    row = min(max(int(position), 0), table.shape[0] - 2)
+    part = position - row
+    for column in range(_N_COLUMNS):
+        star[column] = table[row, column] + part * (table[row + 1, column] - table[row, column])
+
+
+@simd.inline
+def _is_finite(lanes: np.ndarray) -> bool:
+    """Whether ln J and r are finite. It reads their bits, since fastmath drops a test for NaN."""
+    bits, largest = lanes.view(np.int32), 0
+    for i in range(_LN_J, _R + LANES):
+        largest = max(largest, bits[i] & _EXPONENT_BITS)
+    return largest < _EXPONENT_BITS
+
+
+@simd.inline
+def _ln_omega(ln_j: f32, r: f32, ln_inertia: f32, zones: bool) -> f32:
+    mean = ln_j - ln_inertia
+    return simd.clamp(mean + simd.log(r) if zones else mean, _SLOWEST, _FASTEST)
+
+
+@simd.inline
+def active_fraction(ln_excess: Any) -> Any:
+    """How much of the torque acts at ln(Rossby number / `rossby_crit`)."""
+    return np.minimum(np.maximum(ONE - ln_excess * _FADE, ZERO), ONE)
+
+
+@simd.inline
+def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
+    """b becomes `wind` exp(bend(ln Ro)) b."""
+    ln_turnover, wind = f32(star[LN_TURNOVER]), f32(spin.wind)
+    if not spin.is_bent:
+        for i in range(BRAKING, BRAKING_SLOPE + LANES):
+            lanes[i] *= wind
+        return
+    for i in range(LANES):
+        ln_rossby, bend, slope = -lanes[LN_OMEGA + i] - ln_turnover, f32(spin.bend[0]), ZERO
+        for k in range(_LN_CORRECTION_ROSSBY.size - 1):
+            low, high = _LN_CORRECTION_ROSSBY[k], _LN_CORRECTION_ROSSBY[k + 1]
+            rise = f32(spin.bend[k + 1] - spin.bend[k]) / (high - low)
+            bend += rise * (simd.clamp(ln_rossby, low, high) - low)
+            slope += rise if low < ln_rossby <= high else ZERO
+        factor, braking = wind * simd.exp(bend), lanes[BRAKING + i]
+        lanes[BRAKING + i] = factor * braking
+        lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
+
+
+@simd.kernel
+def _step_locked(
+    spin: Any, lanes: np.ndarray, star: np.ndarray, ahead: np.ndarray, dx: float, coupling: float
+) -> None:
+    """Advance the state while a disc holds the envelope's spin. A `coupling` of 0 is a solid body.
+
+    The core's momentum over Omega_envelope, j = I (1/r - phi), follows
+
+        dj/dx = I phi d(S - ln phi)/dx - j dH/dx - phi (age/t_c) (j - I (1 - phi)).
+
+    Half of the last term acts before the others and half after, each time exactly.
+    """
+    old_inertia, inertia = np.exp(star[_LN_INERTIA]), np.exp(ahead[_LN_INERTIA])
+    old_phi, phi = 1 / star[_INVERSE_PHI], 1 / ahead[_INVERSE_PHI]
+    joining = (
+        (ahead[_S] - star[_S] - np.log(phi / old_phi)) * (old_inertia * old_phi + inertia * phi) / 2
+    )
+    power = f32(spin.coupling_spin)
+    ln_age_per_tc = (
+        _ln_age_per_tc(star, coupling, power) + _ln_age_per_tc(ahead, coupling, power)
+    ) / 2
+    for i in range(LANES):
+        ln_j, r = lanes[_LN_J + i], lanes[_R + i]
+        age_per_tc = np.exp(min(ln_age_per_tc + power * ln_j, 30.0))
+        kept = np.exp(-0.5 * dx * phi * age_per_tc / (1 + spin.coupling_shear * abs(1 - r)))
+        kept = kept if coupling > 0 else 0.0
+        j = (
+            old_inertia * (1 - old_phi + kept * (1 / r - 1)) * np.exp(star[_H] - ahead[_H])
+            + joining
+        )
+        new_r = 1 / (1 + kept * (j / inertia - (1 - phi)))
+        lanes[_LN_J + i], lanes[_R + i] = ln_j + np.log(r / new_r * inertia / old_inertia), new_r
+
+
+@simd.inline
+def _try_step(
+    law: int,
+    law_values: np.ndarray,
+    spin: Any,
+    lanes: np.ndarray,
+    star: np.ndarray,
+    ahead: np.ndarray,
+    dx: float,
+    last_dx: float,
+    coupling: float,
+    zones: bool,
+) -> f32:
+    """Fill the trial state, `dx` on from `star` to `ahead`; return its error in ln P.
+
+    With L = W r, D = dr/dx (see `_dr_dx`), z = -dx dD/dr and primes for the end of the step,
+
+        r'    = r + dx (D + (D' - D) (3 + z)/(6 + z))
+        ln J' = ln J - dx (L + L')/2,
+
+    and the second is drawn towards its extrapolation by the weight that makes it third order.
+    `coupling` is 1/t_c, per Myr, at the reference spin. If the law fails, its answer is returned
+    with a minus sign.
+    """
+    h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
+    ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
+    for i in range(LANES):
+        r = lanes[_R + i]
+        loss = lanes[_W + i] * r + HALF * h * lanes[_LOSS_TREND + i]
+        ln_j = lanes[_LN_J + i] - h * loss
+        r = max(r + h * lanes[_R_TREND + i], HALF * r) if zones else ONE
+        lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _R + i] = ln_j, r
+        lanes[LN_OMEGA + i] = _ln_omega(ln_j, r, ln_inertia, zones)
+
+    failed: Any = _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
+    if failed:
+        return f32(-failed)
+    if spin.is_bent or spin.wind != 1:
+        _scale_torque(spin, lanes, ahead)
+
+    ln_critical = simd.log(
+        f32(spin.rossby_crit if ahead[AGE] > spin.weakens_after else NEVER)
+    ) + f32(ahead[LN_TURNOVER])
+    ds_dx, dh_dx = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
+    power, shear = f32(spin.coupling_spin), f32(spin.coupling_shear)
+    old_ln_age_per_tc, ln_age_per_tc = (
+        _ln_age_per_tc(star, coupling, power),
+        _ln_age_per_tc(ahead, coupling, power),
+    )
+    old_inverse_phi, inverse_phi = f32(star[_INVERSE_PHI]), f32(ahead[_INVERSE_PHI])
+    cubic_weight = f32(dx / (3 * (dx + last_dx)))
+    memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
+    fourth_powers = ZERO
+    for i in range(LANES):
+        active = active_fraction(-ln_critical - lanes[LN_OMEGA + i])
+        fading = _FADE if ZERO < active < ONE else ZERO
+        braking = lanes[BRAKING + i]
+        w = simd.clamp(drive * active * braking, -_MAX_W, _MAX_W)
+        slope = drive * (active * lanes[BRAKING_SLOPE + i] + fading * braking)
+        slope = simd.clamp(slope, -_MAX_W, _MAX_W)
+        old_w, old_r = lanes[_W + i], lanes[_R + i]
+        r, error = lanes[_TRIAL + _R + i], ZERO
+        if zones:
+            old_age_per_tc = min(simd.exp(old_ln_age_per_tc + power * lanes[_LN_J + i]), _STIFFEST)
+            age_per_tc = min(simd.exp(ln_age_per_tc + power * lanes[_TRIAL + _LN_J + i]), _STIFFEST)
+            old_age_per_tc /= ONE + shear * abs(ONE - old_r)
+            slowed = ONE / (ONE + shear * abs(ONE - r))
+            age_per_tc *= slowed
+            before = _dr_dx(old_r, old_w, old_age_per_tc, ds_dx, dh_dx, old_inverse_phi)
+            after = _dr_dx(r, w, age_per_tc, ds_dx, dh_dx, inverse_phi)
+            stiffness = (
+                age_per_tc * slowed + ds_dx + dh_dx + (w + slope) * (inverse_phi - r) - w * r
+            )
+            z = max(h * stiffness, -ONE)
+            weight = (f32(3) + z) / (f32(6) + z)
+            miss = old_r + h * (before + weight * (after - before)) - r
+            shift = max(miss / ((ONE + weight * z) * r), -HALF)
+            r = max(r * (ONE + shift), _MIN_R)
+            w += slope * shift
+            # Stiff coupling forgets an error at once, all but that of the linearisation.
+            error = abs(shift) * (cubic_weight / (ONE + abs(z)) + abs(shift))
+        old_loss, guess = old_w * old_r, lanes[_TRIAL + _LN_J + i]
+        miss = lanes[_LN_J + i] - guess - HALF * h * (old_loss + w * r)
+        shift = (ONE - cubic_weight) * miss / (ONE + HALF * h * max(slope, ZERO) * r)
+        w += slope * shift
+        error += cubic_weight * abs(shift)
+        fourth_powers += (error * error) * (error * error)
+
+        lanes[_TRIAL + _LN_J + i] = guess + shift
+        lanes[_TRIAL + _R + i], lanes[_TRIAL + _W + i] = r, w
+        trend = (w * r - old_loss) * per_h
+        lanes[_TRIAL + _LOSS_TREND + i] = trend * (ONE - memory) + memory * lanes[_LOSS_TREND + i]
+        trend = (r - old_r) * per_h
+        lanes[_TRIAL + _R_TREND + i] = trend * (ONE - memory) + memory * lanes[_R_TREND + i]
+    return np.sqrt(np.sqrt(fourth_powers / f32(LANES)))
+
+
+@simd.inline
+def _ln_age_per_tc(star: np.ndarray, coupling: float, power: f32) -> f32:
+    """ln(age/t_c) at ln J = 0."""
+    at_reference = simd.log(f32(min(max(star[AGE] * coupling, 1e-30), 1e30)))
+    return at_reference - power * f32(star[_LN_INERTIA] + _LN_COUPLING_OMEGA)
+
+
+@simd.inline
+def _dr_dx(r: f32, w: f32, age_per_tc: f32, ds_dx: f32, dh_dx: f32, inverse_phi: f32) -> f32:
+    """(age/t_c) (1 - r) - r dS/dx + (dH/dx - W r) (1/phi - r)."""
+    return age_per_tc * (ONE - r) - r * ds_dx + (dh_dx - w * r) * (inverse_phi - r)
+
+
+@simd.kernel
+def integrate(
+    law: int,
+    two_zone: bool,
+    law_values: np.ndarray,
+    spins: Any,
+    repeats: np.ndarray,
+    tables: np.ndarray,
+    ln_initial: np.ndarray,
+    ln_start: float,
+    ln_ages: np.ndarray,
+    order: np.ndarray,
+    tolerance: float,
+    out: np.ndarray,
+    fault: np.ndarray,
+) -> int:
+    """Fill `out[model, age, mass, initial period]` with ln(P/day); return the steps tried.
+
+    It solves the two equations at the top of this file, in which the coupling time is
+
+        t_c = coupling_time M^-coupling_slope (J / (10 I Omega_sun))^-coupling_spin
+              (1 + coupling_shear |1 - r|).
+
+    Parameters
+    ----------
+    law, law_values
+        The compiled torque law's address, and its parameters, shape (models, masses, parameters).
+    spins
+        A record of the other parameters for each model and mass.
+    repeats
+        Which models and masses have the first model's tracks, and are left for the caller to copy.
+    tables
+        A `structure_table` for each mass.
+    ln_initial
+        ln(P/day) at ln(age/Myr) = `ln_start`; a multiple of LANES of them.
+    ln_ages, order
+        The ages wanted, shape (models, ages), and the indices that sort them.
+    tolerance
+        The error in ln P that one step aims for.
+    fault
+        Where the law fails, the work stops and `LAW_FAILED` is returned. This then holds
+        ln(Omega/Omega_sun), the star's columns and the law's parameters. Where a track runs out of
+        steps or is no longer finite, `LOST` is returned, and this begins with the indices of the
+        model and the mass.
+    """
+    lanes = np.empty(_LN_J + 2 * _TRIAL, f32)
+    star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
+    steps = 0
+    for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
+        if repeats[model, mass]:
+            continue
+        own, spin = law_values[model, mass], spins[model, mass]
+        table, first = tables[mass], block * LANES
+        coupling = table[0, MASS] ** spin.coupling_slope / max(spin.coupling_time, 1e-30)
+        _look_up(table, ln_start, star)
+        lanes[:] = ZERO
+        for i in range(LANES):
+            lanes[_LN_J + i] = LN_PERIOD_SUN - ln_initial[first + i] + star[_LN_INERTIA]
+            lanes[_R + i] = ONE
+        x, wanted, last_dx = ln_start, 0.0, _FIRST_STEP  # a step of nothing finds the first torque
+        ln_disc_time = np.log(max(spin.disc_time, 1e-30))
+        tries_left = _MAX_TRIES + order.shape[1]  # an integer, so that no NaN can keep a loop going
+        for age in order[model]:
+            release = min(ln_disc_time, ln_ages[model, age])
+            while tries_left > 0 and x < release - 1e-9:
+                tries_left -= 1
+                dx = min(_LOCKED_STEP, release - x)
+                _look_up(table, x + dx, ahead)
+                has_core = two_zone and ahead[_INVERSE_PHI] > _NO_CORE
+                _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
+                x += dx
+                _look_up(table, x, star)
+            while tries_left > 0 and x < ln_ages[model, age] - 1e-9:
+                tries_left -= 1
+                steps += 1
+                dx = min(wanted, ln_ages[model, age] - x)
+                _look_up(table, x + dx, ahead)
+                if two_zone and ahead[_INVERSE_PHI] > _NO_CORE:
+                    error = _try_step(
+                        law, own, spin, lanes, star, ahead, dx, last_dx, coupling, True
+                    )
+                else:
+                    error = _try_step(law, own, spin, lanes, star, ahead, dx, last_dx, 0.0, False)
+                if error < 0:
+                    fault[0] = lanes[LN_OMEGA + (int(-error) - 1) % LANES]
+                    for i in range(N_STAR_COLUMNS):
+                        fault[1 + i] = ahead[i]
+                    for i in range(own.size):
+                        fault[1 + N_STAR_COLUMNS + i] = own[i]
+                    return LAW_FAILED
+                room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))
+                if wanted == 0:
+                    wanted = _FIRST_STEP
+                elif dx == wanted or room < 1:
+                    wanted = min(max(dx * min(max(room, 0.2), 1.5), _MIN_STEP), _MAX_STEP)
+                if room >= 0.7 or dx <= _MIN_STEP:
+                    x, last_dx = x + dx, max(dx, _SHORT_STEP)
+                    for column in range(_N_COLUMNS):
+                        star[column] = ahead[column]
+                    for i in range(_LN_J, _LN_J + _TRIAL):
+                        lanes[i] = lanes[_TRIAL + i]
+            if tries_left == 0 or not _is_finite(lanes):
+                fault[0], fault[1] = model, mass
+                return LOST
+            ln_inertia, periods = f32(star[_LN_INERTIA]), out[model, age, mass, first:]
+            for i in range(LANES):
+                ln_omega = _ln_omega(lanes[_LN_J + i], lanes[_R + i], ln_inertia, True)
+                periods[i] = f32(LN_PERIOD_SUN) - ln_omega
+    return steps

@@ -1,0 +1,189 @@
+"""Named model parameters, and those of the spin that belong to no torque law."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rotinfer.errors import InputError
+from rotinfer.system.quantities import in_unit
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named number of a model.
+
+    Parameters
+    ----------
+    default : float
+        The value, in `unit`, wherever one is needed and none is set.
+    prior : str or (float, float), optional
+        What `fit` samples unless told otherwise: ``(low, high)`` or a text such as
+        ``"loguniform(1, 100)"``. Without one the parameter stays fixed at its default.
+    unit : str, optional
+        Shown in tables and on axes. Without one the parameter is a pure number.
+    low, high : float, optional
+        The values in `unit` that the physics can take, ends included.
+    symbol : str, optional
+        Its label on an axis, in matplotlib's mathtext. By default, its name.
+
+    Examples
+    --------
+    >>> ri.Parameter(3, "loguniform(0.1, 100)", low=0).default
+    3
+    """
+
+    default: float
+    prior: str | tuple[float, float] | None = None
+    _: KW_ONLY
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    symbol: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unit", str(self.unit))
+        for field in ("default", "prior", "low", "high"):
+            object.__setattr__(self, field, in_unit(getattr(self, field), self.unit, field))
+
+    def check(self, name: str, smallest: float, largest: float) -> None:
+        """Raise an `InputError` if some values leave the allowed range.
+
+        Parameters
+        ----------
+        name : str
+            What the error calls this parameter.
+        smallest, largest : float
+            The ends of the values, in `unit`.
+
+        Examples
+        --------
+        >>> ri.Parameter(3, low=0).check("k", 1, 9)
+        """
+        smallest, largest = in_unit((smallest, largest), self.unit, name)
+        if not self.low <= smallest <= largest <= self.high:
+            given = f"{smallest:g}" if smallest == largest else f"{smallest:g} to {largest:g}"
+            allowed = f"{self.low:g} and {self.high:g} {self.unit}".strip()
+            raise InputError(f"{name} must lie between {allowed}, but it is set to {given}.")
+
+
+# The integrator gets each entry of these two tables as a field of its record `spin`.
+
+#: Of the exchange between two zones.
+COUPLING = {
+    "coupling_time": Parameter(
+        20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9, symbol=r"$t_\mathrm{c}$"
+    ),
+    "coupling_slope": Parameter(
+        6.0, "uniform(0, 12)", low=-30.0, high=30.0, symbol=r"$t_\mathrm{c}$ mass slope"
+    ),
+    "coupling_spin": Parameter(0.0, low=-3.0, high=5.0, symbol=r"$t_\mathrm{c}$ spin slope"),
+    "coupling_shear": Parameter(0.0, low=0.0, high=1000.0, symbol=r"$t_\mathrm{c}$ shear slope"),
+}
+#: Of any wind, on any interior.
+WIND = {
+    # Above this Rossby number, in units of the Sun's, the wind stops braking.
+    "rossby_crit": Parameter(math.inf, low=1e-3),
+    # Multiplies the torque.
+    "wind": Parameter(1.0, low=0.0, high=1e6, symbol="Wind strength"),
+    # The surface keeps its initial period until this age.
+    "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
+}
+#: Rossby numbers over the Sun's, and at each an addition to ln T, which is linear between them.
+CORRECTION_ROSSBY = (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0)
+TORQUE_CORRECTION = {
+    f"bend_{i + 1}": Parameter(0.0, low=-10.0, high=10.0) for i in range(len(CORRECTION_ROSSBY))
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """`values["p"]` is that parameter in every set. Only a kernel's caller asks for `packed`."""
+
+    columns: Mapping[str, int]
+    table: np.ndarray  #: shape (sets, parameters)
+
+    @classmethod
+    def of(cls, given: Any) -> "Values":
+        """From a DataFrame, or a mapping of numbers and of arrays of one length."""
+        names = list(given.keys())
+        arrays = np.broadcast_arrays(*(np.atleast_1d(given[name]) for name in names))
+        return cls({name: i for i, name in enumerate(names)}, np.column_stack(arrays).astype(float))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.table[:, self.columns[name]]
+
+    def get(self, name: str, default: float) -> np.ndarray | float:
+        return self[name] if name in self.columns else default
+
+    def subset(self, sets: int | slice | np.ndarray) -> "Values":
+        """Some of the sets."""
+        return Values(self.columns, np.atleast_2d(self.table[sets]))
+
+    def replaced(self, **changes: ArrayLike) -> "Values":
+        """With these parameters changed or added."""
+        return Values.of({name: self[name] for name in self.columns} | changes)
+
+    def packed(self, names: Iterable[str]) -> np.ndarray:
+        """Shape (sets, names)."""
+        return self.table.take([self.columns[name] for name in names], axis=1)
+
+    def records(self, kind: np.dtype, defaults: Mapping[str, float]) -> np.ndarray:
+        """A structured array with a record for each set, whose fields a kernel reads by name."""
+        out = np.empty(len(self), kind)
+        for name in kind.names or ():
+            out[name] = self[name] if name in self.columns else defaults[name]
+        return out
+
+
+Entry = TypeVar("Entry")
+_KNOT, _FEW_KNOTS = re.compile(r"(?!age_)\w+_m\d{3}(_\d+)?|bend_\d"), 4
+
+
+@dataclass(frozen=True)
+class MassCurve:
+    """Multiplies the parameter `scales` by exp(c(M)), or else `adds` c(M) to it.
+
+    c is linear between `knots`. It is 0 at one solar mass, so that the parameter keeps its meaning
+    for the Sun. Its value at each other knot is a parameter, such as `wind_m035` at 0.35 Msun.
+    """
+
+    name: str
+    scales: str
+    knots: tuple[float, ...]
+    adds: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}_m{100 * mass:03.0f}" for mass in self.knots if mass != 1]
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return dict.fromkeys(self.names, Parameter(0.0, low=-10.0, high=10.0))
+
+    def applied(self, solar: np.ndarray, values: Values, masses: np.ndarray) -> np.ndarray:
+        """The parameter at each mass, from its `solar` value; shape (sets, masses)."""
+        basis = hat_functions(self.knots, masses)[:, np.array(self.knots) != 1]
+        curve = np.einsum("sk,mk->sm", values.packed(self.names), basis)
+        return solar + curve if self.adds else solar * np.exp(curve)
+
+
+def hat_functions(knots: tuple[float, ...] | np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The weights of linear interpolation, level beyond the ends; shape (at, knots)."""
+    return np.column_stack([np.interp(at, knots, row) for row in np.eye(len(knots))])
+
+
+def without_knots(named: Mapping[str, Entry]) -> dict[str, Entry]:
+    """For a listing that is read at a glance: less the knots of curves, if there are many."""
+    rest = {name: entry for name, entry in named.items() if not _KNOT.fullmatch(name)}
+    return rest if len(named) - len(rest) > _FEW_KNOTS else dict(named)

@@ -1,0 +1,1 @@
+"""Stellar structure and photometry: how a star looks at each mass, age and metallicity."""

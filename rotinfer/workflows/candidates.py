@@ -1,0 +1,155 @@
+"""The laws of a ranking, and the same treatment for each of them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import InputError, either, option_text, unknown
+from rotinfer.inference.target import Target
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.settings import age_names, read_settings, with_default_priors
+from rotinfer.spin.laws import FACTOR, LAWS
+from rotinfer.spin.torque import TorqueLaw, torque_law
+from rotinfer.system.text import identifier
+
+Law = str | TorqueLaw
+Laws = Law | Sequence[Law] | Mapping[str, Law] | None
+
+#: What a ranking holds unless it is told to free it.
+HELD = ("shape", "ages")
+
+
+def entrants(laws: Laws, model: Model) -> dict[str, Model]:
+    """The model with each law, by name. By default: the published laws, and the model's own."""
+    if laws is None:
+        laws = [*LAWS, model.torque]
+    if isinstance(laws, Mapping):
+        named = [(str(name), law) for name, law in laws.items()]
+    else:
+        listed = (
+            list(laws) if isinstance(laws, Collection) and not isinstance(laws, str) else [laws]
+        )
+        named = list(dict.fromkeys((torque_law(law).name, law) for law in listed))
+    folders = [folder_name(name) for name, _ in named]
+    for (name, _), folder in zip(named, folders, strict=True):
+        if folders.count(folder) > 1:
+            raise InputError(f"Two laws have a name like {name!r}. Give a dict of laws by name.")
+    if len(named) < 2:
+        raise InputError(
+            f"A ranking needs two or more laws. Leave out {either('torques', '--torque')} for all."
+        )
+    if model.weighting != "stars":
+        raise InputError(
+            f"A ranking scores each star, so it needs {option_text('weighting', 'stars')}."
+        )
+    return {name: replace(model, torque=law) for name, law in named}
+
+
+def folder_name(law: str) -> str:
+    """Of the law's run, within the ranking's folder."""
+    name = identifier(law).replace("_", "-") or "law"
+    return "figures-law" if name == "figures" else name
+
+
+def freed(free: str | Collection[str] | None) -> list[str]:
+    """Those of `HELD` that were asked for."""
+    asked = list(free) if isinstance(free, list | tuple | set) else [free] * (free is not None)
+    for word in asked:
+        if word not in HELD:
+            raise unknown(f"value of {option_text('free')}", word, HELD)
+    return [word for word in HELD if word in asked]
+
+
+def own_priors(
+    priors: Mapping[str, Any] | None, models: Mapping[str, Model], clusters: Sequence[Cluster]
+) -> dict[str, dict[str, Any]]:
+    """What was set for each law, parsed. NAME goes to every law that has it, LAW.NAME to one."""
+    if not isinstance(priors, Mapping | None):
+        raise InputError(f"priors must be a dict by parameter, not {priors!r:.60}.")
+    given: dict[str, dict[str, Any]] = {law: {} for law in ("", *models)}
+    for key, value in (priors or {}).items():
+        law, _, name = str(key).rpartition(".")
+        if law not in given:
+            raise unknown("law", law, models)
+        given[law][name] = value
+    known = {name for model in models.values() for name in model.parameters}
+    found = {}
+    for law, model in models.items():
+        parameters = Likelihood(clusters, model).parameters
+        shared = {n: x for n, x in given[""].items() if n in parameters or n not in known}
+        found[law] = read_settings(shared, parameters, clusters)
+        found[law] |= read_settings(given[law], parameters, clusters)
+        with_default_priors(found[law], {name: parameters[name] for name in found[law]})  # a check
+    return found
+
+
+def treated(
+    clusters: Sequence[Cluster], model: Model, given: Mapping[str, Any], free: Collection[str]
+) -> Target:
+    """The target of one law: bare, with one factor free, at the clusters' own ages."""
+    likelihood, law = Likelihood(clusters, model), model.spin.law
+    # A preset may give one law values and curves that were fitted for it. They are taken back.
+    common = replace(model, torque="kawaler").parameters.keys() - {"wind"}
+    held: dict[str, Any] = {
+        name: parameter.default
+        for name, parameter in model.spin.parameters.items()
+        if name in law.parameters or name not in common
+    }
+    if isinstance(model.torque, TorqueLaw):
+        held |= {name: p.prior for name, p in law.parameters.items() if p.prior}
+    elif "shape" in free:
+        held |= LAWS[law.name].shape
+    factor = law.factor()
+    if "wind" in given and factor:
+        held[factor] = law.parameters[factor].default
+    elif factor and (law.parameters[factor].prior or factor in given):
+        held[factor] = law.parameters[factor].prior or held[factor]
+    elif "wind" not in law.parameters:
+        held["wind"] = FACTOR.prior
+    if "ages" not in free:
+        held |= {n: c.age for n, c in zip(age_names(clusters), clusters, strict=True) if c.age}
+    settings = read_settings(
+        {n: x for n, x in held.items() if n not in given}, likelihood.parameters
+    )
+    return Target(likelihood, with_default_priors(settings | dict(given), likelihood.parameters))
+
+
+def factor_of(target: Target) -> str | None:
+    """The free parameter that sets the law's strength."""
+    candidates = (target.likelihood.model.spin.law.factor(), "wind")
+    return next((name for name in candidates if name in target.names), None)
+
+
+def notes(targets: Mapping[str, Target]) -> list[str]:
+    """What the ranking takes for granted, and where the laws are not on equal terms."""
+    first = next(iter(targets.values()))
+    likelihood, found = first.likelihood, []
+    counts = {law: len(target.names) for law, target in targets.items()}
+    if len(set(counts.values())) > 1:
+        each = ", ".join(f"{law} {count}" for law, count in counts.items())
+        found.append(
+            f"The laws differ in their numbers of free parameters: {each}. The score allows for "
+            "overfitting, but a law that may bend has the advantage over one that may not."
+        )
+    if not any(map(_bends, targets.values())):
+        found.append("Each law keeps its own shape, and only its strength is fitted.")
+    held = [
+        f"{cluster.name} {first.settings[name]:g} Myr"
+        for cluster, name in zip(likelihood.clusters, likelihood.age_names, strict=True)
+        if not any(name in target.names for target in targets.values())
+    ]
+    if held:
+        found.append(f"Ages are held, and the ranking depends on them: {', '.join(held)}.")
+    if likelihood.model.recipe.fitted_to():
+        found.append(
+            "No law has the full model's curves in the torque. But its start, coupling and scatter "
+            "were fitted to the bundled clusters under breimann, which may favour it and matt."
+        )
+    return found
+
+
+def _bends(target: Target) -> bool:
+    own = target.likelihood.model.spin.law.parameters
+    return any(name in own and name != factor_of(target) for name in target.names)

@@ -1,0 +1,306 @@
+"""A fit from start to finish: sample, check, store and report."""
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rotinfer.calibration.priors import FullCalibrationTarget
+from rotinfer.errors import InputError, option_text, warn
+from rotinfer.inference.checks.cross_check import cross_check
+from rotinfer.inference.checks.priors import check_priors
+from rotinfer.inference.optimizer import Laplace
+from rotinfer.inference.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
+from rotinfer.inference.surrogate import Surrogate
+from rotinfer.inference.systematics import systematics
+from rotinfer.inference.target import Target
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.settings import Clusters
+from rotinfer.likelihood.simulation import random_generator
+from rotinfer.results import folder as run_folder
+from rotinfer.results import records
+from rotinfer.results.calibrations import calibration_of
+from rotinfer.results.run import Run
+from rotinfer.results.summary import run_of, run_of_approximation
+from rotinfer.system.files import exclusive, to_json, write_atomic
+from rotinfer.system.forking import standing_by
+from rotinfer.system.parallel import one_blas_thread
+from rotinfer.system.progress import note, progress_bar
+from rotinfer.system.quantities import number, whole_number
+from rotinfer.workflows.posterior import Posterior
+
+MAX_STEPS = 20_000
+_MIN_STEPS, _FEWEST_DRAWS = 20, 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """How to sample a target. See `fit`."""
+
+    seed: int = 0
+    ess: int = 1000
+    max_steps: int = MAX_STEPS
+    library: bool = True
+    systematics: bool = False
+    executor: Executor | None = None
+    progress: bool = False
+    command: str = ""
+
+    def __post_init__(self) -> None:
+        random_generator(self.seed)
+        object.__setattr__(self, "ess", number(self.ess, "", "ess"))
+        object.__setattr__(self, "max_steps", whole_number(self.max_steps, "max_steps"))
+        if not 1 <= self.ess < np.inf:
+            raise InputError(f"The effective sample size must be at least 1, not {self.ess:g}.")
+        if not self.max_steps >= _MIN_STEPS:
+            raise InputError(
+                f"The budget must be at least {_MIN_STEPS} steps, not {self.max_steps}."
+            )
+
+    def settings(self, target: Target) -> dict[str, Any]:
+        """What makes a run the run it is. The budget does not: a larger one goes on with it."""
+        return target.description() | {
+            "seed": int(self.seed),
+            "ess": int(self.ess),
+            "library": self.library,
+        }
+
+
+def fit(
+    clusters: Clusters,
+    model: Model | None = None,
+    priors: Mapping[str, Any] | None = None,
+    *,
+    seed: int = 0,
+    ess: int = 1000,
+    max_steps: int = MAX_STEPS,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    library: bool = True,
+    systematics: bool = False,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Posterior:
+    """Sample the posterior of the model's parameters and the clusters' ages.
+
+    Parameters
+    ----------
+    clusters : Cluster, str, path, table, or a list of them
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+    model : Model, optional
+        By default ``Model()``.
+    priors : dict, optional
+        By parameter: a number or Quantity fixes it; ``(low, high)`` is uniform; a text such as
+        ``"lognormal(665, 0.03)"`` or a frozen scipy distribution is used as given. Numbers are in
+        the units of `Model.parameters`, and ages in Myr. The rest keep their default priors.
+    seed : int
+        One seed gives one result.
+    ess : int
+        Sampling stops at this many effective samples of every parameter, in its bulk and in its
+        tails, once its R-hat is 1.01 or less.
+    max_steps : int
+        Or it stops after this many steps, with a warning.
+    out : str or path, optional
+        A run folder. The run is checkpointed there, resumed from there, and reported there.
+    overwrite : bool
+        Replace whatever run `out` holds.
+    library : bool
+        With False, every track is integrated.
+    systematics : bool
+        Also find how far each parameter moves with the mass scale, the start and the floor. A
+        finished run in `out` gains them without being sampled again.
+    executor : concurrent.futures.Executor, optional
+        Spreads the building of the track library over its workers.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> stars = ri.simulate(100, values={"p": 2.2})
+    >>> posterior = ri.fit(stars, priors={"k_s": 100, "p_s": 0, "age": 665})
+    >>> round(posterior.median["p"], 1)
+    2.2
+    """
+    job = Job(
+        seed=seed,
+        ess=ess,
+        max_steps=max_steps,
+        library=library,
+        systematics=systematics,
+        executor=executor,
+        progress=progress,
+    )
+    return warned(run_job(Target.of(clusters, model, priors), job, out, overwrite=overwrite))
+
+
+def run_job(
+    target: Target, job: Job, out: str | os.PathLike[str] | None, *, overwrite: bool
+) -> Posterior:
+    """Run, resume or, if it is finished, just open the job."""
+    law = target.likelihood.model.spin.law
+    if out is None:
+        return Posterior(_sampled(target, job, None), law)
+    folder = Path(out)
+
+    def report(run: Run) -> Path:
+        return Posterior(run, law).report(folder)
+
+    with exclusive(folder):
+        state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
+        if state == "finished":
+            run = run_folder.read(folder)
+            if run.summary["converged"] or job.max_steps <= run.summary["sampling"]["n_steps"]:
+                if job.progress:
+                    anew = option_text("overwrite", True)
+                    note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
+                if "explained" not in run.summary["goodness_of_fit"]:
+                    warn(
+                        f"The verdict in {folder} is that of an earlier rotinfer, whose checks "
+                        f"were weaker. For today's, pass {option_text('overwrite', True)}."
+                    )
+                fuller = _with_systematics(run, target, job)
+                if redraw := fuller is not run:
+                    fuller = run_folder.write_summary(folder, fuller)
+                return _finish(
+                    folder, Posterior(fuller, law), report, redraw=redraw, progress=job.progress
+                )
+        with standing_by(report, _prepare_report) as prepared:
+            run = run_folder.write(folder, _sampled(target, job, folder))
+            return _finish(
+                folder, Posterior(run, law), prepared, redraw=True, progress=job.progress
+            )
+
+
+@one_blas_thread()
+def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Surrogate, Chain]:
+    """Sample a target, checkpointing into `folder` if there is one."""
+    surrogate = Surrogate.of(target, executor=job.executor, progress=job.progress)
+    if not job.library:
+        surrogate = Surrogate(target, surrogate.draws, [])
+    start = surrogate.start(n_walkers(len(target.names)), random_generator(job.seed))
+    earlier = run_folder.saved_blocks(folder) if folder else []
+    label = f"Resuming at step {sum(len(b.points) for b in earlier)}" if earlier else "Sampling"
+    with progress_bar(label, show=job.progress) as report:
+        chain = sample(
+            surrogate.log_density,
+            Walkers.seeded(start, job.seed),
+            IndependenceProposal.like(surrogate.draws),
+            ess=job.ess,
+            max_steps=job.max_steps,
+            earlier=earlier,
+            save=partial(run_folder.save_block, folder) if folder else None,
+            report=report,
+            to_values=target.prior.values,
+        )
+    return surrogate, chain
+
+
+@one_blas_thread()
+def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
+    """The run that a chain makes, with every check."""
+    target = surrogate.target
+    points = chain.points[:: chain.thin]
+    rows = points.reshape(-1, len(target.names))
+    with progress_bar("Cross-checking", show=job.progress):
+        check = cross_check(surrogate, chain)
+        flags = check_priors(target, rows, getattr(target, "true_ages", ()))
+        sizes = {
+            "ess": chain.ess,
+            "ess_tail": chain.tail_ess,
+            "r_hat": chain.r_hat,
+            "autocorrelation_steps": chain.tau,
+        }
+        entries = {
+            name: {key: each[i] for key, each in sizes.items()} | flags[name]
+            for i, name in enumerate(target.names)
+        }
+        sampling = {
+            "n_steps": chain.n_steps,
+            "n_kept": len(chain.points),
+            "thin": chain.thin,
+            "progress": chain.progress(job.ess),
+        }
+        about = {
+            "cross_check": check,
+            "sampling": sampling,
+            "settings": job.settings(target),
+            "command": job.command,
+        }
+        return run_of(target, points, chain.ln_posterior[:: chain.thin], entries, about)
+
+
+def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
+    if isinstance(target, FullCalibrationTarget):
+        return _approximated(target, job)
+    run = summarise(job, *draw_chain(target, job, folder))
+    if run.summary["converged"] and run.summary["cross_check"]["library"]["agrees"] is False:
+        if job.progress:
+            note("The track library proved too coarse, so every track will be integrated.")
+        run = summarise(job, *draw_chain(target, replace(job, library=False)))
+    return _with_systematics(run, target, job)
+
+
+def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
+    with progress_bar("Climbing to the mode", show=job.progress) as report:
+        found = Laplace.of(target, target.first_guess(), job.max_steps, report)
+    with progress_bar("Checking the fit", show=job.progress):
+        points = found.draws(target, max(int(job.ess), _FEWEST_DRAWS), random_generator(job.seed))
+        about = {"settings": job.settings(target), "command": job.command}
+        return run_of_approximation(target, found, points, about)
+
+
+def _with_systematics(run: Run, target: Target, job: Job) -> Run:
+    """The run itself, unless they are wanted and missing."""
+    entries = run.summary["parameters"]
+    if not job.systematics or "systematic" in entries[target.names[0]]:
+        return run
+    with progress_bar("Varying the masses, the start and the floor", show=job.progress):
+        found = systematics(target, run.medians, job.executor)
+    entries = {name: entry | found[name] for name, entry in entries.items()}
+    return replace(run, summary=run.summary | {"parameters": entries})
+
+
+def _prepare_report() -> None:
+    from rotinfer.report.fit import prepare
+
+    prepare()
+
+
+def _finish(
+    folder: Path,
+    posterior: Posterior,
+    report: Callable[[Run], Path],
+    *,
+    redraw: bool,
+    progress: bool,
+) -> Posterior:
+    """Write what follows from a stored run. An interruption may have left some of it undone."""
+    run = posterior.run
+    if run.summary["kind"] == "calibration" and (
+        redraw or not (folder / run_folder.CALIBRATION).exists()
+    ):
+        record = records.calibration_record(calibration_of(run, posterior.model, str(folder)))
+        write_atomic(folder / run_folder.CALIBRATION, to_json(record, compact=True))
+    if redraw or not (folder / "report.html").exists():
+        with progress_bar("Drawing the report", show=progress):
+            report(run)
+    if posterior.converged:
+        run_folder.clear_checkpoint(folder)
+    return posterior
+
+
+def warned(posterior: Posterior) -> Posterior:
+    """Warn of a failed check. Lesser doubts wait in `posterior.warnings`."""
+    judged = posterior.run.summary["verdict"]
+    for message in judged["warnings"][: judged["n_faults"] or judged["level"] == "bad"]:
+        warn(message)
+    return posterior
