@@ -12,8 +12,10 @@ from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.catalog.photometry import Photometry
 from rotinfer.catalog.row_filter import matching_rows
 from rotinfer.columns.assignment import Columns
+from rotinfer.columns.claims import is_identifier, is_known
 from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.io import cells
+from rotinfer.io.delimited import NameHints
 from rotinfer.io.formats import read_tables
 from rotinfer.io.table import Table
 
@@ -41,7 +43,8 @@ def read_file(
     chosen: Mapping[str, str | int | None] | None = None,
 ) -> tuple[Table, str]:
     """The table with this name or number, or else the one with periods, and the file's SHA-256."""
-    tables, checksum = read_tables(path, keep_text)
+    hints = NameHints(is_known, is_text=lambda name: name in keep_text or is_identifier(name))
+    tables, checksum = read_tables(path, hints)
     labels = [f"{n} ({table.name})" if table.name else str(n) for n, table in enumerate(tables, 1)]
     if not tables:
         raise InputError("It holds no table.")

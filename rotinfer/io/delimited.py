@@ -5,14 +5,13 @@ import io
 import re
 import warnings
 from bisect import bisect_right
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
 import pandas as pd
 
-from rotinfer.columns import claims
 from rotinfer.errors import InputError
 from rotinfer.io import cells, limits, unit_names
 from rotinfer.io.table import Table, unique_names
@@ -32,6 +31,14 @@ NO_HEADER = (
 
 
 @dataclass(frozen=True)
+class NameHints:
+    """What the caller knows about the names of columns. Plain text does not declare it."""
+
+    is_known: Callable[[str], bool]  #: the row with the most known names is the header
+    is_text: Callable[[str], bool]  #: such a column is not turned into numbers
+
+
+@dataclass(frozen=True)
 class _Row:
     number: int
     cells: list[str]
@@ -47,12 +54,12 @@ class _Row:
         return bool(filled) and sum(map(unit_names.is_unit, filled)) >= 0.6 * len(filled)
 
 
-def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
+def read_delimited(text: str, hints: NameHints) -> Table:
     """Read CSV, TSV, a whitespace table or a VizieR export, with LF line ends."""
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:5_000_000]), _SAMPLE_LINES)]
     for separator in _SEPARATORS:
         rows = _split(lines, separator)
-        if header := _find_header(rows, separator):
+        if header := _find_header(rows, separator, hints):
             break
     else:
         return _without_header(text, lines)
@@ -68,7 +75,7 @@ def read_delimited(text: str, keep_text: Collection[str] = ()) -> Table:
             units = dict(zip(names, below[0].cells, strict=False))
     while _RULE.fullmatch(lines[start]) or not lines[start].strip():
         start += 1
-    exact = [name for name in names if name in keep_text or claims.is_identifier(name)]
+    exact = [name for name in names if hints.is_text(name)]
     exact += _long_integers(names, below)
     frame = _parse(_Body(text, start), separator, names, exact)
     described = _VIZIER_COLUMN.findall("\n".join(lines))
@@ -123,7 +130,7 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
     return rows
 
 
-def _find_header(rows: list[_Row], separator: str) -> _Row | None:
+def _find_header(rows: list[_Row], separator: str, hints: NameHints) -> _Row | None:
     """The row of words, as wide as the numbers below it, that names the most roles."""
     best: tuple[tuple[int, ...], _Row] | None = None
     measured = [row for row in rows if row.is_data]
@@ -143,7 +150,7 @@ def _find_header(rows: list[_Row], separator: str) -> _Row | None:
             if not fitting or 2 * fitting < len(data):
                 continue
             limits.check_shape(columns=len(names))
-            known = len(list(islice(filter(claims.is_known, filter(None, names)), 2)))
+            known = len(list(islice(filter(hints.is_known, filter(None, names)), 2)))
             if known == 2 or not numeric:
                 rank = (known, not row.commented, sum(map(bool, names)), nearness)
                 if best is None or rank > best[0]:

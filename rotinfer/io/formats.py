@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -16,7 +16,7 @@ import pandas as pd
 
 from rotinfer.errors import InputError, warn
 from rotinfer.io import astropy_formats, latex, limits
-from rotinfer.io.delimited import read_delimited
+from rotinfer.io.delimited import NameHints, read_delimited
 from rotinfer.io.table import Table
 from rotinfer.system.files import protect
 
@@ -41,20 +41,20 @@ _CUT_SHORT = re.compile(
 )
 
 
-def read_tables(path: Path, keep_text: Collection[str] = ()) -> tuple[list[Table], str]:
-    """A file's tables and its SHA-256. The columns `keep_text` are not turned into numbers."""
+def read_tables(path: Path, hints: NameHints) -> tuple[list[Table], str]:
+    """A file's tables and its SHA-256."""
     data, checksum = _contents(path)
     if data.startswith(b"SIMPLE  ="):
         return astropy_formats.read_fits(data), checksum
     if data.startswith(b"PAR1"):
         return [astropy_formats.read_parquet(data)], checksum
     if data.startswith(b"PK\x03\x04"):
-        return _read_workbook(data, keep_text), checksum
+        return _read_workbook(data, hints), checksum
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old binary .xls workbook. Save it as .xlsx or CSV.")
     text = _decode(data)
     del data
-    return _read_text(text, path, keep_text), checksum
+    return _read_text(text, path, hints), checksum
 
 
 def _contents(path: Path) -> tuple[bytes, str]:
@@ -100,7 +100,7 @@ def _decode(data: bytes) -> str:
     raise InputError(f"It is binary, or text in an unknown encoding. Use {_FORMATS}.")
 
 
-def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]:
+def _read_text(text: str, path: Path, hints: NameHints) -> list[Table]:
     head = text[:200_000].lstrip()
     if not head:
         raise InputError("The file is empty.")
@@ -129,8 +129,8 @@ def _read_text(text: str, path: Path, keep_text: Collection[str]) -> list[Table]
     names = re.findall(r"^#Table\b(?:.*\n#Name:)?(.*)", text, re.M) if "#" in text else []
     if len(names) > 1:  # from VizieR
         parts = re.split(r"^#Table\b", text, flags=re.M)[1:]
-        return _each(zip(names, (f"#{part}" for part in parts), strict=True), keep_text)
-    return [_with_readme(text, path) or read_delimited(text, keep_text)]
+        return _each(zip(names, (f"#{part}" for part in parts), strict=True), hints)
+    return [_with_readme(text, path) or read_delimited(text, hints)]
 
 
 def _read_described(text: str) -> Table:
@@ -155,7 +155,7 @@ def _with_readme(text: str, path: Path) -> Table | None:
     return None
 
 
-def _read_workbook(data: bytes, keep_text: Collection[str]) -> list[Table]:
+def _read_workbook(data: bytes, hints: NameHints) -> list[Table]:
     """The sheets that hold a table, by way of text, so that titles are skipped alike."""
     with astropy_formats.parsing("xlsx workbook"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -171,17 +171,17 @@ def _read_workbook(data: bytes, keep_text: Collection[str]) -> list[Table]:
         sheet = sheet.map(lambda cell: " ".join(str(cell).split()), na_action="ignore")
         return sheet.to_csv(sep="\t", header=False, index=False)
 
-    return _each(((name, flat(sheet)) for name, sheet in sheets.items()), keep_text)
+    return _each(((name, flat(sheet)) for name, sheet in sheets.items()), hints)
 
 
-def _each(texts: Iterable[tuple[str, str]], keep_text: Collection[str]) -> list[Table]:
+def _each(texts: Iterable[tuple[str, str]], hints: NameHints) -> list[Table]:
     """Those of the named texts that hold a table."""
     tables, failures = [], []
 
     def read() -> Iterator[tuple[int, int]]:
         for name, text in texts:
             try:
-                tables.append(replace(read_delimited(text, keep_text), name=name.strip()))
+                tables.append(replace(read_delimited(text, hints), name=name.strip()))
             except limits.TooLargeError:
                 raise
             except InputError as error:
