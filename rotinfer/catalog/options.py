@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from rotinfer.columns.roles import ROLES
 from rotinfer.errors import InputError, either, option_text
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.quantities import number
@@ -18,7 +19,7 @@ _NUMBERS = {
     "age_width": ("dex", 0, 2),
     "distance_modulus": ("mag", -5, 30),
     "av": ("mag", 0, 30),
-    "feh": ("dex", -5, 1.5),
+    "feh": (ROLES["feh"].unit, *ROLES["feh"].plausible),
     "feh_err": ("dex", 0, 2),
     "min_period": ("d", 0, 1000),
     "max_period": ("d", 0.01, 1000),

@@ -8,7 +8,7 @@ from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import POSSIBLE
 from rotinfer.columns.conversion import measure
 from rotinfer.columns.measurements import measured
-from rotinfer.columns.roles import ROLES
+from rotinfer.columns.roles import PROPERTIES
 from rotinfer.errors import InputError, option_text
 from rotinfer.io import cells
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
@@ -29,14 +29,13 @@ def properties(photometry: Photometry, route: str, options: Options) -> dict[str
     with columns.optional("parallax"):
         if parallax := photometry.parallax(quietly=True):
             found |= _pair("parallax", parallax.values, parallax.errors_or_zero())
-    for role in ("feh", "logg", "radius", "ruwe"):
+    for role in PROPERTIES:
         if role != "feh" or options.feh is None or role in columns.chosen:
             with columns.optional(role):
                 found |= _plausible(columns, role)
     for band in MAGNITUDES:
         if band not in (route, *found):
             columns.note_passed_over(band)
-    found.pop("radius_err", None)
     return found | _metallicity(columns, found, options)
 
 
@@ -48,9 +47,9 @@ def _pair(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str, np.nda
 
 def _plausible(columns: Columns, role: str) -> dict[str, np.ndarray]:
     """A role's values, and its errors if the table has any. NaN for what no star could have."""
-    if (seen := measured(columns, role, quietly=role == "radius")) is None:
+    if (seen := measured(columns, role, quietly=not PROPERTIES[role].kept)) is None:
         return {}
-    low, high = ROLES[role].plausible
+    low, high = PROPERTIES[role].plausible
     seen.values[(seen.values < low) | (seen.values > high)] = np.nan
     if seen.errors is None and not np.isnan(seen.values).all():
         return {role: seen.values}

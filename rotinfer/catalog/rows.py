@@ -14,6 +14,7 @@ from rotinfer.catalog.properties import membership, properties
 from rotinfer.columns.assignment import Choice, Columns
 from rotinfer.columns.claims import USUAL
 from rotinfer.columns.measurements import Measurement, measured
+from rotinfer.columns.roles import PROPERTIES, measured_by
 from rotinfer.errors import InputError, either, option_text
 from rotinfer.io import cells
 from rotinfer.io.delimited import NO_HEADER
@@ -149,7 +150,8 @@ def _read(
         f"period below {low:g} d": period.values < low,
         f"period above {high:g} d": period.values > high,
     }
-    stars.pop("radius", None)
+    unwanted = {name for name, role in PROPERTIES.items() if not role.kept}
+    stars = {name: values for name, values in stars.items() if measured_by(name) not in unwanted}
     if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
         stars["distance_modulus"] = np.full(len(mass), float(options.distance_modulus))
     return stars, route.name, failures

@@ -7,12 +7,12 @@ import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, load_groups
 from rotinfer.catalog.options import plain_number
-from rotinfer.columns.roles import ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
+from rotinfer.columns.roles import PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
 from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
 
 #: Values that must be plausible, since a table's would be set aside in silence.
-_CHECKED = ("feh", "logg", "radius", "ruwe", "av")
+_CHECKED = (*PROPERTIES, "av")
 
 
 def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:

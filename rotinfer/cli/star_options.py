@@ -1,27 +1,28 @@
-"""The options that describe one star, in place of a catalogue."""
+"""The options that describe one star, in place of a catalogue. `columns.roles` declares them."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Iterator
+from dataclasses import dataclass, make_dataclass
+from typing import Annotated, Any
 
 from rotinfer.cli.options import option
+from rotinfer.columns.roles import ROLES
+
+_METAVARS = {"d": "DAYS", "solMass": "MSUN", "": "X"}
+
+
+def _fields() -> Iterator[tuple[str, Any, None]]:
+    """The name, type and default of each option. Magnitudes and colours have none for an error."""
+    for name, role in ROLES.items():
+        if role.help:
+            metavar = _METAVARS.get(role.unit, role.unit.upper())
+            yield name, Annotated[float | None, option(metavar, role.help)], None
+            if role.has_errors and role.unit != "mag":
+                yield f"{name}_err", Annotated[float | None, option(metavar, "Its error.")], None
+
+
+_Fields: Any = make_dataclass("_Fields", _fields(), frozen=True)
 
 
 @dataclass(frozen=True)
-class StarOptions:
-    period: Annotated[float | None, option("DAYS", "One star's period, in place of CLUSTER.")] = (
-        None
-    )
-    period_err: Annotated[float | None, option("DAYS", "Its error.")] = None
-    teff: Annotated[float | None, option("K", "The star's temperature,")] = None
-    teff_err: Annotated[float | None, option("K", "with its error;")] = None
-    mass: Annotated[float | None, option("MSUN", "or its mass,")] = None
-    mass_err: Annotated[float | None, option("MSUN", "with its error;")] = None
-    bp_rp: Annotated[float | None, option("MAG", "or its Gaia BP-RP;")] = None
-    b_v: Annotated[float | None, option("MAG", "or its B-V;")] = None
-    v_ks: Annotated[float | None, option("MAG", "or its V-Ks;")] = None
-    ks: Annotated[float | None, option("MAG", "or, with a distance, its Ks")] = None
-    g: Annotated[float | None, option("MAG", "or its Gaia G, even beside a colour.")] = None
-    parallax: Annotated[float | None, option("MAS", "Its parallax,")] = None
-    parallax_err: Annotated[float | None, option("MAS", "with its error.")] = None
-    logg: Annotated[float | None, option("DEX", "Its log g,")] = None
-    logg_err: Annotated[float | None, option("DEX", "with its error.")] = None
+class StarOptions(_Fields):
+    """A field for each role that has a `help`. Type checkers need this class statement."""

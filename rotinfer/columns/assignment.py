@@ -9,13 +9,13 @@ import numpy as np
 
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, Claim
-from rotinfer.columns.roles import MASS_ROLES, ROLE_NAMES, ROLES, TEXT_ROLES
+from rotinfer.columns.roles import MASS_ROLES, PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES
 from rotinfer.columns.value_checks import Context
 from rotinfer.errors import InputError, option_text, unknown
 from rotinfer.io.table import Table
 
-#: The roles in which each star of a pair has a value of its own.
-_OWN = MASS_ROLES | {"logg", "radius", "ruwe"}
+#: The roles in which the two stars of a binary have different values.
+_PER_COMPONENT = MASS_ROLES | {name for name, role in PROPERTIES.items() if not role.shared}
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class Columns:
         second = v.SECONDARY & {*heading.words, *self.facts[claim.name].opening.split()}
         if role == "period":
             return "it is a second period, or a companion's" if second and not firsts else None
-        if role not in _OWN or "period" not in self.used:
+        if role not in _PER_COMPONENT or "period" not in self.used:
             return None
         period = self.used["period"]
         own, body = self.facts[period].heading.body, "B" if second else heading.body
@@ -200,7 +200,7 @@ class Columns:
 
     @cached_property
     def _has_seconds(self) -> bool:
-        claims = (c for role in _OWN for c in self.context.claims(role))
+        claims = (c for role in _PER_COMPONENT for c in self.context.claims(role))
         return any(c.weight and self._body(c) == "B" for c in claims)
 
     def _body(self, claim: Claim) -> str:

@@ -84,7 +84,7 @@ def _as_quantity(role: str, facts: Facts) -> tuple[float, str] | None:
         named = [word for word in named if word in signs.words] or named
     if named and named[0] not in signs.words:
         return None  # in `mass_from_teff` the first is the quantity
-    head = next(iter(named or [word for word in words if word in signs.letters]), None)
+    head = next(iter(named or [word for word in words if word in signs.weak_words]), None)
     if head is None:
         return None
     rest = set(words) - {head, *signs.words}
@@ -127,7 +127,7 @@ def _borne_out(role: str, facts: Facts) -> str:
     signs = ROLES[role]
     unit = unit_names.logarithm(facts.unit)[1]
     found = {
-        "unit": signs.unit not in ("", "dex", "mag") and unit_names.spelt_factor(unit, signs.unit),
+        "unit": signs.is_dimensional and unit_names.spelt_factor(unit, signs.unit),
         "UCD": re.match(signs.ucd, facts.ucd.casefold()),
         "description": re.match(signs.described, facts.opening),
     }
@@ -136,7 +136,7 @@ def _borne_out(role: str, facts: Facts) -> str:
 
 
 def _as_membership(head: str, rest: set[str], facts: Facts) -> tuple[float, str] | None:
-    chance = {"p", "pr", *ROLES["membership"].letters}
+    chance = {"p", "pr", *ROLES["membership"].weak_words}
     if _borne_out("membership", facts):
         return (POSSIBLE if rest - chance or head in chance else USUAL), "its name and description"
     if head in chance:
@@ -264,7 +264,7 @@ def _other_meanings(role: str, facts: Facts, *, in_name: bool) -> list[tuple[str
     bodies, about = v.OTHER_BODY[1], v.ABOUT[1]
     if "host" in words or (not in_name and words & {"star", "stars", "stellar"}):
         bodies -= v.PLANET | {"cluster", "system"}
-    if role in ("parallax", "av", "feh", "membership"):  # a star shares these with its group
+    if ROLES[role].shared:
         bodies -= {"cluster", "system", "sys"}
     if role in ("mass", "radius"):
         bodies |= {"p", "c", "msini"} if in_name else set()

@@ -12,9 +12,6 @@ from rotinfer.io import cells, unit_names
 from rotinfer.io.table import Table
 from rotinfer.io.unit_names import LN_10
 
-#: The units of the quantities that catalogues also give as logarithms.
-_POSITIVE = ("d", "solMass", "solRad", "K", "mas")
-
 
 def log_base(facts: Facts, values: np.ndarray) -> float:
     """The natural logarithm of the base of a column's logarithm, or 0 if it holds none."""
@@ -33,9 +30,9 @@ def log_base(facts: Facts, values: np.ndarray) -> float:
 
 def measure(table: Table, role: str, name: str) -> cells.Numbers:
     """The cells of a column that plays `role`, with NaN for a sentinel."""
-    facts, wanted = facts_of(table, name), ROLES[role].unit
+    facts = facts_of(table, name)
     found = typed(table, role, name)
-    base = log_base(facts, found.values) if wanted in _POSITIVE else 0.0
+    base = log_base(facts, found.values) if ROLES[role].is_dimensional else 0.0
     if (
         base
         and role == "teff"

@@ -12,6 +12,9 @@ from rotinfer.io.limits import MAX_COLUMNS
 
 #: The words that name a quantity outright.
 QUANTITIES = frozenset(word for role in ROLES.values() for word in role.words)
+_JOINED = v.JOINED | {
+    tuple(phrase.split()): role.words[0] for role in ROLES.values() for phrase in role.phrases
+}
 _KNOWN = v.KNOWN | QUANTITIES | {"per", "rad"}
 #: The words that are long enough, or telling enough, to be recognised inside another.
 _PIECES = {word for word in _KNOWN if len(word) > (4 if word in v.ORBIT_SIGNS else 2)}
@@ -117,8 +120,8 @@ def words_of(text: str) -> list[str]:
     words: list[str] = []
     for chunk in _CHUNK.findall(text.replace("_", " ")):
         for word in " ".join(v.SPELT_OUT.get(w, w) for w in _unglued(chunk)).split():
-            if words and (words[-1], word) in v.JOINED:
-                word = v.JOINED[words.pop(), word]
+            if words and (words[-1], word) in _JOINED:
+                word = _JOINED[words.pop(), word]
             words.append(word)
     return words
 

@@ -10,7 +10,7 @@ from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import USUAL, claim
 from rotinfer.columns.conversion import conversion, log_base, measure, typed
 from rotinfer.columns.metadata import Facts
-from rotinfer.columns.roles import ERROR_ENDS, WITH_ERRORS
+from rotinfer.columns.roles import ERROR_SUFFIXES, ROLES
 from rotinfer.io import cells, unit_names
 
 _LIMIT_MARK = r"[<>≤≥≲≳]=?|[gl]t|(?:upper|lower)(?:[ _]?lim(?:it)?)?|lim(?:it)?|[ul]l"
@@ -41,7 +41,7 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
     found = measure(columns.table, role, name)
     limits = found.limits | _flagged_limits(columns, role, name)
     found.values[limits] = np.nan
-    errors = _errors(columns, role, found.values) if role in WITH_ERRORS else None
+    errors = _errors(columns, role, found.values) if ROLES[role].has_errors else None
     if found.errors is not None:
         errors = found.errors if errors is None else np.where(errors > 0, errors, found.errors)
     if errors is not None:
@@ -51,7 +51,7 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
 
 def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | None:
     """The error, or the mean of its two sides. A side is an offset or an end of the interval."""
-    plain, lower, upper = (role + end for end in ERROR_ENDS)
+    plain, lower, upper = (role + suffix for suffix in ERROR_SUFFIXES)
     names = {end: columns.chosen[end] for end in (plain, lower, upper) if end in columns.chosen}
     if not names and plain not in columns.unwanted:
         sides = _error_columns(columns, role)
@@ -98,7 +98,7 @@ def _width(
     found = np.abs(found) if is_side or facts.heading.side else found
     if unit_names.spelt_factor(facts.unit, "") == 0.01:
         return found * np.abs(values) / 100
-    if base and role in ("period", "mass", "teff", "radius", "parallax"):
+    if base and ROLES[role].is_dimensional:
         return found * base * values  # an error in the logarithm is a relative one
     scale = conversion(role, name, facts.unit or of.unit)
     return found * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))

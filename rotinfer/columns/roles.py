@@ -1,7 +1,11 @@
-"""The roles that a column can play, and the signs by which each is known."""
+"""The roles that a column can play. Each measured quantity of a star is declared here, once.
+
+A new `Property` in `ROLES` is read from tables into `Cluster.stars`, is accepted as a keyword for
+one star, and gets a flag. The command line imports this module, so it must not import numpy.
+"""
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from rotinfer.stellar.bands import BANDS, COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
 
@@ -10,15 +14,33 @@ _NOTHING = "(?!)"
 
 @dataclass(frozen=True)
 class Role:
-    """What a column is for. A band or a colour is known by the patterns in `bands`."""
+    """A quantity, and how its column is recognised. Photometry has its patterns in `bands`."""
 
+    #: As astropy spells it. List its spellings in `io.unit_names` to recognise them in headings.
     unit: str
     #: Nearly all values of such a column lie in this range, in `unit`.
     plausible: tuple[float, float] = (-float("inf"), float("inf"))
-    words: tuple[str, ...] = ()  #: any of these names the quantity
-    letters: tuple[str, ...] = ()  #: these may, if something else bears them out
+    _: KW_ONLY
+    words: tuple[str, ...] = ()  #: any of these in a heading names the quantity
+    phrases: tuple[str, ...] = ()  #: two-word spellings of the first of `words`, such as "log g"
+    weak_words: tuple[str, ...] = ()  #: these name it only with other evidence, such as a unit
     described: str = _NOTHING  #: a pattern for the opening words of its description
     ucd: str = _NOTHING  #: a pattern for its Unified Content Descriptor
+    has_errors: bool = True
+    shared: bool = False  #: whether a star shares its value with its companion and its cluster
+    help: str = ""  #: for the flag that gives one star's value. Without it, there is no flag
+
+    @property
+    def is_dimensional(self) -> bool:
+        """Whether its unit is a physical one, so that a table may give its logarithm instead."""
+        return self.unit not in ("", "dex", "mag")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Property(Role):
+    """A measurement that is optional and is read as it stands. Implausible values become NaN."""
+
+    kept: bool = True  #: if not, it only helps to drop rows, and is left out of `Cluster.stars`
 
 
 def absolute(band: str) -> str:
@@ -26,72 +48,121 @@ def absolute(band: str) -> str:
     return f"abs_{band}"
 
 
+_PHOTOMETRY_HELP = {
+    "ks": "The star's Ks magnitude. It needs a distance.",
+    "g": "The star's Gaia G. It needs a distance, and may be given beside a colour.",
+    "bp_rp": "The star's Gaia BP-RP.",
+    "v_ks": "The star's V-Ks.",
+    "b_v": "The star's B-V.",
+}
 ROLES = {
     "period": Role(
         "d",
         (0.01, 1000),
-        ("period", "prot"),
-        ("per", "p", "rotation"),
-        r"(.*\b(rotation(al)?|spin) (\w+ )?)?period\b",
-        r"time\.period",
+        words=("prot", "period"),
+        phrases=("p rot", "t rot"),
+        weak_words=("per", "p", "rotation"),
+        described=r"(.*\b(rotation(al)?|spin) (\w+ )?)?period\b",
+        ucd=r"time\.period",
+        help="One star's period, in place of CLUSTER.",
     ),
     "mass": Role(
-        "solMass", (0.01, 5), ("mass",), ("m",), r"((stellar|star) )?mass$", r"phys\.mass($|;)"
+        "solMass",
+        (0.01, 5),
+        words=("mass",),
+        weak_words=("m",),
+        described=r"((stellar|star) )?mass$",
+        ucd=r"phys\.mass($|;)",
+        help="The star's mass. Or give its temperature, a colour or a magnitude.",
     ),
     "teff": Role(
         "K",
         (1500, 60_000),
-        ("teff", "temperature", "temp"),
-        ("t",),
-        r".*effective temperature",
-        r"phys\.temperature\.effective",
+        words=("teff", "temperature", "temp"),
+        phrases=("t eff", "effective temperature", "effective temp", "temp eff"),
+        weak_words=("t",),
+        described=r".*effective temperature",
+        ucd=r"phys\.temperature\.effective",
+        help="The star's effective temperature.",
     ),
-    **{name: Role("mag", (-2, 30)) for name in BANDS},
+    **{name: Role("mag", (-2, 30), help=_PHOTOMETRY_HELP.get(name, "")) for name in BANDS},
     **{absolute(name): Role("mag", (-8, 20)) for name in MAGNITUDES},
-    **{name: Role("mag", (-1, 11)) for name in COLOURS},
+    **{name: Role("mag", (-1, 11), help=_PHOTOMETRY_HELP.get(name, "")) for name in COLOURS},
     "parallax": Role(
-        "mas", (-10, 800), ("parallax", "plx"), ("varpi",), r"parallax$", r"pos\.parallax"
+        "mas",
+        (-10, 800),
+        words=("parallax", "plx"),
+        weak_words=("varpi",),
+        described=r"parallax$",
+        ucd=r"pos\.parallax",
+        shared=True,
+        help="The star's parallax.",
     ),
-    "av": Role("mag", (-1, 30), described=r"(visual|v.band) extinction"),
-    "feh": Role(
+    "av": Role(
+        "mag", (-1, 30), described=r"(visual|v.band) extinction", has_errors=False, shared=True
+    ),
+    "feh": Property(  # its flag is among the options for a whole catalogue
         "dex",
         (-5, 1.5),
-        ("feh", "metallicity", "met", "mh"),
+        words=("feh", "metallicity", "met", "mh"),
+        phrases=("fe h",),
         described=r"(stellar )?(metallicity|iron abundance)",
         ucd=r"phys\.abund\.(fe|z)",
+        shared=True,
     ),
-    "logg": Role(
+    "logg": Property(
         "dex",
         (0.01, 9.8),
-        ("logg",),
-        ("gravity",),
-        r"(log )?(stellar )?surface gravity",
-        r"phys\.gravity",
+        words=("logg",),
+        phrases=("log g", "log10 g", "lg g", "log gravity"),
+        weak_words=("gravity",),
+        described=r"(log )?(stellar )?surface gravity",
+        ucd=r"phys\.gravity",
+        help="The star's surface gravity, log g.",
     ),
-    "radius": Role("solRad", (1e-3, 3000), ("radius",), ("rad", "r"), r"stellar radius"),
-    "ruwe": Role("", (0.1, 500), ("ruwe",), described=r"re.?normali[sz]ed unit.weight"),
+    "radius": Property(
+        "solRad",
+        (1e-3, 3000),
+        words=("radius",),
+        weak_words=("rad", "r"),
+        described=r"stellar radius",
+        kept=False,
+    ),
+    "ruwe": Property(
+        "",
+        (0.1, 500),
+        words=("ruwe",),
+        described=r"re.?normali[sz]ed unit.weight",
+        has_errors=False,
+    ),
     "membership": Role(
         "",
         (0, 100),
-        ("membership", "member", "memb", "mem"),
-        ("prob", "proba", "probability"),
-        r".*(member(ship)? probability|probability of (cluster )?membership)",
+        words=("membership", "member", "memb", "mem"),
+        weak_words=("prob", "proba", "probability"),
+        described=r".*(member(ship)? probability|probability of (cluster )?membership)",
+        has_errors=False,
+        shared=True,
     ),
     "group": Role(
         "",
         words=("cluster", "association", "assoc", "group", "subgroup", "ymg", "nymg"),
-        letters=("stream", "region", "population", "clust", "grp", "oc", "mg", "cl"),
+        weak_words=("stream", "region", "population", "clust", "grp", "oc", "mg", "cl"),
         described=r"(name of (the )?)?(open )?(cluster|association|moving group)( name)?$",
+        has_errors=False,
     ),
-    "id": Role("", described="identifier", ucd=r"meta\.id;meta\.main"),
+    "id": Role("", described="identifier", ucd=r"meta\.id;meta\.main", has_errors=False),
 }
-#: The roles that hold text, and those that can lead to a mass.
+PROPERTIES = {name: role for name, role in ROLES.items() if isinstance(role, Property)}
 TEXT_ROLES = ("id", "group")
+#: The roles from which a mass can be estimated.
 MASS_ROLES = frozenset({"mass", *OBSERVABLES, *BANDS, *map(absolute, MAGNITUDES)})
-#: The ends of the roles of an error: the same on both sides, or one side of it.
-ERROR_ENDS = ("_err", "_err_lower", "_err_upper")
-WITH_ERRORS = [role for role in ROLES if role not in ("membership", "ruwe", "av", *TEXT_ROLES)]
-ROLE_NAMES = [*ROLES, *(role + end for end in ERROR_ENDS for role in WITH_ERRORS)]
+#: The suffixes for the roles of a symmetric error, and of each side of an asymmetric one.
+ERROR_SUFFIXES = ("_err", "_err_lower", "_err_upper")
+ROLE_NAMES = [
+    *ROLES,
+    *(name + suffix for suffix in ERROR_SUFFIXES for name in ROLES if ROLES[name].has_errors),
+]
 
 #: Patterns for the headings of an extinction or a reddening, with its ratio to A_V.
 EXTINCTIONS = {r"a_?v|(v_)?extinction(_v)?": 1.0}
@@ -111,5 +182,5 @@ IDENTIFIERS = (
 
 
 def measured_by(role: str) -> str:
-    """The role that an error belongs to. Any other role is its own."""
+    """The role without any suffix for an error: `teff` for both `teff_err` and `teff`."""
     return re.sub(r"_err(_lower|_upper)?$", "", role)

@@ -121,22 +121,11 @@ SPELT_OUT = {
     "uplim": "upper lim",
     "lolim": "lower lim",
 }
-#: Pairs of words that are one.
+#: Two words that are read as one, besides the `phrases` of each role.
 JOINED = {
-    ("t", "eff"): "teff",
     ("t", "eq"): "teq",
-    ("effective", "temperature"): "teff",
-    ("effective", "temp"): "teff",
-    ("temp", "eff"): "teff",
-    ("log", "g"): "logg",
-    ("log10", "g"): "logg",
-    ("lg", "g"): "logg",
-    ("log", "gravity"): "logg",
-    ("fe", "h"): "feh",
     ("m", "h"): "mh",
     ("me", "h"): "mh",
-    ("p", "rot"): "prot",
-    ("t", "rot"): "prot",
     ("sin", "i"): "sini",
     ("v", "sini"): "vsini",
     ("m", "sini"): "msini",

@@ -77,7 +77,7 @@ def logarithm(unit: str) -> tuple[float, str]:
 
 def spelt_factor(stated: str, wanted: str) -> float | None:
     """`factor`, for the plain spellings alone."""
-    return None if re.search(r"\d|/", stated) else _FACTORS[wanted].get(_spelling(stated))
+    return None if re.search(r"\d|/", stated) else _FACTORS.get(wanted, {}).get(_spelling(stated))
 
 
 def factor(stated: str, wanted: str) -> float | None:
