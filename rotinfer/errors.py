@@ -49,7 +49,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 @contextmanager
 def command_line() -> Iterator[None]:
-    """While this holds, messages name flags in place of keywords."""
+    """Within this block, messages name flags in place of keywords. Nothing else changes."""
     global _on_command_line
     before, _on_command_line = _on_command_line, True
     try:
@@ -58,13 +58,8 @@ def command_line() -> Iterator[None]:
         _on_command_line = before
 
 
-def on_command_line() -> bool:
-    """Whether this process runs a command, and so no code of the user's."""
-    return _on_command_line
-
-
 def either(in_python: str, on_command_line: str) -> str:
-    """The words that suit the way in which rotinfer was called."""
+    """The wording for a caller in Python, or for one on the command line."""
     return on_command_line if _on_command_line else in_python
 
 

@@ -40,9 +40,9 @@ def test_a_models_repr_is_the_call_that_makes_it(call):
 
 @pytest.mark.filterwarnings("ignore:.*nearest mass bin")
 def test_a_model_shows_its_choices_and_its_free_parameters():
-    start = ri.Cluster.load("ngc2547", name=ODD)
-    model = ri.Model(initial=start)
-    assert repr(model) == f"Model(initial={start!r})"
+    young = ri.Cluster.load("ngc2547", name=ODD)
+    model = ri.Model(initial=young)
+    assert repr(model) == f"Model(initial={young!r})"
     assert f"{ODD} start" in shown(model)
     assert model.parameters["k_s"].prior in shown(model)
     assert "start_m" not in shown(ri.Model.full())
@@ -50,13 +50,18 @@ def test_a_model_shows_its_choices_and_its_free_parameters():
 
 def test_a_posterior_shows_its_intervals_and_its_verdict(repository):
     posterior = ri.Posterior.load(repository / "chains/reference")
-    found = posterior.run.summary
-    found["verdict"]["warnings"].append(ODD)
+    summary = posterior.run.summary
+    summary["verdict"]["warnings"].append(ODD)
     text = shown(posterior)
-    for fact in (f"{posterior.median['p']:.3f}", "age_praesepe/Myr", found["verdict"]["text"], ODD):
+    for fact in (
+        f"{posterior.median['p']:.3f}",
+        "age_praesepe/Myr",
+        summary["verdict"]["text"],
+        ODD,
+    ):
         assert fact in text
     assert "NOT CONVERGED" not in text
-    found["converged"] = False
+    summary["converged"] = False
     assert "NOT CONVERGED" in shown(posterior)
 
 

@@ -42,25 +42,13 @@ laws = {{f"law{{i}}": "matt" for i in range({count})}}
 priors = {{f"law{{i}}.p": 2 + i / 100 for i in range({count})}}  # or they would share a library
 ri.rank(ri.simulate(200), priors=priors | {{"age": 665}}, torques=laws)
 """
-#: A small parent for each command, whose peak memory would otherwise start from ours. A command
-#: may fork, so on Linux its processes are also added up, with what they share counted once.
+#: A small parent for each command, whose peak memory would otherwise start from ours.
 MEASURE = """
-import os, re, subprocess, sys, threading, time
-def held(pid):
-    try:
-        own = int(re.search(r"Pss: +(\\d+)", open(f"/proc/{pid}/smaps_rollup").read())[1])
-        return own + sum(map(held, open(f"/proc/{pid}/task/{pid}/children").read().split()))
-    except (OSError, TypeError):
-        return 0
-def watch():
-    while True:
-        peaks.append(held(child.pid))
-        time.sleep(0.5)
-start, peaks = time.perf_counter(), []
+import os, subprocess, sys, time
+began = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
-threading.Thread(target=watch, daemon=True).start()
 _, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, max([usage.ru_maxrss, *peaks]))
+print(time.perf_counter() - began, usage.ru_maxrss)
 sys.exit(status != 0)
 """
 
@@ -93,7 +81,7 @@ def cost(measured):
 
 
 def caches(name):
-    """They are empty when a name is first used."""
+    """The environment for a set of caches, which are empty when a name is first used."""
     return {"NUMBA_CACHE_DIR": f"numba-{name}", "ROTINFER_CACHE": f"cache-{name}"}
 
 
@@ -170,7 +158,7 @@ def kernels(arguments):
             f"scalar on one thread, extrapolated from one cell, {1350 * slow:.0f} s: "
             f"{1350 * slow / seconds:.0f} times"
         )
-        work = f"The paper's grid, both clusters, {model.likelihood}, all threads"
+        work = f"The published grid, both clusters, {model.likelihood}, all threads"
         show(work, f"{seconds:.2f} s", versus if model is binned else "")
     os.environ["ROTINFER_THREADS"] = "1"
     alone = best(lambda: ri.grid_search(both), 3)
@@ -185,8 +173,8 @@ def kernels(arguments):
         )
         packed = [register for kind, register in fused if kind == "p"]
         width = {"x": 128, "y": 256, "z": 512}.get(max(packed, default=""), 0)
-        found = f"{len(packed)} of {len(fused)}, {width} bits wide"
-        show(f"x86 vector multiply-adds in `{kernel.__name__}`", found)
+        counted = f"{len(packed)} of {len(fused)}, {width} bits wide"
+        show(f"x86 vector multiply-adds in `{kernel.__name__}`", counted)
 
 
 def ages(arguments):
@@ -217,7 +205,7 @@ def fits(arguments):
             log_prob = ri.LogPosterior(both, model)
             batch = partial(log_prob, log_prob.start(64))
             each[name] = best(batch, 20, time.process_time) / 64 * 1e6
-    versus = f"the paper's model, {each['fit']:.0f} µs: {each['full'] / each['fit']:.1f} times"
+    versus = f"the default model, {each['fit']:.0f} µs: {each['full'] / each['fit']:.1f} times"
     show("A log-posterior of the full model (CPU time)", f"{each['full']:.0f} µs", versus)
 
 

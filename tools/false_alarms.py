@@ -36,7 +36,7 @@ def trial(seed):
     surrogate, chain = draw_chain(target, job)
     summary = summarise(job, surrogate, chain).summary
     said = " ".join(summary["verdict"]["warnings"])
-    found = {
+    alarms = {
         "not converged": not summary["converged"],
         "grids do not agree": not summary["cross_check"]["grid"]["agrees"],
         "library too coarse": not summary["cross_check"]["library"]["agrees"],
@@ -48,13 +48,16 @@ def trial(seed):
     }
     column, sign = rng.integers(len(target.names)), rng.choice([-1, 1])
     points = chain.points.copy()
-    own = points[..., column]
+    draws = points[..., column]
     if seed % 2:
-        control, own[:] = "control: moved by 1 sigma", own + sign * own.std()
+        control, draws[:] = "control: moved by 1 sigma", draws + sign * draws.std()
     else:
-        control, own[:] = "control: width off by 2", own.mean() + 2.0**sign * (own - own.mean())
+        control, draws[:] = (
+            "control: width off by 2",
+            draws.mean() + 2.0**sign * (draws - draws.mean()),
+        )
     check = cross_check(surrogate, replace(chain, points=points))
-    return found | {control: not check["agrees"]}
+    return alarms | {control: not check["agrees"]}
 
 
 def main():

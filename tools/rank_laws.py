@@ -75,8 +75,8 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="+", choices=STUDIES)
     warnings.simplefilter("ignore", ri.RotinferWarning)  # they are printed with the tables
     for name in parser.parse_args().studies:
-        start = time.process_time()
+        began = time.process_time()
         text = STUDIES[name]()
-        print(f"{text}\n{name}: {time.process_time() - start:.0f} s of processor time", flush=True)
+        print(f"{text}\n{name}: {time.process_time() - began:.0f} s of processor time", flush=True)
         before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text("utf-8"))
         PAGE.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}", "utf-8")

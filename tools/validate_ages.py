@@ -2,7 +2,7 @@
 
     python tools/validate_ages.py [--figure docs/images/leave_one_out.png] [--tables FOLDER]
 
-It also dates the left-out stars one by one. This is `leave_one_out`, with each refit cached.
+It also dates the left-out stars one by one. The work is `leave_one_out`'s, which caches each refit.
 """
 
 import argparse
@@ -14,16 +14,15 @@ import pandas as pd
 import refits
 
 import rotinfer as ri
-from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.plots.style import BLUE, journal_style, plain_log_ticks
-from rotinfer.workflows.calibrate import dated_by
+from rotinfer.workflows.fit import MAX_STEPS
 
 #: The scores count clusters of at least this age in Myr, and stars between these masses.
 YOUNGEST, MASSES = 80, (0.6, 1.1)
 
 
 def judged(table):
-    """With each row's error in dex, and whether its intervals hold the adopted age."""
+    """The table with each row's error in dex, and whether its intervals contain the adopted age."""
     return table.assign(
         error=np.log10(table.age_myr / table.adopted_myr),
         half_width=np.log10(table.ci68_high / table.ci68_low) / 2,
@@ -49,9 +48,9 @@ def scores(table):
 def draw(table, path):
     figure, ax = plt.subplots(figsize=(7.1, 3.6), layout="constrained")
     x = table.adopted_myr * 1.08 ** table.groupby("adopted_myr").cumcount()  # twins stand apart
-    for level, width in ((68, 2.4), (95, 0.8)):
-        ends = (np.log10(table[f"ci{level}_{e}"] / table.adopted_myr) for e in ("low", "high"))
-        ax.vlines(x, *ends, color=BLUE, linewidth=width, label=f"{level}%")
+    for percent, width in ((68, 2.4), (95, 0.8)):
+        ends = (np.log10(table[f"ci{percent}_{e}"] / table.adopted_myr) for e in ("low", "high"))
+        ax.vlines(x, *ends, color=BLUE, linewidth=width, label=f"{percent}%")
     ax.plot(x, table.error, "o", color=BLUE, markersize=4.5)
     for age, name in zip(x, table.name, strict=True):
         place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
@@ -64,20 +63,13 @@ def draw(table, path):
     figure.savefig(path, dpi=140)
 
 
-def left_out(name):
-    cluster = ri.Cluster.load(name)
-    calibration, converged = refits.refit(name)
-    row, stars = dated_by(calibration, cluster, cluster.age)
-    return row | {"converged": converged}, stars
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--figure")
     parser.add_argument("--tables", type=Path, help="a folder for every age, as CSV")
     arguments = parser.parse_args()
-    rows, tables = zip(*refits.in_parallel(left_out, calibration_clusters()), strict=True)
-    clusters, stars = judged(pd.DataFrame(rows)), judged(pd.concat(tables, ignore_index=True))
+    with refits.process_pool() as pool:
+        clusters, stars = map(judged, ri.leave_one_out(steps=MAX_STEPS, executor=pool))
     stars = stars[stars.adopted_mass.between(*MASSES)]
     shown = clusters.filter(regex="^(name|ci|error|in95|converged|systematic$|a(ge|dopted)_myr)")
     print(shown.round(3).to_string(index=False))

@@ -9,10 +9,10 @@ wrong initial periods.
 import argparse
 import os
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 
 import pandas as pd
+import refits
 from scipy import stats
 
 import rotinfer as ri
@@ -43,9 +43,9 @@ def main():
     preset = PRESETS[arguments.model]
     with ExitStack() as stack:
         cache = stack.enter_context(tempfile.TemporaryDirectory())
-        os.environ.update(ROTINFER_CACHE=cache, ROTINFER_THREADS="1")
+        os.environ["ROTINFER_CACHE"] = cache
         executor = stack.enter_context(dask_executor(arguments.scheduler))
-        executor = executor or stack.enter_context(ProcessPoolExecutor())
+        executor = executor or stack.enter_context(refits.process_pool())
         for label, fitted in (("clusters", preset()), ("controls", preset(initial="tophat"))):
             if count := getattr(arguments, label):
                 ranks = ri.simulation_ranks(

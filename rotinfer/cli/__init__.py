@@ -81,9 +81,11 @@ def main() -> int:
 
 def _app_for(words: list[str]) -> typer.Typer:
     """The app with only the command that is named, since typer builds the options of all."""
-    own, known = copy(app), app.registered_commands
-    own.registered_commands = [c for c in known if [getattr(c.callback, "__name__", "")] == words]
-    return own if own.registered_commands else app
+    reduced, known = copy(app), app.registered_commands
+    reduced.registered_commands = [
+        c for c in known if [getattr(c.callback, "__name__", "")] == words
+    ]
+    return reduced if reduced.registered_commands else app
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -25,7 +25,7 @@ def inspect(
     age = _set_age(settings) if settings else cluster.age or REFERENCE_AGE
     periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
     choices = cluster.origin.choices if cluster.origin else ()
-    found = {
+    result = {
         "name": cluster.name,
         "n_rows": cluster.n_rows,
         "n_stars": len(cluster),
@@ -43,7 +43,7 @@ def inspect(
         ],
     }
     if as_json:
-        return print_json(found)
+        return print_json(result)
     origin = "as given" if cluster.route == "mass" else f"from {cluster.route} at {age:g} Myr"
     say(
         f"{cluster.name}: {len(cluster)} stars from {cluster.n_rows} rows",

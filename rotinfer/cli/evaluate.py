@@ -44,7 +44,7 @@ def grid(
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Search a grid by direct integration: the paper's, unless ranges are set."""
+    """Compute tau^2 on a grid of parameters, by default that of Breimann et al. (2021)."""
     from rotinfer.likelihood.settings import age_names
 
     built, clusters = model_and_clusters(sources, model, catalogue)
@@ -54,23 +54,23 @@ def grid(
         check_free(out, overwrite=overwrite)
     with dask_executor(scheduler) as executor:
         ranges = pairs("--set", settings)
-        found = ri.grid_search(clusters, built, ranges, executor=executor, progress=True)
-    best = found.best
-    for name, axis in found.axes.items():
+        result = ri.grid_search(clusters, built, ranges, executor=executor, progress=True)
+    best = result.best
+    for name, axis in result.axes.items():
         if axis.size > 2 and best[name] in (axis.min(), axis.max()):
             warn(f"The best {name} is at the end of its range, so the minimum may lie beyond.")
     if out:
-        write_grid(found, out)
+        write_grid(result, out)
         note(f"Wrote {out}")
     if as_json:
-        ages = dict(zip(found.clusters, map(best.get, age_names(clusters)), strict=True))
-        about = {"n_stars": found.n_stars, "n_cells": found.tau2.size}
-        print_json(about | {"best": {"age": ages} | best, "axes": found.axes})
+        ages = dict(zip(result.clusters, map(best.get, age_names(clusters)), strict=True))
+        about = {"n_stars": result.n_stars, "n_cells": result.tau2.size}
+        print_json(about | {"best": {"age": ages} | best, "axes": result.axes})
     else:
         say(
-            f"Best of {found.tau2.size} cells, {found.n_stars} stars: tau^2 = {best['tau2']:.2f}",
-            f"At {listed({name: best[name] for name in found.axes})}",
-            f"With {listed(found.fixed)}",
+            f"Best of {result.tau2.size} cells, {result.n_stars} stars: tau^2 = {best['tau2']:.2f}",
+            f"At {listed({name: best[name] for name in result.axes})}",
+            f"With {listed(result.fixed)}",
         )
         say_version()
 

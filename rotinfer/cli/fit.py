@@ -43,7 +43,7 @@ class RunOptions:
     out: Annotated[Path | None, option("DIR", "The run folder; by default under chains/.")] = None
     seed: Seed = 0
     ess: Annotated[int, option("N", "The effective samples wanted of each parameter.")] = 1000
-    max_steps: Annotated[int, option("N", "The budget. Raise it to go on with a run.")] = 20_000
+    max_steps: Annotated[int, option("N", "The most steps. Raise it to resume a run.")] = 20_000
     no_library: Annotated[bool, option(None, "Integrate every track.", "--no-library")] = False
     overwrite: Overwrite = False
     scheduler: Scheduler = None
@@ -73,7 +73,13 @@ def fit(
     *,
     settings: Settings = None,
     systematics: Annotated[
-        bool, option(None, "Add the error from masses, start and floor.", "--systematics")
+        bool,
+        option(
+            None,
+            "Also estimate systematic errors, from the mass scale, the initial periods and the "
+            "outlier fraction.",
+            "--systematics",
+        ),
     ] = False,
     run: RunOptions,
     model: ModelOptions,
@@ -198,25 +204,27 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
     from rotinfer.spin.parameters import without_knots
 
     forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
-    both = all("systematic" in entry for entry in summary["parameters"].values())
-    forms += ["+-{systematic}"] * both
-    header = ["parameter", "median", "68%", "95%", *["systematic"] * both]
+    header = ["parameter", "median", "68%", "95%"]
+    if all("systematic" in entry for entry in summary["parameters"].values()):
+        forms.append("+-{systematic}")
+        header.append("systematic")
     rows = [
         [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
         for name, entry in without_knots(summary["parameters"]).items()
     ]
     print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
-    checked = "test of the normal approximation" if "approximation" in summary else "cross-check"
+    checked = "test of the Gaussian approximation" if "approximation" in summary else "cross-check"
     check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(
         "",
         f"{state} after {summary['sampling']['n_steps']} steps. The {checked} {check}.",
     )
     if "explained" in fit:
-        each = ", ".join(f"{own['explained']:.0%} of {own['name']}" for own in fit["clusters"])
+        each = ", ".join(f"{c['explained']:.0%} of {c['name']}" for c in fit["clusters"])
         say(
-            f"The model explains {each}. Its counts ratio is {fit['counts_ratio']:.2f}; 1 is ideal."
+            f"The model explains {each}.",
+            f"The chi^2 of the star counts is {fit['counts_ratio']:.2f} times its expected value.",
         )
     say(summary["verdict"]["text"], f"Report: {folder / 'report.html'}")
     say_version(summary["versions"]["rotinfer"])

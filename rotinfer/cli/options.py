@@ -26,7 +26,7 @@ Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_H
 OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
 Seed = Annotated[int, option("N", "One seed gives one result.")]
-Overwrite = Annotated[bool, option(None, "Replace what --out holds.", "--overwrite")]
+Overwrite = Annotated[bool, option(None, "Replace what is already in --out.", "--overwrite")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Spread the work over this Dask cluster.")]
 MinPeriod = Annotated[float | None, option("DAYS", "The shortest period that could be detected.")]
 MaxPeriod = Annotated[float | None, option("DAYS", "The longest period that could be detected.")]
@@ -80,8 +80,8 @@ class CatalogueOptions:
         any_file = any(map(is_file, sources)) or initial not in BUILT_IN_INITIAL_PERIODS
         clusters = []
         for source in sources:
-            own = self.keywords() if is_file(source) or not any_file else {}
-            for cluster in load_groups(source, **own, **more):
+            keywords = self.keywords() if is_file(source) or not any_file else {}
+            for cluster in load_groups(source, **keywords, **more):
                 tell_how_read(cluster)
                 clusters.append(cluster)
         return clusters
@@ -97,7 +97,8 @@ class ModelOptions:
         str | None,
         option(
             "paper|full",
-            "What the options below change. The default is paper, but full for calibrate.",
+            "The preset that the options below modify. The default is paper, the model of "
+            "Breimann et al. (2021), but full for calibrate.",
         ),
     ] = None
     torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"
@@ -112,15 +113,17 @@ class ModelOptions:
         str | None,
         option(
             "upper-sco|tophat|fitted|FILE",
-            "The periods at the start: upper-sco in paper, fitted in full.",
+            "The initial period distribution: upper-sco in paper, fitted in full.",
         ),
     ] = None
-    initial_age: Annotated[float | None, option("MYR", "The age of the start.")] = None
+    initial_age: Annotated[float | None, option("MYR", "The age of the initial periods.")] = None
     initial_column: Annotated[
         list[str] | None, option("ROLE=NAME", "--column, for --initial FILE alone.")
     ] = None
     bandwidth: Annotated[float, option("DEX", "The kernel that smooths --initial FILE.")] = 0.3
-    likelihood: Annotated[str, option("smooth|binned", "The paper's is binned.")] = "smooth"
+    likelihood: Annotated[str, option("smooth|binned", "Breimann et al. (2021) used binned.")] = (
+        "smooth"
+    )
     space: Annotated[str, option("linear|log", "The spacing of the period bins.")] = "linear"
     bins: Annotated[int, option("N", "The number of period bins.")] = 200
     counting: Annotated[
@@ -155,7 +158,8 @@ class ModelOptions:
             tell_how_read(given["initial"])
         elif age is not None or columns:
             raise InputError(
-                f"{self.initial or 'The start'} has its own age and columns. Give --initial FILE."
+                f"{self.initial or 'The default initial period distribution'} has its own age and "
+                "columns. Give --initial FILE."
             )
         if self.likelihood == "smooth" and (self.space, self.bins) != ("linear", 200):
             warn("--space and --bins have no effect without --likelihood binned.")
@@ -184,20 +188,20 @@ def is_file(source: str) -> bool:
 
 def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
     """Repeats of `flag NAME=VALUE`."""
-    found: dict[str, str] = {}
+    values: dict[str, str] = {}
     form = "NAME=VALUE" if flag == "--set" else "ROLE=NAME"
     for item in given or ():
         name, _, value = (part.strip() for part in item.partition("="))
         if not name or not value:
             raise InputError(f"{flag} takes {form}, not {item!r}.")
-        if name in found:
+        if name in values:
             raise InputError(f"{flag} has {name} twice.")
-        found[name] = value
-    return found
+        values[name] = value
+    return values
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer each dataclass among a command's arguments as the options that it holds."""
+    """Show typer each dataclass among a command's arguments as the options that it contains."""
     groups, flat = {}, []
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation):
@@ -205,7 +209,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         else:
             flat.append(parameter)
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
-    flat += [parameter for own in fields.values() for parameter in own.values()]
+    flat += [parameter for members in fields.values() for parameter in members.values()]
 
     @functools.wraps(command)
     def flattened(**given: Any) -> None:

@@ -47,8 +47,9 @@ def listed(values: Mapping[str, Any]) -> str:
 
     kept = without_knots(values)
     shown = [f"{name} = {value:g}" for name, value in kept.items() if abs(value) < 1e300]
-    hidden = len(values) - len(kept)
-    return ", ".join(shown + [f"and {hidden} knots of curves, which --json lists"] * bool(hidden))
+    if hidden := len(values) - len(kept):
+        shown.append(f"and {hidden} knots of curves, which --json lists")
+    return ", ".join(shown)
 
 
 def tell_how_read(cluster: "Cluster") -> None:
@@ -56,7 +57,9 @@ def tell_how_read(cluster: "Cluster") -> None:
     columns = ", ".join(f"{role}={name}" for role, name in cluster.columns.items())
     dropped = "; ".join(f"{reason}: {count}" for reason, count in cluster.dropped.items())
     lines = [f"{cluster.name}: {len(cluster)} of {cluster.n_rows} rows, read as {columns}"]
-    lines += [f"  dropped, {dropped}"] * bool(dropped) + [f"  {text}" for text in cluster.notes]
+    if dropped:
+        lines.append(f"  dropped, {dropped}")
+    lines += [f"  {text}" for text in cluster.notes]
     note("\n".join(map(printable, lines)))
 
 

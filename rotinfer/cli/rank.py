@@ -52,11 +52,11 @@ def rank(
     from rotinfer.likelihood.model import model_settings
     from rotinfer.results import ranking_summary
     from rotinfer.system.cache import digest
-    from rotinfer.workflows.candidates import entrants, freed
+    from rotinfer.workflows.candidates import candidate_models, freed
     from rotinfer.workflows.ranking import run_ranking
 
     built, clusters = model_and_clusters(sources, model, catalogue)
-    models, priors = entrants(torques or None, built), pairs("--set", settings)
+    models, priors = candidate_models(torques or None, built), pairs("--set", settings)
     # The laws are left out of the name, so that a longer list finds the fits of a shorter one.
     stars = [(cluster.name, cluster.age, fingerprint(cluster)) for cluster in clusters]
     sampling = (run.seed, run.ess, run.no_library)

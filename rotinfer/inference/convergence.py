@@ -1,7 +1,7 @@
 """Bulk and tail effective sample sizes and rank R-hat (Vehtari et al. 2021), as arviz gives them.
 
-A test holds these to arviz's. It is not called because it takes seconds to start, and because when
-a chain stops must not depend on which arviz is installed. `draws` have the shape (walkers, steps).
+A test compares these with arviz's. arviz itself is not called, because the step at which a chain
+stops must not depend on which version is installed. `draws` have the shape (walkers, steps).
 """
 
 import numpy as np
@@ -11,15 +11,17 @@ _TAILS = (0.05, 0.95)
 
 
 def diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
-    """The bulk size, the tail size and R-hat. They are NaN if the draws are few, or all equal."""
+    """The bulk and tail effective sample sizes, and R-hat. NaN if the draws are few or equal."""
     half = draws.shape[1] // 2
     if half < 2 or not np.ptp(draws) > 0:
         return np.nan, np.nan, np.nan
     halves = np.vstack([draws[:, :half], draws[:, -half:]])
     scores, folded = _normal_scores(halves), _normal_scores(abs(halves - np.median(halves)))
     with np.errstate(invalid="ignore", divide="ignore"):
-        tails = [_size((halves <= end).astype(float)) for end in np.quantile(draws, _TAILS)]
-        return _size(scores), float(np.min(tails)), max(_r_hat(scores), _r_hat(folded))
+        tails = [
+            _effective_size((halves <= end).astype(float)) for end in np.quantile(draws, _TAILS)
+        ]
+        return _effective_size(scores), float(np.min(tails)), max(_r_hat(scores), _r_hat(folded))
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def _r_hat(chains: np.ndarray) -> float:
     return float(np.sqrt(1 - 1 / chains.shape[1] + between / within))
 
 
-def _size(chains: np.ndarray) -> float:
+def _effective_size(chains: np.ndarray) -> float:
     """N / (1 + 2 sum rho_t), with the sum cut and made monotone in pairs of lags (Geyer 1992)."""
     steps, means = chains.shape[1], chains.mean(axis=1, keepdims=True)
     power = (abs(np.fft.rfft(chains - means, 2 * steps)) ** 2).mean(axis=0)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray
 
 #: The grid of Breimann, Matt & Naylor (2021).
-PAPER_GRID = {"k_s": "-200:1200:100", "p_s": "-0.4:0.5:0.1", "p": "1.7:2.5:0.1"}
+BREIMANN_GRID = {"k_s": "-200:1200:100", "p_s": "-0.4:0.5:0.1", "p": "1.7:2.5:0.1"}
 MAX_CELLS = 50_000_000
 _CELLS_PER_TASK = 256
 _FORMAT = 1
@@ -115,8 +115,8 @@ def grid_search(
     ranges : dict, optional
         By parameter: a number, a list or array of values, a Quantity, or ``"start:stop:step"``.
         Numbers are in the units of `Model.parameters`, and ages in Myr. With no range at all, the
-        paper's grid is scanned in those of k_s, p_s and p that are not fixed. Any other parameter
-        keeps its default.
+        grid of Breimann et al. (2021) is scanned in those of k_s, p_s and p that are not fixed. Any
+        other parameter keeps its default.
     executor : concurrent.futures.Executor, optional
         Spreads the cells over its workers.
     progress : bool
@@ -136,7 +136,7 @@ def grid_search(
     given = read_settings(ranges, parameters, likelihood.clusters)
     if not any(np.ndim(setting) for setting in given.values()):  # type: ignore[arg-type]
         unset = {
-            name: text for name, text in PAPER_GRID.items() if name in parameters.keys() - given
+            name: text for name, text in BREIMANN_GRID.items() if name in parameters.keys() - given
         }
         given |= read_settings(unset, parameters)
     values = with_defaults(given, parameters, ranges=True)

@@ -99,7 +99,7 @@ class LogPosterior:
         n_walkers : int
             How many.
         seed : int
-            One seed gives one start.
+            The same seed gives the same values.
 
         Returns
         -------
@@ -124,8 +124,8 @@ class LogPosterior:
         if len(items) != self.ndim:
             return in_unit(items, "")
         parameters = self._target.likelihood.parameters
-        pairs = zip(items, self.names, strict=True)
-        return [in_unit(value, parameters[name].unit, name) for value, name in pairs]
+        named = zip(items, self.names, strict=True)
+        return [in_unit(value, parameters[name].unit, name) for value, name in named]
 
     @cached_property
     def _surrogate(self) -> Surrogate:

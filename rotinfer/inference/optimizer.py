@@ -18,7 +18,7 @@ from rotinfer.inference.target import Target
 from rotinfer.system.parallel import chunks, one_blas_thread, over_rows
 
 #: A difference spans this many conditional standard deviations, well above the integrator's noise.
-_NUDGE = 0.4
+_DELTA_SIGMAS = 0.4
 _PER_BATCH, _MEMORY = 16, 10
 _DAMPINGS, _STRIDES = (0.0, 0.003, 0.1), (0.25, 0.5, 1.0, 1.7)
 #: The search ends when this many steps together gain less than this in ln posterior.
@@ -27,11 +27,11 @@ _USUAL_STEPS = 40
 
 
 def derivatives(
-    target: Target, point: np.ndarray, nudge: np.ndarray
+    target: Target, point: np.ndarray, delta: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradient of ln posterior at `point`, and an estimate of minus its second derivatives."""
     likelihood, (low, high) = target.likelihood, target.bounds
-    above, below = np.minimum(point + nudge, high), np.maximum(point - nudge, low)
+    above, below = np.minimum(point + delta, high), np.maximum(point - delta, low)
     sizes = [density.size for density in likelihood.densities]
     # A cluster's stars depend on no other's age, so one difference serves all the ages.
     is_age = np.isin(target.names, likelihood.age_names)
@@ -39,22 +39,24 @@ def derivatives(
     changes = np.empty((len(moved), sum(sizes)))
     batches = chunks(len(moved), _PER_BATCH)
 
-    def work(own: slice) -> None:
-        for batch in [*batches[::2], *batches[1::2]][own]:
-            # With the point itself first, the tracks that a nudge leaves alone are integrated once.
+    def work(share: slice) -> None:
+        for batch in [*batches[::2], *batches[1::2]][share]:
+            # With the point itself first, the tracks that a shift leaves alone are integrated once.
             ends = [np.where(moved[batch], end, point) for end in (above, below)]
-            found = np.hstack(likelihood.ln_densities(target.values_at(np.vstack([point, *ends]))))
-            changes[batch] = np.subtract(*np.split(found[1:], 2))
+            ln_densities = np.hstack(
+                likelihood.ln_densities(target.values_at(np.vstack([point, *ends])))
+            )
+            changes[batch] = np.subtract(*np.split(ln_densities[1:], 2))
 
     over_rows(work, len(batches))
     scores = np.empty((point.size, sum(sizes)))
     scores[~is_age] = changes[:-1]
-    own_age = np.repeat(likelihood.age_names, sizes)
-    scores[is_age] = changes[-1] * (np.array(target.names)[is_age, None] == own_age)
+    age_of_star = np.repeat(likelihood.age_names, sizes)
+    scores[is_age] = changes[-1] * (np.array(target.names)[is_age, None] == age_of_star)
     scores /= (above - below)[:, None]
     weights = np.repeat(likelihood.weights, sizes)
-    slope, bend = _prior_derivatives(target, point)
-    return scores @ weights + slope, (scores * weights) @ scores.T + bend
+    prior_gradient, prior_curvature = _prior_derivatives(target, point)
+    return scores @ weights + prior_gradient, (scores * weights) @ scores.T + prior_curvature
 
 
 def find_mode(
@@ -63,24 +65,24 @@ def find_mode(
     max_steps: int,
     report: Callable[[float], None] = lambda done: None,
 ) -> tuple[np.ndarray, np.ndarray, int, bool]:
-    """Climb from `point`. Return the mode, the curvature there, the steps, and if they sufficed."""
+    """The mode near `point`, the curvature there, the steps taken, and whether it converged."""
     low, high = target.bounds
-    nudge, climbed = target.prior_width / 50, [target(point[None])[0]]
+    delta, best_so_far = target.prior_width / 50, [target(point[None])[0]]
     history: list[tuple[np.ndarray, np.ndarray]] = []
     for step in range(1, max_steps + 1):
-        gradient, curvature = derivatives(target, point, nudge)
-        nudge = np.minimum(_NUDGE / np.sqrt(np.diag(curvature)), target.prior_width / 10)
+        gradient, curvature = derivatives(target, point, delta)
+        delta = np.minimum(_DELTA_SIGMAS / np.sqrt(np.diag(curvature)), target.prior_width / 10)
         history = [*history[-_MEMORY:], (point, gradient)]
         matrices = [curvature + damping * np.diag(np.diag(curvature)) for damping in _DAMPINGS]
-        matrices.append(_corrected(curvature, history))
+        matrices.append(_bfgs_updated(curvature, history))
         moves = [_newton_step(m, gradient, low - point, high - point) for m in matrices]
         trials = np.clip(point + np.vstack([s * np.array(moves) for s in _STRIDES]), low, high)
-        found = target(trials)
-        if not found.max() > climbed[-1]:
+        ln_posterior = target(trials)
+        if not ln_posterior.max() > best_so_far[-1]:
             return point, curvature, step, True
-        point = trials[found.argmax()]
-        climbed.append(found.max())
-        gain = climbed[-1] - climbed[max(len(climbed) - 1 - _PATIENCE, 0)]
+        point = trials[ln_posterior.argmax()]
+        best_so_far.append(ln_posterior.max())
+        gain = best_so_far[-1] - best_so_far[max(len(best_so_far) - 1 - _PATIENCE, 0)]
         report(min(1.0, step / _USUAL_STEPS))
         if step >= _PATIENCE and gain < _GAIN:
             return point, curvature, step, True
@@ -99,21 +101,23 @@ def _newton_step(
     return lsq_linear(root.T, aim, (least * scale, most * scale), "bvls").x / scale
 
 
-def _corrected(curvature: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def _bfgs_updated(
+    curvature: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
     for (before, old), (after, new) in pairwise(history):
-        move, fall = after - before, old - new
+        move, gradient_change = after - before, old - new
         expected = curvature @ move
-        if move @ fall > 0.05 * (move @ expected):
+        if move @ gradient_change > 0.05 * (move @ expected):
             curvature = (
                 curvature
-                + np.outer(fall, fall) / (move @ fall)
+                + np.outer(gradient_change, gradient_change) / (move @ gradient_change)
                 - np.outer(expected, expected) / (move @ expected)
             )
     return curvature
 
 
 def _prior_derivatives(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `derivatives`, for the prior. A flat one gets a normal's curvature, of its own width."""
+    """The gradient and curvature of ln prior. A flat prior curves like a Gaussian as wide."""
     step = target.prior_width / 1000
     centre = np.clip(point, target.bounds[0] + 3 * step, target.bounds[1] - 3 * step)
 
@@ -124,45 +128,51 @@ def _prior_derivatives(target: Target, point: np.ndarray) -> tuple[np.ndarray, n
         )
 
     slope = gradient(centre)
-    bend = np.array([slope - gradient(centre + move) for move in np.diag(step)]) / step[:, None]
+    curvature = (
+        np.array([slope - gradient(centre + move) for move in np.diag(step)]) / step[:, None]
+    )
     scale = np.outer(target.prior_width, target.prior_width)
-    sizes, axes = np.linalg.eigh((bend + bend.T) / 2 * scale)
+    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2 * scale)
     return slope, (axes * np.maximum(sizes, 0.5)) @ axes.T / scale
 
 
-#: The approximation is trusted if its draws fall from the mode by at most this many times what a
-#: normal distribution's would. Beyond that the posterior is too curved or too skewed.
+#: The Laplace approximation is trusted up to this `drop_ratio`. Beyond it the posterior is too
+#: curved or too skewed.
 MAX_DROP_RATIO = 2.0
 _TESTED_DRAWS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Laplace:
+    """The Gaussian (Laplace) approximation to a posterior, centred on its mode."""
+
     mode: np.ndarray
     root: np.ndarray  #: a draw is `mode + root @ z`, for a standard normal z
     n_steps: int
     converged: bool
-    #: How far ln posterior falls from the mode to the median draw, over a normal's fall. Where it
+    #: The drop in ln posterior from the mode to the median draw, over that of a Gaussian. Where it
     #: is above 1, `root` has been shrunk to make up for it.
     drop_ratio: float
 
     @classmethod
     @one_blas_thread()
     def of(
-        cls, target: Target, start: np.ndarray, max_steps: int, report: Callable[[float], None]
+        cls, target: Target, guess: np.ndarray, max_steps: int, report: Callable[[float], None]
     ) -> Self:
-        mode, curvature, n_steps, converged = find_mode(target, start, max_steps, report)
+        mode, curvature, n_steps, converged = find_mode(target, guess, max_steps, report)
         gradient = derivatives(target, mode, 0.3 / np.sqrt(np.diag(curvature)))[0]
         # Against a bound the posterior dies away over 1/gradient.
         pressed = np.isclose(mode, target.bounds).any(axis=0)
         curvature = curvature + np.diag(pressed * gradient**2)
         root = np.linalg.inv(np.linalg.cholesky(curvature)).T
         trial = cls(mode, root, n_steps, converged, 1.0)
-        found = target(
+        ln_posterior = target(
             np.vstack([mode, trial.draws(target, _TESTED_DRAWS, np.random.default_rng(0))])
         )
-        fall = float(np.median(found[0] - found[1:]) / (chdtri(mode.size, 0.5) / 2))
-        return cls(mode, root / np.sqrt(max(fall, 1)), n_steps, converged, fall)
+        drop_ratio = float(
+            np.median(ln_posterior[0] - ln_posterior[1:]) / (chdtri(mode.size, 0.5) / 2)
+        )
+        return cls(mode, root / np.sqrt(max(drop_ratio, 1)), n_steps, converged, drop_ratio)
 
     @one_blas_thread()
     def draws(self, target: Target, count: int, rng: np.random.Generator) -> np.ndarray:

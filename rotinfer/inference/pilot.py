@@ -17,7 +17,7 @@ _ROUNDS = (3, 3, 6, 10)
 _MAX_DRAWS = 8000
 _DAMPINGS = np.array([0.0, 0.01, 0.1, 1.0])
 _STRIDES = np.array([0.2, 0.5, 1.0, 2.0])
-#: With more parameters than this, ages with a narrow prior wait at its median in the global search.
+#: With more parameters than this, ages with a narrow prior stay at its median in the global search.
 _MANY = 6
 
 
@@ -30,8 +30,8 @@ def explore(target: Target) -> np.ndarray:
     low, high = target.bounds
     draws = high - np.abs((draws - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
     for index, length in enumerate(_ROUNDS):
-        start, steps = draws[: 12 + 4 * size], length * (size + 2)
-        walkers = Walkers.seeded(start, _SEED + index)
+        positions, steps = draws[: 12 + 4 * size], length * (size + 2)
+        walkers = Walkers.seeded(positions, _SEED + index)
         points, ln_posterior = walkers.advance(target, IndependenceProposal.like(draws), steps)
         points, ln_posterior = (
             points[steps // 3 :].reshape(-1, size),
@@ -39,7 +39,7 @@ def explore(target: Target) -> np.ndarray:
         )
         # Leave behind any walker that is stuck far below the rest.
         kept = points[ln_posterior > ln_posterior.max() - 12 - 1.5 * size]
-        spread = len(np.unique(kept, axis=0)) >= len(start)
+        spread = len(np.unique(kept, axis=0)) >= len(positions)
         draws = rng.permutation(kept if spread else points)[:_MAX_DRAWS]
     return draws
 
@@ -53,21 +53,21 @@ def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     likelihood, (low, high) = target.likelihood, target.bounds
     weights = np.repeat(likelihood.weights, [density.size for density in likelihood.densities])
     point = np.clip(point, low, high)  # a chain may go further into a prior's tail than that
-    nudge, highest = target.prior_width / 50, target(point[None])[0]
+    delta, highest = target.prior_width / 50, target(point[None])[0]
     for _ in range(_NEWTON_STEPS):
-        probes = np.clip(point + np.vstack([np.diag(nudge), -np.diag(nudge)]), low, high)
+        probes = np.clip(point + np.vstack([np.diag(delta), -np.diag(delta)]), low, high)
         above, below = np.split(np.hstack(likelihood.ln_densities(target.values_at(probes))), 2)
         span = np.diag(np.subtract(*np.split(probes, 2)))
         scores = (above - below) / span[:, None]
         probes = np.vstack([probes, point])
         priors = target.log_prior(probes, target.prior.values(probes))
         up, down = np.split(priors[:-1] - priors[-1], 2)
-        bend = np.where(np.isclose(span, 2 * nudge), -(up + down) / nudge**2, 0)
+        prior_curvature = np.where(np.isclose(span, 2 * delta), -(up + down) / delta**2, 0)
         curvature = (scores * weights) @ scores.T + np.diag(
-            np.maximum(bend, target.prior_width**-2)
+            np.maximum(prior_curvature, target.prior_width**-2)
         )
         slope = scores @ weights + (up - down) / span
-        nudge = 0.5 / np.sqrt(np.diag(curvature))
+        delta = 0.5 / np.sqrt(np.diag(curvature))
         free = ~(((point <= low) & (slope < 0)) | ((point >= high) & (slope > 0)))
         inner, steps = curvature[np.ix_(free, free)], np.zeros((_DAMPINGS.size, point.size))
         for step, damping in zip(steps, _DAMPINGS, strict=True):
@@ -93,13 +93,13 @@ def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
 
     searched = _searched_globally(target)
 
-    def points(levels: np.ndarray) -> np.ndarray:
-        full = np.full((len(levels), searched.size), 0.5)
-        full[:, searched] = levels
+    def points(fractions: np.ndarray) -> np.ndarray:
+        full = np.full((len(fractions), searched.size), 0.5)
+        full[:, searched] = fractions
         return target.prior.quantiles(full)
 
-    found = differential_evolution(
-        lambda levels: -target(points(levels.T)),
+    result = differential_evolution(
+        lambda fractions: -target(points(fractions.T)),
         [(1e-4, 1 - 1e-4)] * searched.sum(),
         strategy="randtobest1bin",
         popsize=max(8, 48 // searched.sum()),
@@ -112,4 +112,4 @@ def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
         updating="deferred",
         rng=rng,
     )
-    return points(found.x[None])[0]
+    return points(result.x[None])[0]

@@ -11,7 +11,6 @@ import numpy as np
 from rotinfer.inference.convergence import diagnostics
 from rotinfer.inference.student_mixture import Mixture
 from rotinfer.system.parallel import one_blas_thread
-from rotinfer.system.startup import without
 
 #: Convergence is judged, and the state saved, after each block of at most this many steps.
 BLOCK_STEPS = 250
@@ -27,10 +26,25 @@ Transform = Callable[[np.ndarray], np.ndarray]
 
 
 @cache
-def _emcee() -> Any:
-    with without("scipy.stats"):  # which serves only a move that is not used here
-        import emcee
-    return emcee
+def _sampler_class() -> Any:
+    """emcee's sampler for a vectorised density. Importing emcee is slow, so it waits until here."""
+    from emcee import EnsembleSampler
+
+    class Sampler(EnsembleSampler):
+        def __init__(self, shape: tuple[int, ...], log_density: LogDensity, moves: Any) -> None:
+            super().__init__(*shape, log_density, moves=moves, vectorize=True)
+            self._log_density = log_density
+
+        def compute_log_prob(self, coords: np.ndarray) -> tuple[np.ndarray, None]:
+            """Unlike emcee's, this neither loops over the walkers nor prints them on Ctrl-C."""
+            if not np.isfinite(coords).all():
+                raise ValueError("A walker's position is not finite.")
+            ln_density = np.array(self._log_density(coords), float)
+            if np.isnan(ln_density).any():
+                raise ValueError("The log-posterior is NaN.")
+            return ln_density, None
+
+    return Sampler
 
 
 def n_walkers(n_parameters: int) -> int:
@@ -39,10 +53,10 @@ def n_walkers(n_parameters: int) -> int:
 
 @dataclass(frozen=True)
 class IndependenceProposal:
-    """Proposes points that owe nothing to a walker's own, from a Student t shaped like some draws.
+    """Proposes points from a Student t fitted to some draws, whatever a walker's position.
 
-    Steps between neighbours need a time in proportion to the number of parameters to cross a
-    posterior. One of these that is accepted crosses it at once.
+    Local moves need a time in proportion to the number of parameters to cross a posterior. An
+    independent proposal that is accepted crosses it at once.
     """
 
     centre: np.ndarray
@@ -69,7 +83,7 @@ class IndependenceProposal:
 
 @dataclass
 class Walkers:
-    """Where an ensemble stands, and the state of its random numbers."""
+    """The positions of an ensemble's walkers, and the state of its random numbers."""
 
     points: np.ndarray
     random_words: np.ndarray  #: a Mersenne Twister's key, then its position
@@ -83,17 +97,15 @@ class Walkers:
     def advance(
         self, log_density: LogDensity, proposal: IndependenceProposal | Mixture, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move on; return the points, shape (steps, walkers, parameters), and their ln density."""
-        emcee = _emcee()
+        """Take `steps`. Return the points, shape (steps, walkers, parameters), and ln density."""
+        import emcee
+
         moves = [
             (emcee.moves.MHMove(proposal), 0.5),
             (emcee.moves.DEMove(), 0.47),
             (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
         ]
-        sampler = emcee.EnsembleSampler(
-            *self.points.shape, log_density, moves=moves, vectorize=True
-        )
-        sampler.log_prob_fn = log_density  # emcee's wrapper prints every walker on Ctrl-C
+        sampler = _sampler_class()(self.points.shape, log_density, moves)
         key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
         state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
         with np.errstate(invalid="ignore"):
@@ -124,7 +136,8 @@ class Chain:
 
     @classmethod
     def of(cls, blocks: Sequence[Block], to_values: Transform = np.asarray) -> "Chain":
-        integrated_time = _emcee().autocorr.integrated_time
+        from emcee.autocorr import integrated_time
+
         points = np.concatenate([block.points for block in blocks])
         first = int(BURN_IN * len(points))
         skip = max(1, len(points) // 2000)  # a chain this long has a long memory
@@ -135,7 +148,7 @@ class Chain:
 
     @property
     def thin(self) -> int:
-        """Every so many steps are stored, and judged: about two for each autocorrelation time."""
+        """The thinning interval in steps, about half the shortest autocorrelation time."""
         return max(1, int(np.nan_to_num(self.tau.min()) / 2))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Mixtures of Student t distributions, which can follow a posterior that bends or has two modes."""
+"""Mixtures of Student t distributions, which can follow a curved or bimodal posterior."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,24 +25,24 @@ class Mixture:
 
     @classmethod
     def through(cls, points: np.ndarray, weights: np.ndarray) -> "Mixture":
-        """By expectation and maximisation, with as many parts as the weighted points can place."""
+        """Fit weighted points by expectation-maximisation, with more parts for more points."""
         size, weights = points.shape[1], weights / weights.sum()
         number = 1 / np.sum(weights**2)
         count = int(np.clip(number / (12 + size * (size + 3)), 1, _MOST_PARTS))
         whole = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True))
         seeds = np.random.default_rng(0).choice(points, count, replace=False, p=weights)
-        found = cls.of(seeds, np.array([whole] * count), np.ones(count))
+        mixture = cls.of(seeds, np.array([whole] * count), np.ones(count))
         for _ in range(_FITTING_STEPS):
-            scores = found._ln_heights - found.squares(points) / 2
+            scores = mixture._ln_peaks - mixture.squares(points) / 2
             parts = np.exp(scores - scores.max(axis=0))
             parts = weights * parts / parts.sum(axis=0) + 1e-300
             shares = parts.sum(axis=1)
             parts /= shares[:, None]
             offsets = points - (parts @ points)[:, None]
-            own = (offsets * parts[..., None]).mT @ offsets
+            covariances = (offsets * parts[..., None]).mT @ offsets
             trust = (number * shares / (number * shares + size + 2))[:, None, None]
-            found = cls.of(parts @ points, trust * own + (1 - trust) * whole, shares)
-        return found
+            mixture = cls.of(parts @ points, trust * covariances + (1 - trust) * whole, shares)
+        return mixture
 
     @classmethod
     def like(cls, draws: np.ndarray) -> "Mixture":
@@ -58,7 +58,7 @@ class Mixture:
         power = (FREEDOM + points.shape[1]) / 2
         constant = gammaln(power) - gammaln(FREEDOM / 2)
         constant -= points.shape[1] / 2 * np.log(FREEDOM * np.pi)
-        each = self._ln_heights - power * np.log1p(self.squares(points) / FREEDOM)
+        each = self._ln_peaks - power * np.log1p(self.squares(points) / FREEDOM)
         return constant + np.logaddexp.reduce(each)
 
     def placed(self, parts: np.ndarray, normals: np.ndarray, chi2: np.ndarray) -> np.ndarray:
@@ -80,6 +80,6 @@ class Mixture:
         return np.linalg.inv(self.roots).mT
 
     @cached_property
-    def _ln_heights(self) -> np.ndarray:
+    def _ln_peaks(self) -> np.ndarray:
         ln_volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
         return (np.log(self.shares) - ln_volumes)[:, None]

@@ -37,14 +37,14 @@ class Surrogate:
     libraries: list[TrackLibrary]  #: none if no library was accurate enough
 
     @cached_property
-    def _own_axes(self) -> list[np.ndarray]:
+    def _cluster_axes(self) -> list[np.ndarray]:
         return _axes(self.target)
 
     @classmethod
     def of(
         cls, target: Target, *, executor: Executor | None = None, progress: bool = False
     ) -> "Surrogate":
-        """Load it from the cache, or build it there."""
+        """The surrogate of a target, from the cache if it is there."""
         stored = cached(target.cache_key(), lambda: _build(target, executor, progress))
         libraries = [
             TrackLibrary(*(stored[f"{part}{i}"] for part in ("centre", "axes", "coefficients")))
@@ -60,7 +60,7 @@ class Surrogate:
         points = self.target.prior.points(values.packed(self.target.names))
         tracks = np.empty((len(self.libraries), len(values), *likelihood.track_shape), np.float32)
         covered = np.ones(len(values), bool)
-        for library, axes, out in zip(self.libraries, self._own_axes, tracks, strict=True):
+        for library, axes, out in zip(self.libraries, self._cluster_axes, tracks, strict=True):
             covered &= library.look_up(points.take(axes, axis=1), out)
         if not covered.all():
             tracks[:, ~covered] = likelihood.integrate(values.subset(~covered))
@@ -121,19 +121,23 @@ def _best_libraries(
         if math.comb(most + degree, degree) > MAX_TERMS or best[0] < _AMPLE * allowed:
             break
         libraries = [
-            TrackLibrary.through(points[:, own], ln_periods, degree, reach / spread)
-            for own, ln_periods in zip(axes, tracks, strict=True)
+            TrackLibrary.through(points[:, columns], ln_periods, degree, reach / spread)
+            for columns, ln_periods in zip(axes, tracks, strict=True)
         ]
         error = Surrogate(target, draws, libraries).error(tests, direct)
         if error < 0.9 * best[0]:
             best = error, libraries
-    return best[1] if best[1] and _holds_up(Surrogate(target, draws, best[1]), allowed) else []
+    return (
+        best[1]
+        if best[1] and _accurate_along_chain(Surrogate(target, draws, best[1]), allowed)
+        else []
+    )
 
 
-def _holds_up(surrogate: Surrogate, allowed: float) -> bool:
-    """Whether a library is accurate where walkers go: they would find any false peak at its rim."""
-    start = surrogate.start(n_walkers(len(surrogate.target.names)), np.random.default_rng(0))
-    walkers, proposal = Walkers.seeded(start, 0), IndependenceProposal.like(surrogate.draws)
+def _accurate_along_chain(surrogate: Surrogate, allowed: float) -> bool:
+    """Whether a library is accurate along a trial chain, which would find any false peak."""
+    positions = surrogate.start(n_walkers(len(surrogate.target.names)), np.random.default_rng(0))
+    walkers, proposal = Walkers.seeded(positions, 0), IndependenceProposal.like(surrogate.draws)
     points = walkers.advance(surrogate.log_density, proposal, _TRIAL_STEPS)[0]
     return surrogate.error(np.concatenate(points[:: -_TRIAL_STEPS // 4])) < _SAFE * allowed
 

@@ -1,4 +1,4 @@
-"""How far a posterior moves with what a fit takes for granted: the masses, the start, the floor."""
+"""Systematic errors, from the mass scale, the initial periods and the outlier fraction."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -17,15 +17,15 @@ from rotinfer.spin.initial_periods import BANDWIDTH
 from rotinfer.spin.parameters import Values
 from rotinfer.system.parallel import map_tasks
 
-#: Two errors in ln M, about as large as routes to mass differ: one of every star, and one of the
+#: Two errors in ln M, about as large as mass estimators differ: one of every star, and one of the
 #: M dwarfs. Each is linear between these solar masses, and constant beyond.
 _MASS_KNOTS, _MASS_ERRORS = (0.45, 0.65), ((0.03, 0.03), (0.1, 0.0))
-#: The floor's weight is divided by this, or multiplied if it is light, to no less than the second.
-_FLOOR_FACTOR, _LIGHT_FLOOR = 3, 0.1
+#: The outlier fraction is divided by this factor, or multiplied by it if it is below the second.
+_OUTLIER_FACTOR, _FEW_OUTLIERS = 3, 0.1
 
 
 class Rescaled(Likelihood):
-    """As if each star's ln M were higher by an error: the tracks are read at the higher mass."""
+    """The likelihood with each star's ln M raised by `errors`, given at `_MASS_KNOTS`."""
 
     def __init__(self, likelihood: Likelihood, errors: np.ndarray) -> None:
         super().__init__(likelihood.clusters, likelihood.model)
@@ -47,7 +47,7 @@ def systematics(
     """For each free parameter its `systematic`, and the parts that add to it in quadrature.
 
     Each variant's medians are found by quadrature, starting from the fit's own `medians`. An error
-    of the masses counts as half the way from its one sign to the other.
+    of the masses counts as half the difference between the results for its two signs.
     """
     likelihood, model, settings = target.likelihood, target.likelihood.model, target.settings
     variants = [
@@ -55,23 +55,24 @@ def systematics(
         for errors in _MASS_ERRORS
         for sign in (1, -1)
     ]
-    start = "tophat" if model.initial_distribution.name == "upper-sco" else "upper-sco"
-    restarted = Likelihood(likelihood.clusters, replace(model, initial=start, bandwidth=BANDWIDTH))
-    variants.append(Target(restarted, {name: settings[name] for name in restarted.parameters}))
-    floor = 1 - medians["fraction"]
-    heavier = max(floor * _FLOOR_FACTOR, _LIGHT_FLOOR / 2)
-    floor = heavier if floor < _LIGHT_FLOOR else floor / _FLOOR_FACTOR
-    refloored = settings | {"fraction": 1 - floor}
+    initial = "tophat" if model.initial_distribution.name == "upper-sco" else "upper-sco"
+    other = Likelihood(likelihood.clusters, replace(model, initial=initial, bandwidth=BANDWIDTH))
+    variants.append(Target(other, {name: settings[name] for name in other.parameters}))
+    outliers = 1 - medians["fraction"]
+    if outliers < _FEW_OUTLIERS:
+        outliers = max(outliers * _OUTLIER_FACTOR, _FEW_OUTLIERS / 2)
+    else:
+        outliers /= _OUTLIER_FACTOR
     if target.names != ["fraction"]:
-        variants.append(Target(likelihood, refloored))
+        variants.append(Target(likelihood, settings | {"fraction": 1 - outliers}))
 
-    found = list(map_tasks(partial(_medians, medians), variants, executor))
-    if min(cells for _, cells in found) < FEWEST_CELLS / 3:
+    results = list(map_tasks(partial(_medians, medians), variants, executor))
+    if min(cells for _, cells in results) < FEWEST_CELLS / 3:
         warn("The systematic errors are rough: the grids hardly resolve a variant's posterior.")
     entries = {}
     for name in target.names:
-        moves = [own.get(name, medians[name]) - medians[name] for own, _ in found] + [0.0]
-        parts = {
+        moves = [shifted.get(name, medians[name]) - medians[name] for shifted, _ in results] + [0.0]
+        parts = {  # the last two keys mean the initial periods and the outlier fraction
             "mass_scale": float(np.hypot(moves[0] - moves[1], moves[2] - moves[3]) / 2),
             "start": abs(moves[4]),
             "floor": abs(moves[5]),
@@ -82,8 +83,8 @@ def systematics(
 
 
 def _medians(near: Mapping[str, float], variant: Target) -> tuple[dict[str, float], float]:
-    """And the number of effective cells behind them."""
-    start = variant.prior.points(np.array([near[name] for name in variant.names]))
-    grids = Quadrature.of(variant, np.clip(start, *variant.bounds))
+    """A variant's posterior medians by quadrature, and the number of effective cells used."""
+    guess = variant.prior.points(np.array([near[name] for name in variant.names]))
+    grids = Quadrature.of(variant, np.clip(guess, *variant.bounds))
     medians = variant.prior.values(grids.quantiles([0.5])[0]).tolist()
     return dict(zip(variant.names, medians, strict=True)), grids.effective_cells

@@ -16,18 +16,20 @@ from rotinfer.system.cache import digest
 
 #: The fractions of a normal distribution below -1, 0 and +1 standard deviations.
 ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
-#: In a description, the digest of what names do not tell: namesake clusters, and home-made priors.
+#: The key in a description for a digest of custom priors, and of clusters that share a name.
 CONTENT = "content checksum"
 _PROBES = 8
 
 #: Run folders have always listed these. A later parameter of the spin changes nothing at its
 #: default, and is left out there, so that older folders are still recognised.
-_ALWAYS_SAID = ("coupling_time", "coupling_slope", "coupling_spin", "rossby_crit")
-_UNSAID = [(name, p.default) for name, p in (COUPLING | WIND).items() if name not in _ALWAYS_SAID]
+_ALWAYS_LISTED = ("coupling_time", "coupling_slope", "coupling_spin", "rossby_crit")
+_UNLISTED = [
+    (name, p.default) for name, p in (COUPLING | WIND).items() if name not in _ALWAYS_LISTED
+]
 
 
 class Target:
-    """A `point` holds the free parameters, each as its logarithm if it can only be positive."""
+    """A posterior over `points`: the free parameters, as logarithms if they must be positive."""
 
     def __init__(self, likelihood: Likelihood, settings: dict[str, float | Prior]) -> None:
         self.likelihood, self.settings = likelihood, settings
@@ -92,15 +94,15 @@ class Target:
                 name: str(setting)
                 for name, setting in self.settings.items()
                 if name in self.likelihood.model.spin.law.parameters
-                or (name, setting) not in _UNSAID
+                or (name, setting) not in _UNLISTED
             },
             **({CONTENT: digest(unnamed)[:16]} if unnamed else {}),
         }
 
     def probe(self) -> np.ndarray:
-        """tau^2 at some points of the prior. It stands for the tables, constants and torque law."""
-        levels = np.random.default_rng(0).uniform(0.1, 0.9, (_PROBES, len(self.names)))
-        return self.likelihood.tau2(self.values_at(self.prior.quantiles(levels)))
+        """tau^2 at fixed points of the prior, which changes if a table or the torque law does."""
+        fractions = np.random.default_rng(0).uniform(0.1, 0.9, (_PROBES, len(self.names)))
+        return self.likelihood.tau2(self.values_at(self.prior.quantiles(fractions)))
 
     def cache_key(self) -> str:
         """A digest of all that decides this target, on this processor."""

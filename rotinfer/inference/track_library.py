@@ -33,7 +33,7 @@ class TrackLibrary:
     def through(
         cls, points: np.ndarray, tracks: np.ndarray, degree: int, reach: float
     ) -> "TrackLibrary":
-        """The least-squares library that holds out to `reach` standard deviations of `points`.
+        """The least-squares library that is valid out to `reach` standard deviations of `points`.
 
         `points` has the shape (tracks, parameters), and `tracks`, which is ln P, the shape (tracks,
         masses, initial periods).

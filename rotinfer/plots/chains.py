@@ -1,6 +1,5 @@
 """Corner plots and traces."""
 
-import sys
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -10,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from rotinfer.errors import on_command_line
 from rotinfer.plots import style
 from rotinfer.results.netcdf import import_arviz
 from rotinfer.results.run import Run
@@ -64,7 +62,7 @@ def overlay(runs: Mapping[str, Run]) -> Figure:
 
 
 def traces(run: Run) -> Figure:
-    """A few walkers, over the band that holds 68% of all of them."""
+    """A few walkers, over the band that contains 68% of all of them."""
     sampling, size = run.summary["sampling"], len(run.draws)
     columns = 1 if size < 3 else 2 if size < 11 else 3
     figure, axes = style.panels(-(-size // columns), columns, 1.1)
@@ -82,17 +80,6 @@ def traces(run: Run) -> Figure:
     for ax in axes[size:]:
         ax.remove()
     return figure
-
-
-def import_corner() -> Any:
-    if on_command_line() and "arviz" not in sys.modules:
-        # corner can do without arviz, which takes longer to import than the plot does to draw.
-        sys.modules.setdefault("corner.arviz_corner", None)  # type: ignore[arg-type]
-    else:
-        import_arviz()  # as corner would, but without its announcements
-    from corner import corner as draw
-
-    return draw
 
 
 def _shown(names: list[str]) -> list[str]:
@@ -116,8 +103,11 @@ def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
 def _draw_corner(
     figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
 ) -> np.ndarray:
+    import_arviz()  # corner imports it too, but lets its warning and its cache error through
+    from corner import corner as draw
+
     size = len(names)
-    import_corner()(
+    draw(
         np.column_stack([run.draws[name].ravel() for name in names]),
         fig=figure,
         range=ranges,

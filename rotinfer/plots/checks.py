@@ -58,7 +58,7 @@ def cluster_fit(run: Run, index: int) -> Figure:
     left.set_ylim(top=min(max(2.5 * periods.max(), 40), edges[-1]))
     ratio = arrays[f"{index}/map_chi2"].mean() / arrays[f"{index}/replica_map_chi2"].mean()
     explained = 1 - arrays[f"{index}/outlier"].mean()
-    notes = f"{style.literal(cluster.name)}: {explained:.0%} explained", f"Counts ratio {ratio:.2f}"
+    notes = f"{style.literal(cluster.name)}: {explained:.0%} explained", f"χ²/expected {ratio:.2f}"
     for ax, note in zip((left, right), notes, strict=True):
         ax.text(0.03, 0.975, note, transform=ax.transAxes, va="top")
     return figure
@@ -85,16 +85,16 @@ def torque_band(run: Run) -> Figure:
 
 
 def predictive(run: Run) -> Figure:
-    """The two statistics of the real stars against those of replicas."""
+    """tau^2 and chi^2 of the real stars against those of posterior predictive samples."""
     figure, axes = style.panels(1, 2, 2.1)
     labels = {"tau2": r"$\tau^2$", "map_chi2": r"$\chi^2$ of the counts in cells"}
     for ax, (name, label) in zip(axes, labels.items(), strict=True):
-        real, replicas = (
+        real, predicted = (
             sum(run.arrays[f"{index}/{key}"] for index in range(len(run.clusters)))
             for key in (name, f"replica_{name}")
         )
-        ax.hist(replicas, 20, color=style.BLUE, alpha=0.6, label="replicas")
+        ax.hist(predicted, 20, color=style.BLUE, alpha=0.6, label="predicted")
         ax.axvline(float(np.mean(real)), color=style.RED, label="real stars")
-        ax.set(xlabel=label, ylabel="Number of replicas", ymargin=0.3)
+        ax.set(xlabel=label, ylabel="Predictive samples", ymargin=0.3)
     axes[0].legend(loc="upper center", ncols=2, frameon=True, edgecolor="none", framealpha=1)
     return figure

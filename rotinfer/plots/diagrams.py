@@ -142,10 +142,10 @@ def mass_scales(first: Any, second: Any, *, ax: Axes | None = None) -> Axes:
     >>> ax = ri.plots.mass_scales("praesepe", "praesepe-douglas")
     """
     clusters, ax = [_one_cluster(first), _one_cluster(second)], style.axes_or_new(ax)
-    pairs = clusters[0].stars.merge(clusters[1].stars, on="id").drop_duplicates("id")
-    if pairs.empty:
+    matched = clusters[0].stars.merge(clusters[1].stars, on="id").drop_duplicates("id")
+    if matched.empty:
         raise InputError(f"{clusters[0].name} and {clusters[1].name} share no star's id.")
-    ends = pairs[["mass_x", "period_x", "mass_y", "period_y"]].to_numpy().reshape(-1, 2, 2)
+    ends = matched[["mass_x", "period_x", "mass_y", "period_y"]].to_numpy().reshape(-1, 2, 2)
     ax.add_collection(LineCollection(list(ends), colors="0.7", linewidths=0.5, zorder=1))
     for cluster, colour, marker in zip(clusters, (style.RED, style.BLUE), "o^", strict=True):
         stars, label = cluster.stars, style.literal(cluster.name)
@@ -184,7 +184,7 @@ def draw_density(
     age: float,
     scale: str = "log",
 ) -> QuadMesh:
-    """A `curves.density_map`, and the periods at which a star of this age would break up."""
+    """Draw a `model_curves.density_map`, and the break-up periods of stars of this age."""
     shown = shown.astype(float)
     norm = PowerNorm(0.5, 0, 1.5 * max(np.quantile(shown, 0.998), 1e-9))
     mesh = ax.pcolormesh(masses, periods, shown.T, cmap="Blues", norm=norm, rasterized=True)

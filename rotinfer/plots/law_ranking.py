@@ -22,8 +22,8 @@ def scores(rows: Sequence[Mapping[str, Any]]) -> Figure:
     """How far each law is behind the best."""
     figure, (ax,) = style.panels(1, 1, 0.3 + 0.22 * len(rows))
     for place, row in enumerate(rows):
-        level = place == 0 or row["run"] in rows[0]["tied_with"]
-        colour = style.BLUE if level else style.GREY
+        tied = place == 0 or row["run"] in rows[0]["tied_with"]
+        colour = style.BLUE if tied else style.GREY
         ax.errorbar(row["behind"], place, xerr=SIGMAS * row["behind_se"], fmt="o", color=colour)
     ax.axvline(0, color=style.BLUE, linewidth=0.6)
     ax.set_yticks(range(len(rows)), [style.literal(row["run"]) for row in rows])
@@ -50,7 +50,7 @@ def torques(runs: Mapping[str, Run]) -> Figure:
     return figure
 
 
-def misses(runs: Mapping[str, Run], index: int) -> Figure:
+def residuals(runs: Mapping[str, Run], index: int) -> Figure:
     """For one cluster, where each law has too few stars or too many."""
     columns = min(len(runs), _COLUMNS)
     rows = -(-len(runs) // columns)

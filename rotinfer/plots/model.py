@@ -1,4 +1,4 @@
-"""What goes into a model: its torque, and the periods that it starts from."""
+"""What goes into a model: its torque, and its initial period distribution."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -72,7 +72,7 @@ def torque_axes(ax: Axes) -> Axes:
 
 
 def name_curve(ax: Axes, mass: float, rossby: np.ndarray, curve: np.ndarray) -> None:
-    """Above a heavy star's curve and below a light one's, since the two may run close."""
+    """Label a curve with its mass: above it for a high mass, and below it for a low one."""
     at = rossby.size // 3
     side, ha, va = (3, "left", "bottom") if mass > 0.75 else (-3, "right", "top")
     text = rf"{mass:g} $M_\odot$"
@@ -101,13 +101,13 @@ def initial_periods(*models: Model, ax: Axes | None = None) -> Axes:
     """
     shown, ax = [as_model(model) for model in models or [None]], style.axes_or_new(ax)
     for model, colour in zip(shown, cycle(style.COLOURS)):
-        start = model.initial_distribution
-        periods = start.periods(start.density.shape[1])
-        outline = np.pad(_RIDGE * start.density, ((0, 0), (1, 1))) + MASS_CENTRES[:, None]
+        initial = model.initial_distribution
+        periods = initial.periods(initial.density.shape[1])
+        outline = np.pad(_RIDGE * initial.density, ((0, 0), (1, 1))) + MASS_CENTRES[:, None]
         lines = ax.plot(np.pad(periods, 1, mode="edge"), outline.T, color=colour, linewidth=1)
-        lines[0].set_label(f"{style.literal(start.name)}, {start.age:g} Myr")
+        lines[0].set_label(f"{style.literal(initial.name)}, {initial.age:g} Myr")
         if isinstance(model.initial, Cluster):
-            _histograms(ax, model.initial, start.periods(17))
+            _histograms(ax, model.initial, initial.periods(17))
     ax.set(xscale="log", xlabel="Initial period [d]", ylabel=r"Mass bin [$M_\odot$]")
     ax.set(yticks=MASS_CENTRES, ylim=(0.07, 1.55))
     style.plain_log_ticks(ax.xaxis)

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from rotinfer.errors import InputError, on_command_line
+from rotinfer.errors import InputError
 from rotinfer.likelihood.model import Model
 from rotinfer.spin.laws import LAWS
 from rotinfer.system.files import write_atomic
@@ -31,7 +31,6 @@ MASS, PERIOD, AGE = r"Mass [$M_\odot$]", "Period [d]", "Age [Myr]"
 MANY_POINTS = 5000
 
 _DPI = 170
-_TYPESETTING = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 _KNOWN = {name: p for law in LAWS.values() for name, p in law.parameters.items()}
 _KNOWN |= Model(interior="two-zone").parameters
 _JOURNAL = {
@@ -40,6 +39,7 @@ _JOURNAL = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,  # or matplotlib 3.11 embeds each font in a PDF twice, which is slow
     "xtick.direction": "in",
     "ytick.direction": "in",
 }
@@ -64,8 +64,8 @@ def parameter_label(name: str, unit: str = "") -> str:
 def expect(given: object, kind: type, wanted: str) -> None:
     """Refuse an argument of a plot that is not of its `kind`."""
     if not isinstance(given, kind):
-        found = "nothing" if given is None else f"a {type(given).__name__}"
-        raise InputError(f"Expected {wanted}, but got {found}.")
+        got = "nothing" if given is None else f"a {type(given).__name__}"
+        raise InputError(f"Expected {wanted}, but got {got}.")
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -106,30 +106,8 @@ def rendered(figure: Figure, kind: str) -> bytes:
         engine.execute(figure)
         figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    with _bare_fonts() if kind == "pdf" and on_command_line() else nullcontext():
-        figure.savefig(buffer, format=kind, dpi=_DPI)
+    figure.savefig(buffer, format=kind, dpi=_DPI)
     return buffer.getvalue()
-
-
-@contextmanager
-def _bare_fonts() -> Iterator[None]:
-    """Embed fonts without their typesetting rules, which are slow to trim and unused in a PDF."""
-    from fontTools import subset
-
-    usual = subset.load_font
-
-    def bare(*given: Any, **named: Any) -> Any:
-        font = usual(*given, **named)
-        for table in _TYPESETTING:
-            if table in font:
-                del font[table]
-        return font
-
-    subset.load_font = bare
-    try:
-        yield
-    finally:
-        subset.load_font = usual
 
 
 def save(make: Callable[[], Figure], path: Path) -> None:

@@ -122,8 +122,8 @@ def tau2_cumulative(stars: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if missing := sorted({"cluster", "tau2"} - set(stars)):
         raise InputError(f"Expected the result of tau2_per_star, but {missing[0]} is missing.")
     ax = style.axes_or_new(ax)
-    for (name, own), colour in zip(stars.groupby("cluster", sort=False), cycle(style.COLOURS)):
-        ax.ecdf(own.tau2.dropna(), color=colour, label=style.literal(str(name)))
+    for (name, members), colour in zip(stars.groupby("cluster", sort=False), cycle(style.COLOURS)):
+        ax.ecdf(members.tau2.dropna(), color=colour, label=style.literal(str(name)))
     ax.set(xlabel=f"{_TAU2} of one star", ylabel="Fraction of stars below")
     ax.legend()
     return ax

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rotinfer.io.output import write_table
-from rotinfer.plots import chains, checks, style
+from rotinfer.plots import chains, checks
 from rotinfer.report import page
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
@@ -34,7 +34,7 @@ def write_report(run: Run, folder: Path) -> Path:
         **{name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)},
         "torque": partial(checks.torque_band, run),
         "traces": partial(chains.traces, run),
-        "predictive": partial(checks.predictive, run),  # the quickest comes last
+        "predictive": partial(checks.predictive, run),
     }
     if "approximation" in summary:  # its draws are independent, and have no history
         del makers["traces"]
@@ -48,7 +48,7 @@ def write_report(run: Run, folder: Path) -> Path:
         mixing=mixing,
         agreement=agreement(summary["cross_check"]),
         planes=planes,
-        failures=[_worst_cells(run, index) for index in range(len(planes))],
+        residuals=[_worst_cells(run, index) for index in range(len(planes))],
         worst=_worst_stars(run),
         papers=page.papers(summary["model"], summary["clusters"]),
         **summary,
@@ -57,28 +57,17 @@ def write_report(run: Run, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def prepare() -> None:
-    """Load the modules, templates and fonts that the report will need."""
-    for template in ("base.html", "fit.html"):
-        page.templates().get_template(template)
-    chains.import_corner()
-    with style.journal_style():
-        figure, (ax,) = style.panels(1, 1, 1.0)
-        figure.colorbar(ax.pcolormesh([[1, 2]], rasterized=True))
-        ax.set(xlabel=style.MASS, xscale="symlog")
-        for kind in ("png", "pdf"):
-            style.rendered(figure, kind)
-
-
 def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], version: str) -> str:
-    both = all("systematic" in entry for entry in parameters.values())
-    header = ["Parameter", r"Median and 68\%", *["Systematic"] * both, r"95\%", "Prior"]
+    has_systematics = all("systematic" in entry for entry in parameters.values())
+    header = ["Parameter", r"Median and 68\%", r"95\%", "Prior"]
+    if has_systematics:
+        header.insert(2, "Systematic")
     rows = [
         [
             _LATEX_NAMES.get(name, text.latex(name))
             + (f" ({text.latex(entry['unit'])})" if entry["unit"] else ""),
             "${median}^{{+{plus}}}_{{-{minus}}}$".format(**numbers[name]),
-            *([rf"$\pm {numbers[name]['systematic']}$"] if both else []),
+            *([rf"$\pm {numbers[name]['systematic']}$"] if has_systematics else []),
             "$[{low95}, {high95}]$".format(**numbers[name]),
             text.latex(entry["prior"]),
         ]
@@ -88,7 +77,7 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], versi
 
 
 def _worst_cells(run: Run, index: int) -> list[str]:
-    """In words, the cells of the plane whose counts the model misses most."""
+    """In words, the cells of mass and period with the largest residuals."""
     observed, expected = (run.arrays[f"{index}/{name}"] for name in ("observed", "expected"))
     sigma = abs(observed - expected) / np.sqrt(expected + 1)
     cells = zip(

@@ -9,7 +9,7 @@ from rotinfer.io.output import write_table
 from rotinfer.plots import law_ranking as figures
 from rotinfer.report import page
 from rotinfer.results import ranking_summary
-from rotinfer.results.residuals import largest_miss
+from rotinfer.results.residuals import largest_residual
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import rounded
 from rotinfer.system import text
@@ -36,7 +36,7 @@ def write_report(
     makers: dict[str, Any] = {
         "scores": partial(figures.scores, rows),
         "torques": partial(figures.torques, runs),
-    } | {name: partial(figures.misses, runs, index) for index, name in enumerate(maps)}
+    } | {name: partial(figures.residuals, runs, index) for index, name in enumerate(maps)}
     papers = {"Vehtari, Gelman & Gabry 2017": "the leave-one-out score"}
     for run in runs.values():
         for paper, reason in page.papers(run.summary["model"], summary["clusters"]).items():
@@ -45,7 +45,7 @@ def write_report(
         "ranking.html",
         page.draw(makers, folder),
         maps=maps,
-        misses={law: largest_miss(run) for law, run in runs.items()},
+        residuals={law: largest_residual(run) for law, run in runs.items()},
         links={law: home(law) for law in runs if (folder / home(law) / "report.html").exists()},
         rounded=rounded,
         settings=best.settings,

@@ -13,7 +13,6 @@ from rotinfer.plots.style import journal_style, rendered
 from rotinfer.spin.laws import LAWS
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.system.files import write_atomic
-from rotinfer.system.forking import map_forked
 from rotinfer.system.text import printable
 
 _ALWAYS = {
@@ -26,22 +25,18 @@ _ALWAYS = {
 
 def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dict[str, bytes]:
     """Each figure as a PNG. With a `folder`, each is also saved there as figures/NAME.pdf."""
-
-    def files(name: str) -> list[bytes]:
-        with journal_style():
-            figure = makers[name]()
-            return [rendered(figure, kind) for kind in ("png", "pdf")[: 2 if folder else 1]]
-
     pictures = {}
-    for name, (png, *pdf) in zip(makers, map_forked(files, list(makers)), strict=True):
-        pictures[name] = png
-        if folder:
-            write_atomic(folder / "figures" / f"{name}.pdf", *pdf)
+    with journal_style():
+        for name, make in makers.items():
+            figure = make()
+            pictures[name] = rendered(figure, "png")
+            if folder:
+                write_atomic(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))
     return pictures
 
 
 def html(template: str, pictures: Mapping[str, bytes], **content: Any) -> str:
-    """A page that holds its pictures, with everything in `content` escaped."""
+    """A page that embeds its pictures, with everything in `content` escaped."""
     encoded = {name: base64.b64encode(png).decode() for name, png in pictures.items()}
     return templates().get_template(template).render(pictures=encoded, **content)
 

@@ -1,1 +1,1 @@
-"""Stored runs, figures and reports."""
+"""Stored runs and calibrations, their formats, and the verdict on a fit."""

@@ -31,12 +31,12 @@ def diagnose(
     arrays: dict[str, np.ndarray] = {"map/mass": map_masses(model), "map/period": MAP_PERIODS}
     arrays |= {"cells/period_edges": predictive.PERIOD_EDGES, "torque/rossby": ROSSBY}
     for index, (check, density) in enumerate(zip(checks, likelihood.densities, strict=False)):
-        own = sets.replaced(age=sets[likelihood.age_names[index]])
+        at_its_age = sets.replaced(age=sets[likelihood.age_names[index]])
         arrays |= {
             f"{index}/density": density_map(
-                model, own.subset(slice(_MAP_DRAWS)), MAP_PERIODS
+                model, at_its_age.subset(slice(_MAP_DRAWS)), MAP_PERIODS
             ).astype("f2"),
-            f"{index}/mass": density.masses_at(np.median(own["age"]))[0],
+            f"{index}/mass": density.masses_at(np.median(at_its_age["age"]))[0],
         } | {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
     for mass in TORQUE_MASSES:
         curves = torque_curves(model, sets.subset(slice(_TORQUE_DRAWS)), mass)
@@ -59,14 +59,14 @@ def _goodness(checks: list[predictive.Check]) -> dict[str, Any]:
 
     n_stars = sum(check.outlier.size for check in checks)
     explained, expected = (1 - counted(name) / n_stars for name in ("outlier", "prior_outlier"))
-    # The binomial chance of so many outliers or more, for a count that need not be whole.
-    chance = betainc(max(n_stars * (1 - explained), 1e-9), n_stars * explained + 1, 1 - expected)
+    # The binomial probability of so many outliers or more, for a count that need not be whole.
+    p_value = betainc(max(n_stars * (1 - explained), 1e-9), n_stars * explained + 1, 1 - expected)
     return {
         "n_stars": n_stars,
         "n_members": counted("membership"),
         "explained": explained,
         "expected_explained": expected,
-        "explained_probability": chance,
+        "explained_probability": p_value,
         "tau2": total("tau2").mean(),
         "expected_tau2": total("replica_tau2").mean(),
         "probability": predictive.probability(total("tau2"), total("replica_tau2")),

@@ -15,9 +15,8 @@ import numpy as np
 
 from rotinfer.errors import InputError, option_text
 from rotinfer.inference.sampler import Block
-from rotinfer.inference.target import CONTENT, Target
-from rotinfer.results import integrity, netcdf, records, schemas
-from rotinfer.results.legacy import with_unrun_checks_null
+from rotinfer.inference.target import Target
+from rotinfer.results import integrity, legacy, netcdf, records, schemas
 from rotinfer.results.run import Run
 from rotinfer.system.cache import digest
 from rotinfer.system.files import (
@@ -38,9 +37,8 @@ _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model h
 
 
 def default_folder(stem: Path, settings: Mapping[str, Any], target: Target) -> Path:
-    """Named for the settings, unless the run is there already under a name without its content."""
-    short = {key: value for key, value in settings.items() if key != CONTENT}
-    old, new = (Path(f"{stem}-{digest(named)[:8]}") for named in (short, settings))
+    """A folder named for the settings, unless an earlier release left this run under another."""
+    old, new = legacy.default_folder(stem, settings), Path(f"{stem}-{digest(settings)[:8]}")
     is_there = old != new and (old / SUMMARY).exists() and not differences(old, settings, target)
     return old if is_there else new
 
@@ -53,8 +51,8 @@ def claim(
         f"Choose another {option_text('out')}, or replace it with {option_text('overwrite', True)}."
     )
     if (folder / SETTINGS).exists() and not overwrite:
-        if found := differences(folder, settings, target):
-            causes = "; ".join(found)
+        if changes := differences(folder, settings, target):
+            causes = "; ".join(changes)
             raise InputError(f"{folder} holds a run with other data or settings: {causes}. {cure}")
         return "finished" if (folder / SUMMARY).exists() else "open"
     ours = (SUMMARY, POSTERIOR, ARRAYS, CALIBRATION, *_REPORT)
@@ -74,27 +72,27 @@ def differences(folder: Path, settings: Mapping[str, Any], target: Target | None
     """In words, how the run in a folder differs from that of a `target` with these settings."""
     record = records.read_record(folder / SETTINGS, _KIND, schemas.SETTINGS)
     stored = record.get("settings", {})
-    if target and "probe" not in record and (folder / SUMMARY).exists():
-        # It may be older than the content checksum, but its results tell what it was made from.
-        found = integrity.differences({CONTENT: settings.get(CONTENT)} | stored, settings)
-        return found or [_CONTENT_CHANGED] * (not integrity.reproduces(read(folder), target))
-    found = integrity.differences(stored, settings)
-    if target and "probe" in record and not found:
-        return [_CONTENT_CHANGED] * (not integrity.same_probe(record["probe"], target.probe()))
-    return found
+    by_results = target is not None and "probe" not in record and (folder / SUMMARY).exists()
+    wanted = legacy.comparable(settings, stored, by_results=by_results)
+    changes = integrity.differences(stored, wanted)
+    if changes or target is None:
+        return changes
+    if by_results:
+        same = legacy.reproduces(read(folder), target)
+    else:
+        same = "probe" not in record or integrity.same_probe(record["probe"], target.probe())
+    return [] if same else [_CONTENT_CHANGED]
 
 
 def has_work(folder: Path) -> bool:
-    """Whether the folder holds any draws."""
+    """Whether the folder contains any draws."""
     return (folder / SUMMARY).exists() or any(folder.glob(f"{CHECKPOINT}/*.npz"))
 
 
 def release(folder: Path) -> None:
     """Give up the claim of a run that has no draws, so that another may take the folder."""
     if not (has_work(folder) or (folder / POSTERIOR).exists()) and (folder / SETTINGS).exists():
-        records.read_record(
-            folder / SETTINGS, _KIND, schemas.SETTINGS
-        )  # refuses a file that is not ours
+        records.read_record(folder / SETTINGS, _KIND, schemas.SETTINGS)  # refuses a foreign file
         remove(folder / SETTINGS)
 
 
@@ -116,8 +114,8 @@ def saved_blocks(folder: Path) -> list[Block]:
 def clear_checkpoint(folder: Path) -> None:
     """Remove the blocks, and whatever a killed writer left."""
     remove(*folder.glob(f"{CHECKPOINT}/{'[0-9]' * 5}.npz"))
-    for own in (folder, folder / CHECKPOINT, folder / "figures"):
-        clear_abandoned(own)
+    for place in (folder, folder / CHECKPOINT, folder / "figures"):
+        clear_abandoned(place)
     with suppress(OSError):
         (folder / CHECKPOINT).rmdir()
 
@@ -130,13 +128,13 @@ def write(folder: Path, run: Run) -> Run:
         for name, column in cluster.stars.items()
     }
     remove(folder / SUMMARY)
-    write_atomic(folder / POSTERIOR, netcdf.posterior_bytes(run.draws, run.ln_posterior))
+    write_atomic(folder / POSTERIOR, netcdf.to_bytes(netcdf.groups(run.draws, run.ln_posterior)))
     write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
     return write_summary(folder, run)
 
 
 def write_summary(folder: Path, run: Run) -> Run:
-    """The last step of `write`."""
+    """Store summary.json, with the checksums of the run's files. It marks the run as finished."""
     summary = json.loads(to_json(run.summary))
     summary["checksums"] = _checksums(folder, summary)
     write_atomic(folder / SUMMARY, to_json(summary))
@@ -177,4 +175,4 @@ def read(folder: Path) -> Run:
             clusters.append(records.cluster_from(record, stars))
             if len(clusters[-1]) != record["n_stars"] or f"{index}/density" not in arrays:
                 raise ValueError(f"it lacks the stars of {record['name']}")
-    return Run(with_unrun_checks_null(summary), draws, ln_posterior, clusters, arrays)
+    return Run(legacy.with_unrun_checks_null(summary), draws, ln_posterior, clusters, arrays)

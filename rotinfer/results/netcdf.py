@@ -4,7 +4,7 @@ arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. The file is writte
 it is the same under both, and only this module imports either.
 """
 
-import io
+import os
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ import numpy as np
 from rotinfer.system.files import scratch_folder
 
 _DIMS = ("chain", "draw")
+_CACHE_VARIABLE = "XDG_CACHE_HOME"
 _ABOUT = {"inference_library": "emcee", "note": "Each chain is one walker of one ensemble."}
 
 
@@ -32,23 +33,6 @@ def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dic
     }
 
 
-def posterior_bytes(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> bytes:
-    """The file of the `groups`, without the second that xarray takes to start."""
-    import h5netcdf
-
-    buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as stored:
-        for name, arrays in (("posterior", posterior), ("sample_stats", {"lp": ln_posterior})):
-            group = stored.create_group(name)
-            group.dimensions = dict(zip(_DIMS, ln_posterior.shape, strict=True))
-            for dimension, size in zip(_DIMS, ln_posterior.shape, strict=True):
-                group.create_variable(dimension, (dimension,), data=np.arange(size))
-            for key, array in arrays.items():
-                group.create_variable(key, _DIMS, data=array, fillvalue=np.nan)
-        stored["posterior"].attrs.update(_ABOUT)
-    return buffer.getvalue()
-
-
 def to_bytes(datasets: Mapping[str, Any]) -> bytes:
     """The netCDF file of groups of xarray Datasets. The group "/" is the root."""
     import xarray
@@ -60,13 +44,12 @@ def to_bytes(datasets: Mapping[str, Any]) -> bytes:
 
 
 def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The inverse of `groups`."""
+    """The draws of the named parameters and their ln posterior, each of shape (walkers, draws)."""
     import h5netcdf
 
     with h5netcdf.File(path, "r") as stored:
-        return {name: stored["posterior"][name][...] for name in names}, stored["sample_stats"][
-            "lp"
-        ][...]
+        draws = {name: stored["posterior"][name][...] for name in names}
+        return draws, stored["sample_stats"]["lp"][...]
 
 
 def to_arviz(datasets: Mapping[str, Any]) -> Any:
@@ -94,13 +77,17 @@ def pointwise_loo(ln_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def import_arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+    """arviz 0.23 warns once a day of version 1.0, and fails if it cannot store the day's date."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
         try:
             import arviz
-        except OSError:  # and fails if it cannot note the date in its cache folder
-            from unittest.mock import patch
-
-            with patch("platformdirs.user_cache_dir", return_value=scratch_folder()):
+        except OSError:  # the user's cache folder is read-only, so name one that is not
+            before = os.environ.get(_CACHE_VARIABLE)
+            os.environ[_CACHE_VARIABLE] = scratch_folder()
+            try:
                 import arviz
+            finally:
+                del os.environ[_CACHE_VARIABLE]
+                if before is not None:
+                    os.environ[_CACHE_VARIABLE] = before
     return arviz

@@ -21,7 +21,7 @@ HEADER = ("Law", "Score", "Behind the best", "Factor", "Explained", "Fits")
 
 
 def score_table(scores: Mapping[str, tuple[np.ndarray, int]]) -> pd.DataFrame:
-    """Best first, from each run's score for each star and its number of unreliable ones."""
+    """The runs, best first. `scores` has each one's score by star, and its unreliable count."""
     each = np.array([stars for stars, _ in scores.values()])
     behind, root_n = each[each.sum(axis=1).argmax()] - each, np.sqrt(each.shape[1])
     columns = {
@@ -40,21 +40,21 @@ def told_apart(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(abs(gaps.sum()) > max(SIGMAS * np.sqrt(gaps.size) * gaps.std(), SMALLEST_GAP))
 
 
-def standings(
+def summarise(
     runs: Mapping[str, Run],
     scores: Mapping[str, tuple[np.ndarray, int]],
     factors: Mapping[str, str | None],
     failed: Mapping[str, str],
     notes: Sequence[str],
 ) -> dict[str, Any]:
-    """What ranking.json holds. `factors` names the parameter that normalises each law."""
+    """The content of ranking.json. `factors` names the parameter that normalises each law."""
     ordered, rows = score_table(scores), []
     for row in ordered.reset_index().to_dict("records"):
         law, run = row["run"], runs[row["run"]]
         others = ordered.index.drop(law)
         more = {
             "tied_with": [o for o in others if not told_apart(scores[law][0], scores[o][0])],
-            "fits": not _missed(run),
+            "fits": not _unfitted(run),
             "explained": run.summary["goodness_of_fit"]["explained"],
             "counts_ratio": run.summary["goodness_of_fit"]["counts_ratio"],
             "converged": run.summary["converged"],
@@ -88,10 +88,10 @@ def headline(summary: Mapping[str, Any]) -> str:
     stars, (best, *rest) = f"the {summary['n_stars']} stars of {source}", summary["ranking"]
     if not rest:
         return f"Only {best['run']} could be fitted to {stars}."
-    start = f"Of {1 + len(rest)} torque laws, {best['run']} predicts {stars} best"
+    opening = f"Of {1 + len(rest)} torque laws, {best['run']} predicts {stars} best"
     if best["tied_with"]:
-        return f"{start}, but it cannot be told from {listed(best['tied_with'], 'or')}."
-    return "{}, ahead of {run} by {behind:.0f} ± {behind_se:.0f}.".format(start, **rest[0])
+        return f"{opening}, but it cannot be told from {listed(best['tied_with'], 'or')}."
+    return "{}, ahead of {run} by {behind:.0f} ± {behind_se:.0f}.".format(opening, **rest[0])
 
 
 def cells(row: Mapping[str, Any]) -> list[str]:
@@ -101,7 +101,7 @@ def cells(row: Mapping[str, Any]) -> list[str]:
         row["run"],
         "{elpd:.1f} ± {se:.1f}".format(**row),
         "{behind:.1f} ± {behind_se:.1f}".format(**row) if row["behind_se"] else "0",
-        "{} = {median}".format(row["factor"], **rounded(factor)) if factor else "held",
+        "{} = {median}".format(row["factor"], **rounded(factor)) if factor else "fixed",
         f"{row['explained']:.0%}",
         "yes" if row["fits"] else "no",
     ]
@@ -113,34 +113,35 @@ def table(summary: Mapping[str, Any]) -> pd.DataFrame:
 
 def ties(summary: Mapping[str, Any], below: int = 0) -> list[str]:
     """A sentence for each law, after the first `below`, that cannot be told from a later one."""
-    order, found = [row["run"] for row in summary["ranking"]], []
+    order, sentences = [row["run"] for row in summary["ranking"]], []
     for place, row in list(enumerate(summary["ranking"]))[below:]:
         if later := [law for law in order[place + 1 :] if law in row["tied_with"]]:
-            found.append(f"{row['run']} cannot be told from {listed(later, 'or')}.")
-    return found
+            sentences.append(f"{row['run']} cannot be told from {listed(later, 'or')}.")
+    return sentences
 
 
 def listed(names: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
 
 
-def _missed(run: Run) -> list[str]:
-    """The clusters that a law does not fit, or leaves to the floor."""
-    floored = [fit["name"] for fit in poorly_explained(run.summary)]
-    return list(dict.fromkeys(misfits(run.summary) + floored))
+def _unfitted(run: Run) -> list[str]:
+    """The clusters that a law does not fit, or in which it leaves too many outliers."""
+    unexplained = [fit["name"] for fit in poorly_explained(run.summary)]
+    return list(dict.fromkeys(misfits(run.summary) + unexplained))
 
 
 def _verdict(
     rows: Sequence[Mapping[str, Any]], runs: Mapping[str, Run], failed: Mapping[str, str]
 ) -> dict[str, Any]:
-    """A `level`, its `text` and the `warnings`, faults first, as for a fit."""
+    """The verdict on a ranking: a `level`, its `text`, and the `warnings`, faults first."""
     faults = [f"{law} is not ranked. {reason}" for law, reason in failed.items()]
-    unsound, doubts, best = [], [], rows[0]
+    untrusted, doubts, best = [], [], rows[0]
     for row in rows:
         law, summary = row["run"], runs[row["run"]].summary
-        own = sampling_faults(summary)
-        faults += [f"{law}: {message}" for message in own]
-        unsound += [law] * bool(own)
+        failed_checks = sampling_faults(summary)
+        faults += [f"{law}: {message}" for message in failed_checks]
+        if failed_checks:
+            untrusted.append(law)
         if not summary["cross_check"]["grid"]["conclusive"]:
             doubts.append(f"{law}: the cross-check could not confirm the sampling.")
         for name, entry in summary["parameters"].items():
@@ -164,17 +165,17 @@ def _verdict(
         if row["unreliable"] > 0.01 * summary["n_stars"]:
             doubts.append(f"{law}: the scores of {row['unreliable']} stars are unreliable.")
     if not best["fits"]:
-        missed = listed(_missed(runs[best["run"]]), "or")
+        unfitted = listed(_unfitted(runs[best["run"]]), "or")
         text = (
-            f"Even the best law, {best['run']}, does not fit {missed}. The ranking says which law "
-            "misses least, not which is right."
+            f"Even the best law, {best['run']}, does not fit {unfitted}. The ranking says which "
+            "law fits best, not which is right."
         )
     elif best["tied_with"]:
         text = f"{best['run']} fits, but these stars cannot single it out."
     else:
         text = f"{best['run']} fits these stars."
-    if unsound:
-        text = f"Do not trust the place of {listed(unsound)}: the sampling failed a check. {text}"
+    if untrusted:
+        text = f"Do not trust the place of {listed(untrusted)}: the sampling failed a check. {text}"
     clear = best["fits"] and not (best["tied_with"] or faults or doubts)
-    level = "bad" if unsound else "good" if clear else "caution"
+    level = "bad" if untrusted else "good" if clear else "caution"
     return {"level": level, "text": text, "warnings": faults + doubts, "n_faults": len(faults)}

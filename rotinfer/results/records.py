@@ -71,8 +71,8 @@ def read_record(path: Path, kind: str, schema: Mapping[str, Any]) -> dict[str, A
 
 
 def model_record(model: "Model") -> dict[str, Any]:
-    start, law = model.initial_distribution, model.spin.law
-    initial = start.name if isinstance(model.initial, str) else asdict(start)
+    distribution, law = model.initial_distribution, model.spin.law
+    initial = distribution.name if isinstance(model.initial, str) else asdict(distribution)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
     return {"torque": torque, "initial": initial} | {
         name: getattr(model, name) for name in _OPTIONS
@@ -85,8 +85,8 @@ def model_from(record: Mapping[str, Any], torque: "TorqueLaw | None" = None) -> 
 
     options = dict(record)
     if isinstance(options["initial"], dict):
-        start = dict(options["initial"])
-        options["initial"] = InitialPeriods(density=np.array(start.pop("density")), **start)
+        initial = dict(options["initial"])
+        options["initial"] = InitialPeriods(density=np.array(initial.pop("density")), **initial)
     if isinstance(options["torque"], dict):
         if torque is None:
             raise InputError(
@@ -98,7 +98,7 @@ def model_from(record: Mapping[str, Any], torque: "TorqueLaw | None" = None) -> 
 
 
 def cluster_record(cluster: Cluster) -> dict[str, Any]:
-    """All but the stars and their origin."""
+    """A cluster's attributes as plain values, without its stars and their origin."""
     about = {field.name: getattr(cluster, field.name) for field in fields(cluster)}
     del about["origin"]
     return {"n_stars": len(about.pop("stars"))} | about
@@ -130,8 +130,10 @@ def read_calibration(path: Path, name: str) -> Calibration:
         given = {key: float(text) for key, text in record["fixed"].items()} | record["draws"]
         if len(sizes := set(map(len, record["draws"].values()))) != 1 or min(sizes) < 2:
             raise ValueError("it needs two or more draws, and as many of every parameter")
-        if record["format_version"] == 1:  # it lacks the parameters that came later
-            given = {key: p.default for key, p in make_model().parameters.items()} | given
+        if record["format_version"] == 1:
+            from rotinfer.results import legacy  # which loads the model, and is slow
+
+            given = legacy.with_later_parameters(given, make_model())
         seen = [Calibrator(**each) for each in record["calibrators"]]
         return Calibration(name, record["model"], make_model, pd.DataFrame(given), seen)
 
@@ -156,7 +158,7 @@ def check_calibration(calibration: Calibration) -> None:
 def calibration_from(
     name: str, model: "Model", draws: pd.DataFrame, calibrators: list[Calibrator]
 ) -> Calibration:
-    """From draws that may hold the clusters' ages too, and lack parameters that came later."""
+    """A calibration from a fit's draws. Cluster ages are dropped, and defaults fill any gaps."""
     unset = {key: p.default for key, p in model.parameters.items() if key not in draws}
     kept = [*model.parameters, *(key for key in CLUSTER_TERM | DRIFT_CURVE if key in draws)]
     draws = pd.DataFrame(dict(draws) | unset)[kept]

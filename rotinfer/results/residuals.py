@@ -1,7 +1,7 @@
 """Where a law puts stars that a cluster does not have, and the reverse.
 
-The replicas of the predictive check keep the outliers, which would hide the stars that a poor law
-leaves on the floor. Here the law must account for every star.
+Posterior predictive samples keep the outliers, which would hide the stars that a poor law leaves
+to the outlier component. Here the law must account for every star.
 """
 
 import numpy as np
@@ -44,14 +44,14 @@ def cell_in_words(run: Run, observed: np.ndarray, expected: np.ndarray, m: int, 
     )
 
 
-def largest_miss(run: Run) -> str:
-    """In words, the cell of any cluster that the law misses most."""
-    found = []
+def largest_residual(run: Run) -> str:
+    """In words, the cell of any cluster with the largest residual."""
+    worst_cells = []
     for index, cluster in enumerate(run.clusters):
         observed, expected = counts(run, index)
         size = abs(sigmas(observed, expected))
         m, p = divmod(int(size.argmax()), size.shape[1])
         words = f"{cluster.name} has {cell_in_words(run, observed, expected, m, p)}"
-        found.append((size[m, p], words))
-    worst, words = max(found)
+        worst_cells.append((size[m, p], words))
+    worst, words = max(worst_cells)
     return words if worst > NOTABLE_SIGMA else "no cell is off by more than 3σ"

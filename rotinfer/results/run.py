@@ -89,6 +89,6 @@ class Run:
 
 
 def versions() -> dict[str, str]:
-    """Of everything that shapes a result."""
-    own = {"rotinfer": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+    """The versions of rotinfer, Python and the libraries that shape a result."""
+    core = {"rotinfer": __version__, "python": platform.python_version()}
+    return core | {name: version(name) for name in _LIBRARIES}

@@ -1,4 +1,4 @@
-"""What each stored record must hold, in every version of its format.
+"""What each stored record must contain, in every version of its format.
 
 A schema is `float` for a finite number, another type, None, a set of allowed texts, a list with the
 schema of its items, a tuple of alternatives, or a dict. In a dict, a key that ends in "?" may be
@@ -82,8 +82,8 @@ def check(value: Any, schema: Any, where: str = "") -> None:
     if isinstance(schema, tuple):
         schema = next((each for each in schema if _is_kind(value, each)), schema[0])
     if not _is_kind(value, schema):
-        found = "null" if value is None else f"{value!r:.40}"
-        raise ValueError(f"{where or 'its content'} cannot be {found}")
+        shown = "null" if value is None else f"{value!r:.40}"
+        raise ValueError(f"{where or 'its content'} cannot be {shown}")
     if isinstance(schema, list):
         for index, item in enumerate(value):
             check(item, schema[0], f"{where}[{index}]")

@@ -29,7 +29,7 @@ def run_of(
     entries: Mapping[str, dict[str, Any]],
     about: Mapping[str, Any],
 ) -> Run:
-    """`points` has the shape (steps, walkers, parameters).
+    """Summarise posterior `points`, of shape (steps, walkers, parameters).
 
     `entries` has what is known of each parameter besides its draws, and `about` the parts of the
     summary that depend on how they were made.
@@ -76,13 +76,11 @@ def run_of(
 
 @one_blas_thread()
 def run_of_approximation(
-    target: Target, found: Laplace, points: np.ndarray, about: Mapping[str, Any]
+    target: Target, laplace: Laplace, points: np.ndarray, about: Mapping[str, Any]
 ) -> Run:
-    """With a chain's keys: the draws stand as one walker, and the mode as the grid's optimum."""
-    ln_posterior, agrees = (
-        target(np.vstack([found.mode, points])),
-        found.drop_ratio <= MAX_DROP_RATIO,
-    )
+    """Summarise a Laplace approximation as a chain of one walker, with its mode as optimum."""
+    ln_posterior = target(np.vstack([laplace.mode, points]))
+    agrees = laplace.drop_ratio <= MAX_DROP_RATIO
     independent = {
         "ess": len(points),
         "ess_tail": len(points),
@@ -92,19 +90,19 @@ def run_of_approximation(
     flags = check_priors(target, points, getattr(target, "true_ages", ()))
     mode = {
         "agrees": None,
-        "optimum": dict(zip(target.names, target.prior.values(found.mode), strict=True)),
-        "tau2": target.likelihood.tau2(target.values_at(found.mode[None]))[0],
+        "optimum": dict(zip(target.names, target.prior.values(laplace.mode), strict=True)),
+        "tau2": target.likelihood.tau2(target.values_at(laplace.mode[None]))[0],
         "ln_posterior": ln_posterior[0],
         "chain_ln_posterior": ln_posterior[1:].max(),
-        "offset_sigma": np.max(abs(found.mode - np.median(points, axis=0)) / points.std(axis=0)),
+        "offset_sigma": np.max(abs(laplace.mode - np.median(points, axis=0)) / points.std(axis=0)),
         "coarse_cells": 0,
     }
     library = {"agrees": None, "used": False, "rms_tau2": None, "allowed": None}
-    steps = {"n_steps": found.n_steps, "n_kept": len(points), "thin": 1}
+    steps = {"n_steps": laplace.n_steps, "n_kept": len(points), "thin": 1}
     made = {
-        "approximation": {"fall": found.drop_ratio, "allowed": MAX_DROP_RATIO},
+        "approximation": {"fall": laplace.drop_ratio, "allowed": MAX_DROP_RATIO},
         "cross_check": {"agrees": agrees, "grid": mode, "library": library},
-        "sampling": steps | {"progress": float(found.converged)},
+        "sampling": steps | {"progress": float(laplace.converged)},
     }
     entries = {name: independent | flags[name] for name in target.names}
     return run_of(target, points[:, None], ln_posterior[1:, None], entries, made | dict(about))

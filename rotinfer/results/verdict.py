@@ -7,11 +7,12 @@ from typing import Any
 from rotinfer.errors import either, option_text
 from rotinfer.likelihood.presets import PRESETS, preset_of
 
-#: The model is said not to fit below this predictive probability.
+#: The model is said not to fit below this posterior predictive p-value.
 POOR_FIT = 0.02
-#: Too few stars are explained if chance gives so few this rarely, and they fall this far short.
+#: A cluster has too many outliers if their p-value is below this, and their excess above this.
 _FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
-_MOST_FAST = 0.15
+#: A larger share of tidally locked binaries than this is suspect.
+_MOST_LOCKED = 0.15
 #: Among a calibration's hundred priors, a few are 2 sigma off by chance. This many sigma are not.
 _CALIBRATION_TENSION = 3.0
 
@@ -45,7 +46,7 @@ def mixing(entry: Mapping[str, Any]) -> list[str]:
 
 
 def agreement(check: Mapping[str, Any]) -> str:
-    """What the cross-check does, as a verb."""
+    """The outcome of the cross-check, as words that follow "The cross-check"."""
     grid = check["grid"]
     unsure = not grid.get("conclusive", True) and grid["optimum_agrees"]
     if check["agrees"]:
@@ -77,18 +78,18 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     faults, unexplained = sampling_faults(summary), _unexplained(summary)
     doubts = {
         "the model leaves many stars unexplained": unexplained,
-        "the model does not fit, and the intervals are formal": _formal(summary),
-        "the fit leans on the fast component": _leaning_on_fast(summary),
+        "the model does not fit, and the intervals are statistical only": _poor_fit(summary),
+        "the fit needs too many tidally locked binaries": _too_many_locked_binaries(summary),
         **_priors(summary),
-        "these stars helped to set the values that it holds fixed": _seen_before(summary),
+        "these stars helped to set the values that it keeps fixed": _seen_before(summary),
     }
     warnings = faults + [message for messages in doubts.values() for message in messages]
     causes = [cause for cause, messages in doubts.items() if messages]
     if not grid["conclusive"]:
         warnings.append(
             f"The cross-check is inconclusive: its grids resolve this posterior with only "
-            f"{grid['effective_cells']:.0f} effective cells. Compare a second {option_text('seed')}, or "
-            "free fewer parameters."
+            f"{grid['effective_cells']:.0f} effective cells. Compare a second "
+            f"{option_text('seed')}, or free fewer parameters."
         )
     if faults:
         level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."
@@ -98,18 +99,18 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         causes = ["the cross-check could not confirm the sampling", *causes[:1]]
         level, text = "caution", f"Use with care: {'; '.join(causes)}."
     elif causes:
-        level, text = "caution", f"Use with care: the sampling is sound, but {causes[0]}."
+        level, text = "caution", f"Use with care: the sampling passed its checks, but {causes[0]}."
         if misfits(summary) and (better := _better_model(summary)):
             text += f" Try {better}."
     else:
         level = "good"
-        text = "Sound: the chain converged, the cross-check agrees and the model fits."
+        text = "Passed all checks: the chain converged, the cross-check agrees and the model fits."
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
 
 def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A calibration's misfits are what its cluster-level term is for, so only outliers count."""
-    faults, fall = [], summary["approximation"]["fall"]
+    """The verdict on a Laplace approximation. Its cluster-level term absorbs any poor fit."""
+    faults, drop_ratio = [], summary["approximation"]["fall"]
     if not summary["converged"]:
         faults.append(
             f"The search has not reached the mode in {summary['sampling']['n_steps']} "
@@ -117,22 +118,20 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
         )
     if not summary["cross_check"]["agrees"]:
         faults.append(
-            f"The posterior is far from normal: its draws fall {fall:.1f} times too far. Add "
-            "clusters, or fix the parameters that these cannot tell."
+            f"The posterior is far from Gaussian: ln posterior drops {drop_ratio:.1f} times too "
+            "far at its draws. Add clusters, or fix the parameters that these do not constrain."
         )
-    doubts = _unexplained(summary) + _leaning_on_fast(summary)
+    doubts = _unexplained(summary) + _too_many_locked_binaries(summary)
     strained = _in_tension(summary, _CALIBRATION_TENSION) + _at_edge(summary["parameters"])
     if faults:
         level, text = "bad", "Do not trust this calibration yet: its fit failed a check."
     elif doubts:
         level, text = "caution", "Use with care: many of the calibrators' stars count as outliers."
     elif strained:
-        level, text = "caution", "Use with care: the data strain against a prior."
+        level, text = "caution", "Use with care: the data are in tension with a prior."
     else:
-        level, text = (
-            "good",
-            "Sound: the mode was found, and the cluster-level term holds what the model misses.",
-        )
+        level = "good"
+        text = "Passed all checks: the mode was found, and the cluster-level term covers the rest."
     warnings = faults + doubts + strained
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
@@ -142,7 +141,7 @@ def _seen_before(summary: Mapping[str, Any]) -> list[str]:
         return []
     return [
         f"This fit is not independent: {', '.join(names)} helped to set the values at which the "
-        "full model is held, so it fits these stars better than it would others."
+        "full model is fixed, so it fits these stars better than it would others."
     ]
 
 
@@ -224,17 +223,17 @@ def poorly_explained(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def _mostly_outliers(fit: Mapping[str, Any]) -> bool:
-    """Among a handful of stars, half can be outliers by chance."""
+    """Whether most members are outliers. In a small cluster, half can be by chance."""
     part = 0.5 if fit["n_members"] >= 30 else 0.15
     return bool(fit["explained"] * fit["n_stars"] < part * fit["n_members"])
 
 
-def _formal(summary: Mapping[str, Any]) -> list[str]:
+def _poor_fit(summary: Mapping[str, Any]) -> list[str]:
     if not (poor := misfits(summary)):
         return []
     message = (
-        f"The model does not fit {', '.join(poor)}, so the intervals are "
-        "formal: they hold the noise, but not the model's own error."
+        f"The model does not fit {', '.join(poor)}, so the intervals are statistical only: "
+        "they include the noise, but not the model's own error."
     )
     if better := _better_model(summary):
         message += f" Real clusters are better described by {better}."
@@ -249,14 +248,16 @@ def _better_model(summary: Mapping[str, Any]) -> str | None:
     return either(f"{PRESETS[name].constructor}()", f"--model {name}")
 
 
-def _leaning_on_fast(summary: Mapping[str, Any]) -> list[str]:
-    """The fast component is as shapeless as the floor, and can hide a misfit as well."""
-    fast = summary["parameters"].get("fast", {}).get("ci95", [summary["fixed"].get("fast", 0)])[0]
-    if "tail" not in summary["fixed"] | summary["parameters"] or fast <= _MOST_FAST:
+def _too_many_locked_binaries(summary: Mapping[str, Any]) -> list[str]:
+    """A warning if the broad component of tidally locked binaries may be hiding a poor fit."""
+    fixed = summary["fixed"].get("fast", 0)
+    locked = summary["parameters"].get("fast", {}).get("ci95", [fixed])[0]
+    if "tail" not in summary["fixed"] | summary["parameters"] or locked <= _MOST_LOCKED:
         return []
     return [
-        f"The fast component holds at least {fast:.0%} of the stars, and real clusters need a few "
-        "percent. It may be hiding a wrong age, aliased periods or a fault of the model."
+        f"At least {locked:.0%} of the stars count as tidally locked binaries (parameter fast), "
+        "and real clusters have a few percent. This may hide a wrong age, aliased periods or a "
+        "fault of the model."
     ]
 
 
@@ -300,7 +301,7 @@ def misfits(summary: Mapping[str, Any]) -> list[str]:
     """The clusters that the model does not fit, or "these stars" if it fails only on them all."""
     fit = summary["goodness_of_fit"]
     poor = [c["name"] for c in fit["clusters"] if _fails(c, len(fit["clusters"]))]
-    return poor or ["these stars"] * _fails(fit, 1)
+    return ["these stars"] if not poor and _fails(fit, 1) else poor
 
 
 def _fails(fit: Mapping[str, Any], n_tests: int) -> bool:

@@ -1,4 +1,4 @@
-"""Knowing a Python function by its content."""
+"""A checksum of a Python function's code, to tell when a user's torque law has changed."""
 
 import dis
 from collections.abc import Callable, Iterator, Mapping
@@ -11,7 +11,7 @@ import numpy as np
 
 from rotinfer.system.cache import digest
 
-#: What these packages hold is known by its name.
+#: Functions from these packages are identified by name alone.
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator", "scipy")
 
 

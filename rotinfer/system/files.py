@@ -95,9 +95,9 @@ def write_atomic(path: Path, content: bytes | str) -> None:
 
 
 def remove(*paths: Path) -> None:
-    """Delete these files, or none if one is an input. Each can be written again as it was set up.
+    """Delete these files, or none if one is an input.
 
-    That is, a symbolic link stays while its file goes, and the permissions are remembered.
+    A symbolic link stays while its target goes, and `write_atomic` restores the permissions.
     """
     for path in paths:
         check_replaceable(path)
@@ -132,7 +132,7 @@ def _lock(descriptor: int) -> bool:
 
 
 def _identity(path: Path) -> tuple[int, ...]:
-    """The time and size are part of it, because a new file can get a deleted one's inode."""
+    """What identifies a file. The inode is not enough: a new file can reuse a deleted one's."""
     status = path.stat()
     return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
 

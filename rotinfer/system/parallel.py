@@ -1,8 +1,14 @@
 """Spreading work over this machine's cores, or over a user's executor.
 
-The compiled kernels release the GIL, so plain threads use every core. Unlike numba's own
-threading layers they also survive a fork and may be entered from several threads at once,
-which process pools and Dask workers need.
+There are two ways, because there are two kinds of work.
+
+`over_rows` splits one call of a compiled kernel among threads. Such a call takes a millisecond and
+writes into shared arrays, so it cannot be sent to another process. The kernels release the GIL, so
+plain threads use every core. Unlike numba's threading layers, they also work inside process pools
+and Dask workers, and may be entered from several threads at once.
+
+`map_tasks` runs whole tasks, such as a refit, on any `concurrent.futures.Executor`. These take
+seconds, hold the GIL for much of that time, and can be pickled, so they can go to other machines.
 """
 
 import os
@@ -52,7 +58,7 @@ def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> 
         work(slice(0, n_rows))
         return
 
-    def own(rows: slice) -> None:
+    def run_unsplit(rows: slice) -> None:
         token = _NESTED.set(True)
         try:
             work(rows)
@@ -63,8 +69,8 @@ def over_rows(work: Callable[[slice], None], n_rows: int, *, grain: int = 1) -> 
     first, *rest = (
         slice(*ends) for ends in pairwise(n_rows * i // parts for i in range(parts + 1))
     )
-    futures = [_pool(os.getpid(), threads - 1).submit(own, rows) for rows in rest]
-    own(first)
+    futures = [_pool(os.getpid(), threads - 1).submit(run_unsplit, rows) for rows in rest]
+    run_unsplit(first)
     for future in futures:
         future.result()
 
@@ -121,7 +127,10 @@ _lock, _limits, _users = threading.Lock(), ExitStack(), 0
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Also a decorator. The limit is the whole process's, so the last thread out lifts it."""
+    """Limit BLAS to one thread, so that its rounding does not depend on the number of cores.
+
+    Also a decorator. The limit applies to the whole process, so the last thread out lifts it.
+    """
     from threadpoolctl import threadpool_limits
 
     global _users

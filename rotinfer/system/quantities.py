@@ -28,7 +28,7 @@ def in_unit(value: Any, unit: str, name: str = "The value") -> Any:
 
 
 def number(value: Any, unit: str, keyword: str) -> float:
-    """The one number in `unit` that an argument must be."""
+    """The argument `keyword` as one number in `unit`, or an InputError."""
     plain = in_unit(value, unit, option_text(keyword))
     plain = plain.item() if getattr(plain, "shape", None) == () else plain
     if not isinstance(plain, Real):
@@ -37,7 +37,7 @@ def number(value: Any, unit: str, keyword: str) -> float:
 
 
 def numbers(values: Any, unit: str, keyword: str) -> list[float]:
-    """The one or more numbers in `unit` that an argument must be."""
+    """The argument `keyword` as a list of numbers in `unit`, or an InputError."""
     plain = in_unit(values, unit, option_text(keyword))
     several = bool(
         isinstance(plain, Iterable) and not isinstance(plain, str) and getattr(plain, "ndim", 1)
@@ -46,7 +46,7 @@ def numbers(values: Any, unit: str, keyword: str) -> list[float]:
 
 
 def whole_number(value: Any, keyword: str) -> int:
-    """The count that an argument must be."""
+    """The argument `keyword` as an integer, or an InputError."""
     plain = number(value, "", keyword)
     if not plain.is_integer():
         raise InputError(f"{option_text(keyword)} must be a whole number, not {plain:g}.")

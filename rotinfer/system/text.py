@@ -1,4 +1,4 @@
-"""Users' text stays text: in a terminal, in a spreadsheet and in LaTeX."""
+"""Escaping a user's text for a terminal, a spreadsheet, LaTeX and HTML."""
 
 import html
 import re
@@ -34,7 +34,7 @@ def latex(text: str) -> str:
 
 
 def defused(text: str) -> str:
-    """With a leading `'` if a spreadsheet would run it as a formula."""
+    """The text, with a leading `'` if a spreadsheet would run it as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

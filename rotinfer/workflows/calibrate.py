@@ -1,4 +1,4 @@
-"""Fitting a calibration for ages."""
+"""Fitting a calibration for ages, and testing it by leaving each cluster out."""
 
 import os
 from collections.abc import Mapping
@@ -21,11 +21,14 @@ from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.results.records import calibration_from
+from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.workflows.ages import gyro_age, star_ages
 from rotinfer.workflows.fit import MAX_STEPS, Job, draw_chain, run_job, warned
 from rotinfer.workflows.posterior import Posterior
+
+_N_DRAWS = 500
 
 
 def calibrate(
@@ -44,7 +47,8 @@ def calibrate(
     """Fit clusters of known age, the Sun and a cluster-level error term, for `gyro_age` to use.
 
     The defaults rebuild the bundled calibration. Under the full model every parameter is free, and
-    the posterior is a normal distribution about its mode. The paper's model is sampled by emcee.
+    the posterior is approximated by a Gaussian about its mode. The model of Breimann et al. (2021)
+    is sampled by emcee.
 
     Parameters
     ----------
@@ -62,11 +66,11 @@ def calibrate(
     max_steps : int
         The budget of steps, of the search or of the chain.
     out : str or path, optional
-        A run folder, which then also holds calibration.json.
+        A run folder, which then also contains calibration.json.
     overwrite : bool
-        Replace whatever run `out` holds.
+        Replace whatever run is in `out`.
     executor : concurrent.futures.Executor, optional
-        For the paper's model, spreads the building of the track library over its workers.
+        Where emcee is used, spreads the building of the track library over its workers.
     progress : bool
         Show progress on standard error.
 
@@ -86,9 +90,6 @@ def calibrate(
     )
 
 
-_N_DRAWS = 500
-
-
 def leave_one_out(
     clusters: Clusters = None,
     model: Model | None = None,
@@ -101,7 +102,7 @@ def leave_one_out(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Date each cluster, and each of its stars, with a calibration that is fitted without it.
 
-    Each refit starts afresh, from the priors.
+    Each refit starts afresh, from the priors, and is kept in rotinfer's cache.
 
     Parameters
     ----------
@@ -158,47 +159,44 @@ def refitted(
         if i != left_out
     ]
     shared = {name: prior for name, prior in priors.items() if not name.startswith("age_")}
-    target, rng = (
-        type(whole).of(others, whole.likelihood.model, shared),
-        np.random.default_rng(job.seed),
-    )
-    if isinstance(target, FullCalibrationTarget):
-        found = Laplace.of(target, target.first_guess(), job.max_steps, lambda done: None)
-        points = found.draws(target, _N_DRAWS, rng)
-        checks = {
-            "converged": found.converged and found.drop_ratio <= MAX_DROP_RATIO,
-            "ess": np.nan,
-        }
-    else:
-        chain = draw_chain(target, job)[1]
-        points = rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)
-        checks = {"converged": chain.progress(job.ess) >= 1, "ess": chain.ess.min()}
-    draws = pd.DataFrame(
-        target.values_at(points).packed(target.settings), columns=list(target.settings)
-    )
+    target = type(whole).of(others, whole.likelihood.model, shared)
+    weights, budget = target.likelihood.weights, (job.seed, job.ess, job.max_steps)
+    key = digest("refit", target.cache_key(), target.true_ages, weights, budget)
+    stored = cached(key, lambda: _posterior_draws(target, job))
+    draws = pd.DataFrame(stored["draws"], columns=list(target.settings))
     seen = [
         *(Calibrator.of(c, c.age or np.nan) for c in others),
         Calibrator("the Sun", SUN_AGE, "-", []),
     ]
+    checks = {"converged": bool(stored["converged"]), "ess": float(stored["ess"])}
     return calibration_from("refitted", target.likelihood.model, draws, seen), checks
 
 
-def dated_by(
-    calibration: Calibration, cluster: Cluster, adopted: float
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    """A cluster's age as a row, and the table of its stars' own ages."""
-    row = gyro_age(cluster, calibration=calibration).to_row()
-    row |= {"adopted_myr": adopted, "systematic": calibration.draws.systematic.median()}
-    stars = star_ages(replace(cluster, origin=None), calibration=calibration)
-    return row, stars.assign(
-        cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy()
-    )
+def _posterior_draws(target: CalibrationTarget, job: Job) -> dict[str, np.ndarray]:
+    """Draws of every parameter, whether the fit converged, and its least effective sample size."""
+    rng = np.random.default_rng(job.seed)
+    if isinstance(target, FullCalibrationTarget):
+        laplace = Laplace.of(target, target.first_guess(), job.max_steps, lambda done: None)
+        points = laplace.draws(target, _N_DRAWS, rng)
+        converged, ess = laplace.converged and laplace.drop_ratio <= MAX_DROP_RATIO, np.nan
+    else:
+        chain = draw_chain(target, job)[1]
+        points = rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)
+        converged, ess = chain.progress(job.ess) >= 1, chain.ess.min()
+    draws = target.values_at(points).packed(target.settings)
+    return {"draws": draws, "converged": np.array(converged), "ess": np.array(ess)}
 
 
 def _fold(
     whole: CalibrationTarget, priors: dict[str, Any], job: Job, task: tuple[int, Cluster]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Refit without one cluster. Return its age as a row, and the table of its stars' ages."""
     index, cluster = task
     calibration, checks = refitted(whole, priors, job, index)
-    row, stars = dated_by(calibration, cluster, list(whole.true_ages.values())[index][0])
-    return row | checks, stars
+    adopted = list(whole.true_ages.values())[index][0]
+    row = gyro_age(cluster, calibration=calibration).to_row()
+    row |= {"adopted_myr": adopted, "systematic": calibration.draws.systematic.median()}
+    stars = star_ages(replace(cluster, origin=None), calibration=calibration)
+    return row | checks, stars.assign(
+        cluster=cluster.name, adopted_myr=adopted, adopted_mass=cluster.stars.mass.to_numpy()
+    )

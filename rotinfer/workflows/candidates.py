@@ -1,4 +1,4 @@
-"""The laws of a ranking, and the same treatment for each of them."""
+"""The candidate torque laws of a ranking, and the priors that put them on equal terms."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -17,11 +17,11 @@ from rotinfer.system.text import identifier
 Law = str | TorqueLaw
 Laws = Law | Sequence[Law] | Mapping[str, Law] | None
 
-#: What a ranking holds unless it is told to free it.
-HELD = ("shape", "ages")
+#: What a ranking keeps fixed unless it is told to free it.
+FREEABLE = ("shape", "ages")
 
 
-def entrants(laws: Laws, model: Model) -> dict[str, Model]:
+def candidate_models(laws: Laws, model: Model) -> dict[str, Model]:
     """The model with each law, by name. By default: the published laws, and the model's own."""
     if laws is None:
         laws = [*LAWS, model.torque]
@@ -48,21 +48,23 @@ def entrants(laws: Laws, model: Model) -> dict[str, Model]:
 
 
 def folder_name(law: str) -> str:
-    """Of the law's run, within the ranking's folder."""
+    """The name of a law's run folder, within the ranking's folder."""
     name = identifier(law).replace("_", "-") or "law"
     return "figures-law" if name == "figures" else name
 
 
 def freed(free: str | Collection[str] | None) -> list[str]:
-    """Those of `HELD` that were asked for."""
-    asked = list(free) if isinstance(free, list | tuple | set) else [free] * (free is not None)
+    """Those of `FREEABLE` that were asked for."""
+    if free is None:
+        return []
+    asked = list(free) if isinstance(free, list | tuple | set) else [free]
     for word in asked:
-        if word not in HELD:
-            raise unknown(f"value of {option_text('free')}", word, HELD)
-    return [word for word in HELD if word in asked]
+        if word not in FREEABLE:
+            raise unknown(f"value of {option_text('free')}", word, FREEABLE)
+    return [word for word in FREEABLE if word in asked]
 
 
-def own_priors(
+def priors_by_law(
     priors: Mapping[str, Any] | None, models: Mapping[str, Model], clusters: Sequence[Cluster]
 ) -> dict[str, dict[str, Any]]:
     """What was set for each law, parsed. NAME goes to every law that has it, LAW.NAME to one."""
@@ -75,43 +77,45 @@ def own_priors(
             raise unknown("law", law, models)
         given[law][name] = value
     known = {name for model in models.values() for name in model.parameters}
-    found = {}
+    parsed = {}
     for law, model in models.items():
         parameters = Likelihood(clusters, model).parameters
         shared = {n: x for n, x in given[""].items() if n in parameters or n not in known}
-        found[law] = read_settings(shared, parameters, clusters)
-        found[law] |= read_settings(given[law], parameters, clusters)
-        with_default_priors(found[law], {name: parameters[name] for name in found[law]})  # a check
-    return found
+        parsed[law] = read_settings(shared, parameters, clusters)
+        parsed[law] |= read_settings(given[law], parameters, clusters)
+        with_default_priors(
+            parsed[law], {name: parameters[name] for name in parsed[law]}
+        )  # a check
+    return parsed
 
 
-def treated(
+def target_of(
     clusters: Sequence[Cluster], model: Model, given: Mapping[str, Any], free: Collection[str]
 ) -> Target:
-    """The target of one law: bare, with one factor free, at the clusters' own ages."""
+    """The posterior of one law as published, with one factor free and the cluster ages fixed."""
     likelihood, law = Likelihood(clusters, model), model.spin.law
     # A preset may give one law values and curves that were fitted for it. They are taken back.
     common = replace(model, torque="kawaler").parameters.keys() - {"wind"}
-    held: dict[str, Any] = {
+    defaults: dict[str, Any] = {
         name: parameter.default
         for name, parameter in model.spin.parameters.items()
         if name in law.parameters or name not in common
     }
     if isinstance(model.torque, TorqueLaw):
-        held |= {name: p.prior for name, p in law.parameters.items() if p.prior}
+        defaults |= {name: p.prior for name, p in law.parameters.items() if p.prior}
     elif "shape" in free:
-        held |= LAWS[law.name].shape
+        defaults |= LAWS[law.name].shape
     factor = law.factor()
     if "wind" in given and factor:
-        held[factor] = law.parameters[factor].default
+        defaults[factor] = law.parameters[factor].default
     elif factor and (law.parameters[factor].prior or factor in given):
-        held[factor] = law.parameters[factor].prior or held[factor]
+        defaults[factor] = law.parameters[factor].prior or defaults[factor]
     elif "wind" not in law.parameters:
-        held["wind"] = FACTOR.prior
+        defaults["wind"] = FACTOR.prior
     if "ages" not in free:
-        held |= {n: c.age for n, c in zip(age_names(clusters), clusters, strict=True) if c.age}
+        defaults |= {n: c.age for n, c in zip(age_names(clusters), clusters, strict=True) if c.age}
     settings = read_settings(
-        {n: x for n, x in held.items() if n not in given}, likelihood.parameters
+        {n: x for n, x in defaults.items() if n not in given}, likelihood.parameters
     )
     return Target(likelihood, with_default_priors(settings | dict(given), likelihood.parameters))
 
@@ -125,31 +129,32 @@ def factor_of(target: Target) -> str | None:
 def notes(targets: Mapping[str, Target]) -> list[str]:
     """What the ranking takes for granted, and where the laws are not on equal terms."""
     first = next(iter(targets.values()))
-    likelihood, found = first.likelihood, []
+    likelihood, sentences = first.likelihood, []
     counts = {law: len(target.names) for law, target in targets.items()}
     if len(set(counts.values())) > 1:
         each = ", ".join(f"{law} {count}" for law, count in counts.items())
-        found.append(
+        sentences.append(
             f"The laws differ in their numbers of free parameters: {each}. The score allows for "
-            "overfitting, but a law that may bend has the advantage over one that may not."
+            "overfitting, but a law whose shape is free has the advantage over one whose is not."
         )
-    if not any(map(_bends, targets.values())):
-        found.append("Each law keeps its own shape, and only its strength is fitted.")
-    held = [
+    if not any(map(_has_free_shape, targets.values())):
+        sentences.append("Each law keeps its own shape, and only its strength is fitted.")
+    fixed = [
         f"{cluster.name} {first.settings[name]:g} Myr"
         for cluster, name in zip(likelihood.clusters, likelihood.age_names, strict=True)
         if not any(name in target.names for target in targets.values())
     ]
-    if held:
-        found.append(f"Ages are held, and the ranking depends on them: {', '.join(held)}.")
+    if fixed:
+        sentences.append(f"Ages are fixed, and the ranking depends on them: {', '.join(fixed)}.")
     if likelihood.model.recipe.fitted_to():
-        found.append(
-            "No law has the full model's curves in the torque. But its start, coupling and scatter "
-            "were fitted to the bundled clusters under breimann, which may favour it and matt."
+        sentences.append(
+            "No law has the full model's corrections to the torque. But its initial periods, "
+            "coupling and scatter were fitted to the bundled clusters under breimann, which may "
+            "favour it and matt."
         )
-    return found
+    return sentences
 
 
-def _bends(target: Target) -> bool:
-    own = target.likelihood.model.spin.law.parameters
-    return any(name in own and name != factor_of(target) for name in target.names)
+def _has_free_shape(target: Target) -> bool:
+    parameters = target.likelihood.model.spin.law.parameters
+    return any(name in parameters and name != factor_of(target) for name in target.names)

@@ -74,6 +74,6 @@ def _ln_likelihood(fit: Posterior) -> np.ndarray:
     likelihood = Likelihood(fit.clusters, fit.model)
     densities = likelihood.ln_densities(Values.of(fit.run.rows(_DRAWS)))
     ordered = np.argsort([fingerprint(cluster) for cluster in fit.clusters])
-    # A star on the floor scores the same in every draw, which the Pareto fit cannot take.
+    # An outlier scores the same in every draw, which the Pareto fit cannot take.
     values = np.hstack([densities[index] for index in ordered]).astype(float)
     return values + 1e-6 * np.random.default_rng(0).standard_normal(values.shape)

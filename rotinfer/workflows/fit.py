@@ -1,7 +1,7 @@
 """A fit from start to finish: sample, check, store and report."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,12 +23,11 @@ from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
 from rotinfer.likelihood.simulation import random_generator
 from rotinfer.results import folder as run_folder
-from rotinfer.results import records
+from rotinfer.results import legacy, records
 from rotinfer.results.calibrations import calibration_of
 from rotinfer.results.run import Run
 from rotinfer.results.summary import run_of, run_of_approximation
 from rotinfer.system.files import exclusive, to_json, write_atomic
-from rotinfer.system.forking import standing_by
 from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.system.quantities import number, whole_number
@@ -63,7 +62,7 @@ class Job:
             )
 
     def settings(self, target: Target) -> dict[str, Any]:
-        """What makes a run the run it is. The budget does not: a larger one goes on with it."""
+        """The settings that identify a run. `max_steps` is not one: raising it resumes the run."""
         return target.description() | {
             "seed": int(self.seed),
             "ess": int(self.ess),
@@ -108,12 +107,12 @@ def fit(
     out : str or path, optional
         A run folder. The run is checkpointed there, resumed from there, and reported there.
     overwrite : bool
-        Replace whatever run `out` holds.
+        Replace whatever run is in `out`.
     library : bool
         With False, every track is integrated.
     systematics : bool
-        Also find how far each parameter moves with the mass scale, the start and the floor. A
-        finished run in `out` gains them without being sampled again.
+        Also estimate systematic errors, from the mass scale, the initial periods and the outlier
+        fraction. A finished run in `out` gains them without being sampled again.
     executor : concurrent.futures.Executor, optional
         Spreads the building of the track library over its workers.
     progress : bool
@@ -150,10 +149,6 @@ def run_job(
     if out is None:
         return Posterior(_sampled(target, job, None), law)
     folder = Path(out)
-
-    def report(run: Run) -> Path:
-        return Posterior(run, law).report(folder)
-
     with exclusive(folder):
         state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
         if state == "finished":
@@ -162,22 +157,13 @@ def run_job(
                 if job.progress:
                     anew = option_text("overwrite", True)
                     note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
-                if "explained" not in run.summary["goodness_of_fit"]:
-                    warn(
-                        f"The verdict in {folder} is that of an earlier rotinfer, whose checks "
-                        f"were weaker. For today's, pass {option_text('overwrite', True)}."
-                    )
+                legacy.warn_of_weaker_checks(folder, run.summary)
                 fuller = _with_systematics(run, target, job)
                 if redraw := fuller is not run:
                     fuller = run_folder.write_summary(folder, fuller)
-                return _finish(
-                    folder, Posterior(fuller, law), report, redraw=redraw, progress=job.progress
-                )
-        with standing_by(report, _prepare_report) as prepared:
-            run = run_folder.write(folder, _sampled(target, job, folder))
-            return _finish(
-                folder, Posterior(run, law), prepared, redraw=True, progress=job.progress
-            )
+                return _finish(folder, Posterior(fuller, law), job, redraw=redraw)
+        run = run_folder.write(folder, _sampled(target, job, folder))
+        return _finish(folder, Posterior(run, law), job, redraw=True)
 
 
 @one_blas_thread()
@@ -186,13 +172,13 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
     surrogate = Surrogate.of(target, executor=job.executor, progress=job.progress)
     if not job.library:
         surrogate = Surrogate(target, surrogate.draws, [])
-    start = surrogate.start(n_walkers(len(target.names)), random_generator(job.seed))
+    positions = surrogate.start(n_walkers(len(target.names)), random_generator(job.seed))
     earlier = run_folder.saved_blocks(folder) if folder else []
     label = f"Resuming at step {sum(len(b.points) for b in earlier)}" if earlier else "Sampling"
     with progress_bar(label, show=job.progress) as report:
         chain = sample(
             surrogate.log_density,
-            Walkers.seeded(start, job.seed),
+            Walkers.seeded(positions, job.seed),
             IndependenceProposal.like(surrogate.draws),
             ess=job.ess,
             max_steps=job.max_steps,
@@ -250,39 +236,26 @@ def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
 
 
 def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
-    with progress_bar("Climbing to the mode", show=job.progress) as report:
-        found = Laplace.of(target, target.first_guess(), job.max_steps, report)
+    with progress_bar("Searching for the mode", show=job.progress) as report:
+        laplace = Laplace.of(target, target.first_guess(), job.max_steps, report)
     with progress_bar("Checking the fit", show=job.progress):
-        points = found.draws(target, max(int(job.ess), _FEWEST_DRAWS), random_generator(job.seed))
+        points = laplace.draws(target, max(int(job.ess), _FEWEST_DRAWS), random_generator(job.seed))
         about = {"settings": job.settings(target), "command": job.command}
-        return run_of_approximation(target, found, points, about)
+        return run_of_approximation(target, laplace, points, about)
 
 
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:
-    """The run itself, unless they are wanted and missing."""
+    """The run with systematic errors added, if the job wants them and it has none yet."""
     entries = run.summary["parameters"]
     if not job.systematics or "systematic" in entries[target.names[0]]:
         return run
-    with progress_bar("Varying the masses, the start and the floor", show=job.progress):
-        found = systematics(target, run.medians, job.executor)
-    entries = {name: entry | found[name] for name, entry in entries.items()}
+    with progress_bar("Estimating systematic errors", show=job.progress):
+        errors = systematics(target, run.medians, job.executor)
+    entries = {name: entry | errors[name] for name, entry in entries.items()}
     return replace(run, summary=run.summary | {"parameters": entries})
 
 
-def _prepare_report() -> None:
-    from rotinfer.report.fit import prepare
-
-    prepare()
-
-
-def _finish(
-    folder: Path,
-    posterior: Posterior,
-    report: Callable[[Run], Path],
-    *,
-    redraw: bool,
-    progress: bool,
-) -> Posterior:
+def _finish(folder: Path, posterior: Posterior, job: Job, *, redraw: bool) -> Posterior:
     """Write what follows from a stored run. An interruption may have left some of it undone."""
     run = posterior.run
     if run.summary["kind"] == "calibration" and (
@@ -291,8 +264,8 @@ def _finish(
         record = records.calibration_record(calibration_of(run, posterior.model, str(folder)))
         write_atomic(folder / run_folder.CALIBRATION, to_json(record, compact=True))
     if redraw or not (folder / "report.html").exists():
-        with progress_bar("Drawing the report", show=progress):
-            report(run)
+        with progress_bar("Drawing the report", show=job.progress):
+            posterior.report(folder)
     if posterior.converged:
         run_folder.clear_checkpoint(folder)
     return posterior
@@ -301,6 +274,7 @@ def _finish(
 def warned(posterior: Posterior) -> Posterior:
     """Warn of a failed check. Lesser doubts wait in `posterior.warnings`."""
     judged = posterior.run.summary["verdict"]
-    for message in judged["warnings"][: judged["n_faults"] or judged["level"] == "bad"]:
+    count = judged["n_faults"] or (1 if judged["level"] == "bad" else 0)
+    for message in judged["warnings"][:count]:
         warn(message)
     return posterior

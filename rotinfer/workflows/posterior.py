@@ -78,7 +78,7 @@ class Posterior:
         folder : str or path
             Made if need be.
         overwrite : bool
-            Replace whatever run it holds.
+            Replace whatever run it contains.
 
         Examples
         --------
@@ -120,11 +120,11 @@ class Posterior:
         return f"<Posterior of {', '.join(self.names)}: {len(self.samples)} draws, {state}>"
 
     def _repr_html_(self) -> str:
-        found = self.run.summary
-        shown = without_knots(found["parameters"])
-        both = all("systematic" in entry for entry in shown.values())
+        summary = self.run.summary
+        shown = without_knots(summary["parameters"])
+        has_systematics = all("systematic" in entry for entry in shown.values())
         forms = {"Median": "{median}", "68%": "{low68} to {high68}", "95%": "{low95} to {high95}"}
-        forms |= {"Systematic": "±{systematic}"} if both else {}
+        forms |= {"Systematic": "±{systematic}"} if has_systematics else {}
         rows = [
             [
                 f"{name}/{entry['unit']}" if entry["unit"] else name,
@@ -133,14 +133,16 @@ class Posterior:
             ]
             for name, entry in shown.items()
         ]
-        knots = len(found["parameters"]) - len(shown)
+        notes = self.warnings
+        if knots := len(summary["parameters"]) - len(shown):
+            notes.append(f"summary() also has {knots} knots of curves.")
         state = "" if self.converged else ", NOT CONVERGED"
         return text.summary(
-            f"Posterior from {found['n_stars']} stars{state}.",
-            found["verdict"]["text"],
+            f"Posterior from {summary['n_stars']} stars{state}.",
+            summary["verdict"]["text"],
             header=["Parameter", *forms, "ESS", "R-hat"],
             rows=rows,
-            notes=self.warnings + [f"summary() also has {knots} knots of curves."] * bool(knots),
+            notes=notes,
         )
 
     @property
@@ -207,7 +209,7 @@ class Posterior:
         return self.run.table()
 
     def to_dict(self) -> dict[str, Any]:
-        """What summary.json holds: the cross-check and the goodness of fit too.
+        """The content of summary.json, with the cross-check and the goodness of fit.
 
         Returns
         -------

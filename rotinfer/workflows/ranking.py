@@ -60,7 +60,8 @@ class Ranking:
         """A row for each law, best first: the columns of `compare`, and five more.
 
         They are the laws that it is `tied_with`, whether it `fits`, the share of the stars that
-        are `explained` by it and not by the floor, its `counts_ratio`, and whether it `converged`.
+        are `explained` by it and are no outliers, its `counts_ratio` (chi^2 of the star counts over
+        its expected value), and whether it `converged`.
         """
         return ranking_summary.table(self._summary)
 
@@ -75,7 +76,7 @@ class Ranking:
         return list(self._summary["verdict"]["warnings"])
 
     def to_dict(self) -> dict[str, Any]:
-        """What ranking.json holds.
+        """The content of ranking.json.
 
         Examples
         --------
@@ -113,13 +114,13 @@ class Ranking:
         return f"<Ranking: {printable(ranking_summary.headline(self._summary))}>"
 
     def _repr_html_(self) -> str:
-        found = self._summary
+        summary = self._summary
         return text.summary(
-            ranking_summary.headline(found),
-            found["verdict"]["text"],
+            ranking_summary.headline(summary),
+            summary["verdict"]["text"],
             header=ranking_summary.HEADER,
-            rows=map(ranking_summary.cells, found["ranking"]),
-            notes=[*ranking_summary.ties(found, below=1), *self.warnings, *found["notes"]],
+            rows=map(ranking_summary.cells, summary["ranking"]),
+            notes=[*ranking_summary.ties(summary, below=1), *self.warnings, *summary["notes"]],
         )
 
 
@@ -163,7 +164,7 @@ def rank(
     out : str or path, optional
         A folder for the report and for each law's run. The same call resumes from it.
     overwrite : bool
-        Fit each law anew, whatever `out` holds.
+        Fit each law anew, whatever `out` contains.
     executor : concurrent.futures.Executor, optional
         Fits the laws side by side on its workers, which need not see `out`.
     progress : bool
@@ -180,7 +181,7 @@ def rank(
     """
     job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
     model = as_model(model)
-    models, stars = candidates.entrants(torques, model), as_clusters(clusters, model)
+    models, stars = candidates.candidate_models(torques, model), as_clusters(clusters, model)
     ranking = run_ranking(stars, models, priors, free, job, out, overwrite=overwrite)
     for message in ranking.warnings[: ranking.to_dict()["verdict"]["n_faults"]]:
         warn(message)
@@ -198,12 +199,12 @@ def run_ranking(
     overwrite: bool,
 ) -> Ranking:
     """Run or resume the fit of each model, and rank those that succeed."""
-    free, given = candidates.freed(free), candidates.own_priors(priors, models, clusters)
+    free, given = candidates.freed(free), candidates.priors_by_law(priors, models, clusters)
     targets: dict[str, Target] = {}
     failed: dict[str, str] = {}
     for law, model in models.items():
         with _noting_failure(law, failed, job):
-            target = candidates.treated(clusters, model, given[law], free)
+            target = candidates.target_of(clusters, model, given[law], free)
             target.probe()  # most laws that fail do so here
             targets[law] = target
     folder = None if out is None else Path(out)
@@ -213,7 +214,7 @@ def run_ranking(
         if not results:
             law, reason = next(iter(failed.items()))
             raise InputError(f"No law could be fitted. {law}: {reason}")
-        summary = ranking_summary.standings(
+        summary = ranking_summary.summarise(
             {law: run for law, (run, _) in results.items()},
             {law: scores for law, (_, scores) in results.items()},
             {law: candidates.factor_of(targets[law]) for law in results},
@@ -231,8 +232,11 @@ def run_ranking(
 def _fit_all(
     targets: Mapping[str, Target], job: Job, homes: Mapping[str, Path], failed: dict[str, str]
 ) -> dict[str, Result]:
-    """Here, one after another, or else on the executor those that have nothing stored."""
-    own, futures = replace(job, executor=None), dict[Future[Result], str]()
+    """Fit each law. Those with nothing stored yet go to the executor, if there is one.
+
+    Unlike `map_tasks`, this stores each fit as soon as it ends, and goes on if one fails.
+    """
+    local_job, futures = replace(job, executor=None), dict[Future[Result], str]()
     results: dict[str, Result] = {}
 
     def collect(law: str, result: Callable[[], Result]) -> None:
@@ -256,10 +260,10 @@ def _fit_all(
     try:
         for law, target in targets.items():
             if job.executor and not (law in homes and run_folder.has_work(homes[law])):
-                futures[job.executor.submit(_fit, target, replace(own, progress=False))] = law
+                futures[job.executor.submit(_fit, target, replace(local_job, progress=False))] = law
         for law, target in targets.items():
             if law not in futures.values():
-                collect(law, partial(_fit, target, own, homes.get(law)))
+                collect(law, partial(_fit, target, local_job, homes.get(law)))
         for future in as_completed(futures):
             collect(futures[future], partial(stored, future))
     finally:
@@ -293,8 +297,8 @@ def _claim(
     taken = (folder / "report.html").exists() and not (folder / ranking_summary.SUMMARY).exists()
     if taken and not overwrite:
         raise InputError(
-            f"{folder} holds no ranking, but has a report.html. Choose another {option_text('out')}, "
-            f"or replace it with {option_text('overwrite', True)}."
+            f"{folder} holds no ranking, but has a report.html. Choose another "
+            f"{option_text('out')}, or replace it with {option_text('overwrite', True)}."
         )
     homes = {law: folder / candidates.folder_name(law) for law in targets}
     for law in sorted(homes, key=lambda law: not homes[law].exists()):

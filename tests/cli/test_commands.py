@@ -102,8 +102,8 @@ def test_inspect_shows_what_was_understood(cli):
 
 def test_a_file_can_be_the_initial_condition(cli):
     cli("simulate --stars 900 --out young.csv --set age=13 --set fraction=1")
-    own = cli("tau2 pleiades --initial young.csv --initial-age 13 --bandwidth 0.1 --json").json
-    assert own["tau2"] == pytest.approx(ri.tau2("pleiades"), rel=0.02)
+    result = cli("tau2 pleiades --initial young.csv --initial-age 13 --bandwidth 0.1 --json").json
+    assert result["tau2"] == pytest.approx(ri.tau2("pleiades"), rel=0.02)
     assert "--initial-age" in cli("tau2 pleiades --initial young.csv").err
 
 

@@ -33,9 +33,9 @@ def test_they_and_tables_name_the_calibration(cli, command):
 
 @pytest.mark.parametrize(("name", "age"), [("4c7945d", 630), ("d67a085", 490)])
 def test_an_earlier_calibration_is_there_by_name(cli, name, age):
-    found = cli("age --period 11 --teff 4500 --json --calibration", name).json
-    assert found["calibration"] == name
-    assert found["results"][0]["age_myr"]["median"] == pytest.approx(age, rel=0.01)
+    result = cli("age --period 11 --teff 4500 --json --calibration", name).json
+    assert result["calibration"] == name
+    assert result["results"][0]["age_myr"]["median"] == pytest.approx(age, rel=0.01)
 
 
 def test_the_citation_file_has_this_version(repository):

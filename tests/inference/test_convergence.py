@@ -32,7 +32,7 @@ def test_the_diagnostics_are_those_of_arviz(draws):
 
     arviz, data = import_arviz(), xarray.Dataset({"x": (("chain", "draw"), draws)})
     tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))
-    theirs = [float(found["x"]) for found in (arviz.ess(data), tail, arviz.rhat(data))]
+    theirs = [float(result["x"]) for result in (arviz.ess(data), tail, arviz.rhat(data))]
     assert diagnostics(draws) == pytest.approx(theirs, rel=1e-3)
 
 

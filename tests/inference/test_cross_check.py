@@ -41,8 +41,8 @@ def judge(monkeypatch):
     from scipy.optimize import minimize
 
     def polish(target, point):
-        found = minimize(lambda x: -max(target(x[None])[0], -1e9), point)
-        return found.x, target.likelihood.parts[0].cov * 2
+        best = minimize(lambda x: -max(target(x[None])[0], -1e9), point)
+        return best.x, target.likelihood.parts[0].cov * 2
 
     monkeypatch.setattr("rotinfer.inference.checks.quadrature.polish", polish)
     monkeypatch.setattr(checking, "quadrature", Quadrature.of)
@@ -59,8 +59,10 @@ def judge(monkeypatch):
 
 def distorted(points, column, shift=0.0, factor=1.0):
     points = points.copy()
-    own = points[..., column]
-    points[..., column] = np.median(own) + factor * (own - np.median(own)) + shift * own.std()
+    values = points[..., column]
+    points[..., column] = (
+        np.median(values) + factor * (values - np.median(values)) + shift * values.std()
+    )
     return points
 
 
@@ -109,8 +111,8 @@ def test_the_quadrature_matches_a_regular_grid(simulated):
     tau2 = ri.grid_search(simulated, ranges={"k_s": k_s}).tau2
     weights = np.exp((tau2.min() - tau2) / 2)
     expected = np.interp([0.16, 0.5, 0.84], (np.cumsum(weights) - weights / 2) / weights.sum(), k_s)
-    found = Quadrature.of(Target.of(simulated, None, {"p_s": 0, "p": 2}))
-    assert np.exp(found.quantiles([0.16, 0.5, 0.84])[:, 0]) == pytest.approx(expected, rel=0.005)
+    grids = Quadrature.of(Target.of(simulated, None, {"p_s": 0, "p": 2}))
+    assert np.exp(grids.quantiles([0.16, 0.5, 0.84])[:, 0]) == pytest.approx(expected, rel=0.005)
 
 
 def test_a_misplaced_chain_and_a_wrong_library_are_caught(simulated, quick_pilot):

@@ -21,7 +21,7 @@ def median_p(stars, model=None, **values):
 def test_each_part_is_how_far_a_refit_moves():
     stars = ri.simulate(400, seed=1).query("mass < 1.25")
     base = median_p(stars)
-    found = systematics(Target.of(stars, None, HELD), {"p": base, "fraction": 0.7})["p"]
+    errors = systematics(Target.of(stars, None, HELD), {"p": base, "fraction": 0.7})["p"]
 
     def moved(errors):
         error = np.interp(stars.mass, (0.45, 0.65), errors)
@@ -33,8 +33,8 @@ def test_each_part_is_how_far_a_refit_moves():
         "start": abs(median_p(stars, ri.Model(initial="tophat")) - base),
         "floor": abs(median_p(stars, fraction=0.9) - base),
     }
-    assert found["systematic_parts"] == pytest.approx(expected, rel=0.2, abs=0.003)
-    assert found["systematic"] == pytest.approx(np.linalg.norm([*expected.values()]), rel=0.2)
+    assert errors["systematic_parts"] == pytest.approx(expected, rel=0.2, abs=0.003)
+    assert errors["systematic"] == pytest.approx(np.linalg.norm([*expected.values()]), rel=0.2)
 
 
 @pytest.mark.slow

@@ -56,8 +56,8 @@ def test_clusters_of_one_name_are_known_by_their_stars():
 
 def test_a_changed_table_is_noticed(simulated, monkeypatch):
     fit(simulated, {})
-    start = ri.Model().start
-    monkeypatch.setitem(vars(start), "density", start.density[:, ::-1])
+    initial = ri.Model().initial_distribution
+    monkeypatch.setitem(vars(initial), "density", initial.density[:, ::-1])
     with pytest.raises(ri.InputError, match="a table of the model has changed"):
         fit(simulated, {})
 
@@ -80,5 +80,5 @@ def test_a_folder_of_the_first_release_is_recognised(repository):
 
 def test_the_readmes_fit_keeps_its_folder():
     target = Target.of(["pleiades", "praesepe"], None, None)
-    found = run_folder.default_folder(Path("pleiades-praesepe"), Job().settings(target), target)
-    assert found.name == "pleiades-praesepe-dcf4e882"
+    folder = run_folder.default_folder(Path("pleiades-praesepe"), Job().settings(target), target)
+    assert folder.name == "pleiades-praesepe-dcf4e882"

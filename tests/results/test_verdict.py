@@ -1,4 +1,4 @@
-"""Fits that must not be called sound, beside one that must."""
+"""Fits that must fail a check, beside one that must pass them all."""
 
 import warnings
 
@@ -24,7 +24,7 @@ def stars():
     return ri.simulate(200, values={"age": 600}, seed=2)
 
 
-def test_honest_stars_of_known_age_are_sound(stars):
+def test_honest_stars_of_known_age_pass_all_checks(stars):
     summary, level, said = judged(stars, {"p": (1, 4), "age": "lognormal(600, 0.01)"})
     assert (level, said) == ("good", "")
     assert summary["parameters"]["age"]["from_prior"]
@@ -35,7 +35,7 @@ def test_honest_stars_of_known_age_are_sound(stars):
 
 
 @pytest.mark.parametrize("fraction", [0.7, (0, 1)])
-def test_stars_on_the_floor_are_not_explained(stars, fraction):
+def test_outliers_are_not_explained(stars, fraction):
     slow = stars.assign(period=np.random.default_rng(0).uniform(60, 190, len(stars)))
     summary, level, said = judged(slow, {"age": "lognormal(600, 0.1)", "fraction": fraction})
     assert summary["goodness_of_fit"]["explained"] < 0.05

@@ -23,11 +23,13 @@ def test_results_do_not_depend_on_the_number_of_threads(script, tmp_path):
     ri.simulate(4500, seed=1).to_csv("stars.csv", index=False)
     printed = set()
     for threads in "12":
-        own = dict.fromkeys(["OPENBLAS_NUM_THREADS", "ROTINFER_THREADS"], threads)
-        own["ROTINFER_CACHE"] = str(tmp_path / threads)
+        settings = dict.fromkeys(["OPENBLAS_NUM_THREADS", "ROTINFER_THREADS"], threads)
+        settings["ROTINFER_CACHE"] = str(tmp_path / threads)
         if has_avx2():  # whose kernels round differently on two threads
-            own["OPENBLAS_CORETYPE"] = "Haswell"
-        printed.add(subprocess.check_output([sys.executable, "-c", script], env=os.environ | own))
+            settings["OPENBLAS_CORETYPE"] = "Haswell"
+        printed.add(
+            subprocess.check_output([sys.executable, "-c", script], env=os.environ | settings)
+        )
     assert len(printed) == 1
 
 
@@ -43,7 +45,7 @@ def test_the_limit_holds_until_the_last_user_leaves():
     from rotinfer.system.parallel import one_blas_thread
 
     def counts():
-        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     with threadpool_limits(2, "blas"):
         before = counts()

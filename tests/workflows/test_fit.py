@@ -27,12 +27,12 @@ def test_the_real_clusters_converge_and_pass_the_cross_check(real):
 
 
 def test_the_solid_body_does_not_fit_praesepe_and_says_so(real):
-    assert any("praesepe" in text and "formal" in text for text in real.warnings)
+    assert any("praesepe" in text and "statistical only" in text for text in real.warnings)
     assert "Model.full()" in real.to_dict()["verdict"]["text"]
     assert any("age_praesepe" in text and "tension" in text for text in real.warnings)
 
 
-def test_the_counts_miss_by_three_times_what_chance_gives(real):
+def test_the_chi2_of_the_counts_is_three_times_its_expected_value(real):
     fit = real.to_dict()["goodness_of_fit"]
     ratios = [entry["counts_ratio"] for entry in (fit, *fit["clusters"])]
     assert ratios == pytest.approx([3.05, 2.65, 3.57], abs=0.12)
@@ -75,8 +75,8 @@ def test_the_binned_likelihood_converges_on_praesepe():
 
 def test_arviz_finds_the_same_sizes_and_r_hat(real):
     arviz, draws, ours = import_arviz(), real.to_arviz().posterior, real.summary()
-    for column, found in (("ess", arviz.ess(draws)), ("r_hat", arviz.rhat(draws))):
-        assert list(ours[column]) == pytest.approx([float(found[name]) for name in real.names])
+    for column, expected in (("ess", arviz.ess(draws)), ("r_hat", arviz.rhat(draws))):
+        assert list(ours[column]) == pytest.approx([float(expected[name]) for name in real.names])
     assert ours.r_hat.max() <= 1.01
     assert ours.ess_tail.min() >= 1000
 

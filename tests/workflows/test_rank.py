@@ -91,7 +91,7 @@ def test_the_report_and_the_notebook_show_users_text_as_text(ranking, folder):
 
 
 @pytest.mark.slow
-def test_the_map_of_misses_expects_the_stars_that_the_law_makes(ranking):
+def test_the_map_of_residuals_expects_the_stars_that_the_law_makes(ranking):
     fit = ranking.fits["kawaler"]
     observed, expected = residuals.counts(fit.run, 0)
     made = ri.simulate(100_000, fit.model, fit.median | {"fraction": 1})
@@ -121,19 +121,19 @@ def test_the_command_says_when_even_the_best_does_not_fit(cli, stars, monkeypatc
     monkeypatch.setattr(ri.Posterior, "report", lambda *given: None)
     stars.stars[["mass", "period"]].to_csv("stars.csv", index=False)
     command = "rank stars.csv --torque garraffo --torque ivanova-taam --set age=400 --ess 100"
-    found = cli(command, "--json").json
-    assert [row["behind"] > 0 for row in found["ranking"]] == [False, True]
-    assert Path(found["overlay"]).is_file()
+    summary = cli(command, "--json").json
+    assert [row["behind"] > 0 for row in summary["ranking"]] == [False, True]
+    assert Path(summary["overlay"]).is_file()
     monkeypatch.setattr(ri.Ranking, "report", lambda *given: None)
     shown = cli(command)
-    assert f"Even the best law, {found['ranking'][0]['run']}, does not fit" in shown.out
+    assert f"Even the best law, {summary['ranking'][0]['run']}, does not fit" in shown.out
     assert "Law 2 of 2" in shown.err
 
 
 def free_parameters(model, priors=None, free=(), torques=None):
-    clusters, models = [ri.Cluster.load("m34")], candidates.entrants(torques, model)
-    given = candidates.own_priors(priors, models, clusters)
-    return {law: candidates.treated(clusters, models[law], given[law], free) for law in models}
+    clusters, models = [ri.Cluster.load("m34")], candidates.candidate_models(torques, model)
+    given = candidates.priors_by_law(priors, models, clusters)
+    return {law: candidates.target_of(clusters, models[law], given[law], free) for law in models}
 
 
 def test_every_law_has_one_factor_free_and_no_more():
@@ -146,8 +146,8 @@ def test_every_law_has_one_factor_free_and_no_more():
 def test_under_the_full_model_no_law_keeps_what_was_fitted_for_it():
     targets = free_parameters(ri.Model.full(), torques=["matt", "kawaler"])
     matt, kawaler = (target.settings for target in targets.values())
-    own = {name: matt[name] for name in matt.keys() - kawaler.keys()}
-    assert {name: x for name, x in own.items() if x != 0} == {"k_s": 100, "p": 2}
+    only_matt = {name: matt[name] for name in matt.keys() - kawaler.keys()}
+    assert {name: x for name, x in only_matt.items() if x != 0} == {"k_s": 100, "p": 2}
     assert {name for name in matt.keys() & kawaler.keys() if matt[name] != kawaler[name]} == {
         "wind"
     }

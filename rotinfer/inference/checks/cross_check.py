@@ -39,22 +39,22 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
     draws = points[np.random.default_rng(0).integers(len(points), size=_DIRECT_DRAWS)]
     values = target.prior.values(draws)
     direct = target.likelihood.tau2(target.completed(values))
-    heights = target.log_prior(draws, values) - direct / 2
+    ln_posterior = target.log_prior(draws, values) - direct / 2
 
     grids = quadrature(target)
-    found = _compare(target, grids, chain, heights)
+    comparison = _compare(target, grids, chain, ln_posterior)
     for done in range(_MORE_ROUNDS):
-        if grids.effective_cells >= 0.6 * AMPLE_CELLS and (found["agrees"] or done):
+        if grids.effective_cells >= 0.6 * AMPLE_CELLS and (comparison["agrees"] or done):
             break
         grids = grids.extended(target, Mixture.like(points)).refined(target).polished(target)
-        found = _compare(target, grids, chain, heights)
+        comparison = _compare(target, grids, chain, ln_posterior)
 
     error = surrogate.error(draws, direct) if surrogate.libraries else None
     allowed = ALLOWED_ERROR[target.likelihood.model.likelihood]
     accurate = None if error is None else error <= allowed
     return {
-        "agrees": found["agrees"] and accurate is not False,
-        "grid": found,
+        "agrees": comparison["agrees"] and accurate is not False,
+        "grid": comparison,
         "library": {
             "agrees": accurate,
             "used": bool(surrogate.libraries),
@@ -65,36 +65,38 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
 
 
 def quadrature(target: Target) -> Quadrature:
-    """The grids depend on the target alone, so they are cached."""
+    """The target's quadrature grids. They do not depend on any chain, so they are cached."""
 
     def build() -> dict[str, np.ndarray]:
-        found = Quadrature.of(target)
-        return {field.name: getattr(found, field.name) for field in fields(found)}
+        grids = Quadrature.of(target)
+        return {field.name: getattr(grids, field.name) for field in fields(grids)}
 
     return Quadrature(**cached(digest("quadrature", target.cache_key()), build))
 
 
 def _compare(
-    target: Target, grids: Quadrature, chain: Chain, heights: np.ndarray
+    target: Target, grids: Quadrature, chain: Chain, ln_posterior: np.ndarray
 ) -> dict[str, Any]:
-    """`heights` is the ln posterior at some of the chain's points, by direct integration."""
+    """Compare grids and chain. `ln_posterior` is integrated directly at some of its points."""
     points = chain.points.reshape(-1, len(target.names))
-    ours, theirs = grids.quantiles(list(ONE_SIGMA)), np.quantile(points, ONE_SIGMA, axis=0)
-    low, median, high = target.prior.values(ours)
-    width = ours[2] - ours[0] + 1e-30
+    of_grids, of_chain = grids.quantiles(list(ONE_SIGMA)), np.quantile(points, ONE_SIGMA, axis=0)
+    low, median, high = target.prior.values(of_grids)
+    width = of_grids[2] - of_grids[0] + 1e-30
     sizes = np.nan_to_num(np.minimum(chain.ess, chain.tail_ess), nan=len(points))
     marginals = {
         name: {
             "agrees": _alike(grids, grids.cells[:, i], points[:, i], sizes[i]),
             "median": median[i],
             "ci68": [low[i], high[i]],
-            "shift_sigma": 2 * (theirs[1, i] - ours[1, i]) / width[i],
-            "width_ratio": (theirs[2, i] - theirs[0, i]) / width[i],
+            "shift_sigma": 2 * (of_chain[1, i] - of_grids[1, i]) / width[i],
+            "width_ratio": (of_chain[2, i] - of_chain[0, i]) / width[i],
         }
         for i, name in enumerate(target.names)
     }
     # A chain with the right marginals and the wrong correlations lies too low.
-    joint = _alike(grids, grids.ln_posterior, heights, 1 / (1 / len(heights) + 1 / sizes.min()))
+    joint = _alike(
+        grids, grids.ln_posterior, ln_posterior, 1 / (1 / len(ln_posterior) + 1 / sizes.min())
+    )
 
     # A Gaussian's median draw lies chi^2/2 below its mode, so a chain need not touch the optimum.
     optimum, highest = grids.optimum, target(grids.optimum[None])[0]

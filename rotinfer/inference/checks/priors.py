@@ -1,4 +1,4 @@
-"""How much of a posterior is its prior's doing, and whether the stars contradict that prior."""
+"""How far each prior shapes the posterior, and whether the data contradict it."""
 
 from collections.abc import Collection
 from typing import Any
@@ -10,7 +10,7 @@ from rotinfer.inference.pilot import polish
 from rotinfer.inference.target import ONE_SIGMA, Target
 from rotinfer.likelihood.priors import Prior, parse
 
-#: A posterior is against an edge if the twentieth of its range next to it holds this fraction.
+#: A posterior is against an edge if the twentieth of its range next to it contains this share.
 _AT_EDGE = 0.035
 #: A prior is in tension with the data if less than this much of it lies beyond the median.
 _TENSION = 0.02275
@@ -18,7 +18,7 @@ _TENSION = 0.02275
 _UNINFORMED = 0.85
 #: A posterior that keeps this much of its prior's width may be held away from the stars' choice.
 _HELD = 0.4
-#: The chance that any of a fit's honest priors is said to be contradicted.
+#: The probability that any of a fit's priors is wrongly said to be contradicted.
 _FALSE_ALARM = 0.01
 #: The flags of a prior that was not checked. Otherwise a null `edge` means that there is none.
 UNCHECKED = {"prior_checked": False, "edge": None, "tension_sigma": None, "from_prior": None}
@@ -28,15 +28,15 @@ def check_priors(
     target: Target, points: np.ndarray, skipped: Collection[str] = ()
 ) -> dict[str, dict[str, Any]]:
     """Each parameter's flags, from posterior `points`. Those `skipped` have a joint prior."""
-    found: dict[str, dict[str, Any]] = {}
+    flags: dict[str, dict[str, Any]] = {}
     values = target.prior.values(points)
     enough = -ndtri(_FALSE_ALARM / 2 / len(target.names))
     for index, (name, prior) in enumerate(target.prior.priors.items()):
         if name in skipped:
-            found[name] = dict(UNCHECKED)
+            flags[name] = dict(UNCHECKED)
             continue
-        levels = prior.cdf(np.quantile(values[:, index], ONE_SIGMA))
-        low, middle, high = ndtri(np.clip(levels, 1e-15, 1 - 1e-15))
+        fractions = prior.cdf(np.quantile(values[:, index], ONE_SIGMA))
+        low, middle, high = ndtri(np.clip(fractions, 1e-15, 1 - 1e-15))
         kept = (high - low) / 2
         tension = middle if "uniform" not in prior.family and abs(middle) > -ndtri(_TENSION) else 0
         if not tension and kept > _HELD and not skipped:
@@ -46,13 +46,13 @@ def check_priors(
         is_weight = parameter is not None and parameter.low == 0 and parameter.high <= 1
         if is_weight and ((edge, prior.low) == ("lower", 0) or (edge, prior.high) == ("upper", 1)):
             edge = None  # none of the stars, or all, is an answer and no choice of the prior's
-        found[name] = {
+        flags[name] = {
             "prior_checked": True,
             "edge": edge,
             "tension_sigma": float(tension) or None,
             "from_prior": bool(kept > _UNINFORMED),
         }
-    return found
+    return flags
 
 
 def _edge(prior: Prior, draws: np.ndarray) -> str | None:
@@ -71,14 +71,14 @@ def _edge(prior: Prior, draws: np.ndarray) -> str | None:
 def _pull(target: Target, centre: np.ndarray, index: int) -> float:
     """How many sigma above one parameter's prior the stars would put it.
 
-    A narrow prior holds the posterior in its middle, however the stars object. So it is lifted:
+    A narrow prior keeps the posterior near its centre, whatever the data say. So it is widened:
     twice the ln posterior that this gains is chi^2 with one degree of freedom.
     """
     name = target.names[index]
-    own, parameter = target.prior.priors[name], target.likelihood.parameters.get(name)
+    prior, parameter = target.prior.priors[name], target.likelihood.parameters.get(name)
     if parameter is None:
         return 0.0
-    low, high = own.quantile([0.001, 0.999])
+    low, high = prior.quantile([0.001, 0.999])
     if parameter.prior and name not in target.likelihood.age_names:
         usual = parse(name, parameter.prior, parameter, quiet=True)
         ends = usual.quantile([0.001, 0.999]) if isinstance(usual, Prior) else (low, high)
@@ -91,14 +91,18 @@ def _pull(target: Target, centre: np.ndarray, index: int) -> float:
         return 0.0
     wide = Prior("loguniform" if first > 0 else "uniform", first, last, first, last)
     lifted = Target(target.likelihood, target.settings | {name: wide})
-    held = target.prior.values(polish(target, centre)[0])
-    start = np.clip(lifted.prior.points(held), *lifted.bounds)
-    scan = np.repeat(start[None], 33, axis=0)  # the stars' choice may lie beyond a plateau
+    constrained = target.prior.values(polish(target, centre)[0])
+    guess = np.clip(lifted.prior.points(constrained), *lifted.bounds)
+    scan = np.repeat(guess[None], 33, axis=0)  # the stars' choice may lie beyond a plateau
     scan[:-1, index] = np.linspace(lifted.bounds[0, index], lifted.bounds[1, index], 32)
-    starts = np.unique([start, scan[lifted(scan).argmax()]], axis=0)
-    summits = np.array([polish(lifted, point)[0] for point in starts])
-    heights = lifted(summits)
-    freed = lifted.prior.values(summits[heights.argmax()])[index]
-    paid = 0 if "uniform" in own.family else ndtri(np.clip(own.cdf(held[index]), 1e-9, 1 - 1e-9))
-    gain = max(heights.max() - lifted(start[None])[0], 0)
-    return float(np.sign(freed - held[index]) * np.sqrt(2 * gain + paid**2))
+    guesses = np.unique([guess, scan[lifted(scan).argmax()]], axis=0)
+    modes = np.array([polish(lifted, point)[0] for point in guesses])
+    ln_posterior = lifted(modes)
+    freed = lifted.prior.values(modes[ln_posterior.argmax()])[index]
+    prior_sigmas = (
+        0
+        if "uniform" in prior.family
+        else ndtri(np.clip(prior.cdf(constrained[index]), 1e-9, 1 - 1e-9))
+    )
+    gain = max(ln_posterior.max() - lifted(guess[None])[0], 0)
+    return float(np.sign(freed - constrained[index]) * np.sqrt(2 * gain + prior_sigmas**2))

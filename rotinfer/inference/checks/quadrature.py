@@ -2,7 +2,7 @@
 
 A regular grid cannot resolve ten parameters, so the cells are Sobol points. A coarse grid covers
 the whole prior, and Newton steps climb from its best cells. Finer grids, each a Student t, are laid
-over the summits, and then over wherever the weight is found to lie. With n_g cells in grid g, whose
+over the modes, and then over wherever the weight is found to lie. With n_g cells in grid g, whose
 density is q_g, a cell at x has the weight
 
     w = posterior(x) / sum_g n_g q_g(x),
@@ -27,7 +27,7 @@ from rotinfer.system.parallel import one_blas_thread
 AMPLE_CELLS = 500
 COARSE_CELLS = 1024
 _STARTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 2, 6
-#: A summit this far below the highest in ln posterior gets no grid.
+#: A mode this far below the highest in ln posterior gets no grid.
 _HOPELESS = 30.0
 
 
@@ -47,13 +47,13 @@ class Quadrature:
     @classmethod
     @one_blas_thread()
     def of(cls, target: Target, hint: np.ndarray | None = None) -> "Quadrature":
-        """Search the whole prior. A `hint` of where the summit is saves most of the climbs."""
+        """Search the whole prior. A `hint` of where the mode is saves most of the climbs."""
         size = len(target.names)
         cells = target.prior.quantiles(_sobol(COARSE_CELLS, size, 0))
-        heights = target(cells)
-        starts = _best_apart(cells / target.prior_width, heights, cells)
-        starts = starts if hint is None else [hint, starts[0]]
-        centres, scales = map(np.array, zip(*(polish(target, s) for s in starts), strict=True))
+        ln_posterior = target(cells)
+        guesses = _best_apart(cells / target.prior_width, ln_posterior, cells)
+        guesses = guesses if hint is None else [hint, guesses[0]]
+        centres, scales = map(np.array, zip(*(polish(target, s) for s in guesses), strict=True))
         tops = target(centres)
         apart = Mixture.of(centres, scales, np.ones(len(tops))).squares(centres) > size
         kept: list[int] = []
@@ -61,13 +61,13 @@ class Quadrature:
             if apart[kept, index].all() and tops[index] >= tops.max() - _HOPELESS:
                 kept.append(index)
         none = np.empty((0, size)), np.empty((0, size, size)), np.empty(0, int)
-        found = cls(cells, heights, _ln_prior(target, cells), *none, centres[kept[0]])
-        found = found.extended(target, Mixture.of(centres[kept], scales[kept], np.ones(len(kept))))
+        grids = cls(cells, ln_posterior, _ln_prior(target, cells), *none, centres[kept[0]])
+        grids = grids.extended(target, Mixture.of(centres[kept], scales[kept], np.ones(len(kept))))
         for done in range(1, _MOST_ROUNDS):
-            if done >= _FEWEST_ROUNDS and found.effective_cells >= AMPLE_CELLS:
+            if done >= _FEWEST_ROUNDS and grids.effective_cells >= AMPLE_CELLS:
                 break
-            found = found.refined(target)
-        return found.polished(target)
+            grids = grids.refined(target)
+        return grids.polished(target)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -81,33 +81,35 @@ class Quadrature:
         """The number of independent draws that would be as precise (Kish 1965)."""
         return float(1 / np.sum(self.weights**2))
 
-    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+    def quantiles(self, fractions: Sequence[float]) -> np.ndarray:
         """Of each marginal, shape (levels, parameters)."""
-        return np.quantile(self.cells, levels, axis=0, weights=self.weights, method="inverted_cdf")
+        return np.quantile(
+            self.cells, fractions, axis=0, weights=self.weights, method="inverted_cdf"
+        )
 
     def refined(self, target: Target) -> "Quadrature":
-        """With more grids where the weight lies. A few heavy cells may not draw them all."""
+        """Add grids where the weight lies. Weights are capped, so no few cells attract them all."""
         fewest, heaviest = 30 + 8 * len(target.names), np.argsort(-self.weights)[:FITTED_POINTS]
         weights = np.maximum(self.weights[heaviest], 1e-300) * (self.ln_prior[heaviest] > -np.inf)
         weights = np.minimum(weights, np.sort(weights)[-fewest])
         return self.extended(target, Mixture.through(self.cells[heaviest], weights))
 
     def polished(self, target: Target) -> "Quadrature":
-        """With the `optimum` moved to the summit above the best cell, if that is higher."""
+        """Move the `optimum` to the mode near the best cell, if that is higher."""
         both = np.array([self.optimum, polish(target, self.cells[self.ln_posterior.argmax()])[0]])
         return replace(self, optimum=both[target(both).argmax()])
 
     def extended(self, target: Target, mixture: Mixture) -> "Quadrature":
-        """With a grid for each part of a mixture. They divide one round's cells by their shares."""
+        """Add a grid for each part of a mixture, with cells in proportion to its weight."""
         size = len(target.names)
         counts = np.ceil(max(512, 128 * size) * mixture.shares / mixture.shares.sum()).astype(int)
         seeds = enumerate(counts, start=1 + len(self.counts))
-        levels = np.vstack([_sobol(count, size + 1, seed) for seed, count in seeds])
+        uniform = np.vstack([_sobol(count, size + 1, seed) for seed, count in seeds])
         parts = np.repeat(np.arange(len(counts)), counts)
-        cells = mixture.placed(parts, ndtri(levels[:, :-1]), chdtri(FREEDOM, levels[:, -1]))
+        cells = mixture.placed(parts, ndtri(uniform[:, :-1]), chdtri(FREEDOM, uniform[:, -1]))
         new = cells, target(cells), _ln_prior(target, cells), mixture.centres, mixture.roots, counts
         old = self.cells, self.ln_posterior, self.ln_prior, self.centres, self.roots, self.counts
-        joined = [np.concatenate(pair) for pair in zip(old, new, strict=True)]
+        joined = [np.concatenate(both) for both in zip(old, new, strict=True)]
         return Quadrature(*joined, optimum=self.optimum)  # type: ignore[misc]
 
 
@@ -122,10 +124,12 @@ def _ln_prior(target: Target, cells: np.ndarray) -> np.ndarray:
     return target.prior.log_density(cells, target.prior.values(cells))
 
 
-def _best_apart(scaled: np.ndarray, heights: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
+def _best_apart(
+    scaled: np.ndarray, ln_posterior: np.ndarray, cells: np.ndarray
+) -> list[np.ndarray]:
     """The highest cells, leaving out each that is near a higher one."""
     chosen: list[int] = []
-    for index in np.argsort(-heights)[: COARSE_CELLS // 8]:
+    for index in np.argsort(-ln_posterior)[: COARSE_CELLS // 8]:
         if len(chosen) < _STARTS and all(abs(scaled[index] - scaled[i]).max() > 1 for i in chosen):
             chosen.append(index)
     return list(cells[chosen])
