@@ -33,7 +33,7 @@ def bundled_clusters() -> dict[str, dict[str, Any]]:
 
 
 def calibration_clusters() -> list[str]:
-    """The bundled clusters, less the second mass scale of any."""
+    """The bundled clusters, without variants such as `praesepe-douglas` that repeat a table."""
     return [name for name, entry in bundled_clusters().items() if "table" not in entry]
 
 

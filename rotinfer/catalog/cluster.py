@@ -39,7 +39,7 @@ class Cluster:
         was given; and `feh`, `feh_err`, `logg`, `logg_err` (dex) and `ruwe`. A star that lacks one
         of these has NaN. Beside BP-RP and a magnitude stands any `distance_modulus` that was given.
     route : str
-        Where the masses come from: `mass`, `ks`, `g`, `teff` or a colour.
+        The mass estimator: `mass`, `ks`, `g`, `teff` or a colour.
     age : float or None
         The adopted age in Myr, if known.
     age_width : float
@@ -115,11 +115,11 @@ class Cluster:
         age : float, optional
             The age in Myr. A bundled cluster has its own.
         age_width : float, optional
-            The log-normal width of the age in dex. With none, a fit holds the age fixed.
+            The log-normal width of the age in dex. With none, a fit keeps the age fixed.
         columns : dict of str to str or int, optional
             The name or the number (from 1) of the column for a role, such as
             ``{"period": "Prot1"}``. Naming a mass, magnitude, colour or temperature makes it the
-            route to the masses. None leaves a role empty.
+            mass estimator. None leaves a role empty.
         where : str, optional
             Keep the rows that satisfy this, such as ``"Q1 == 0"``.
         distance_modulus : float, optional
@@ -152,21 +152,21 @@ class Cluster:
         >>> cluster.columns, cluster.dropped
         ({'period': 'Prot', 'teff': 'Teff'}, {'no period': 1})
         """
-        given: dict[str, Any] = {
-            "name": name,
-            "age": age,
-            "age_width": age_width,
-            "columns": columns,
-            "where": where,
-            "distance_modulus": distance_modulus,
-            "av": av,
-            "min_period": min_period,
-            "max_period": max_period,
-            "feh": feh,
-            "feh_err": feh_err,
-            "table": table,
-        }
-        return load_groups(source, **given)[0]
+        return load_groups(
+            source,
+            name=name,
+            age=age,
+            age_width=age_width,
+            columns=columns,
+            where=where,
+            distance_modulus=distance_modulus,
+            av=av,
+            min_period=min_period,
+            max_period=max_period,
+            feh=feh,
+            feh_err=feh_err,
+            table=table,
+        )[0]
 
     def __len__(self) -> int:
         return len(self.stars)
@@ -177,14 +177,14 @@ class Cluster:
     def _repr_html_(self) -> str:
         period, mass = self.stars.period, self.stars.mass
         rows = {
-            "Periods": f"{period.min():.3g} to {period.max():.3g} d" * bool(period.notna().any()),
+            "Periods": "" if period.isna().all() else f"{period.min():.3g} to {period.max():.3g} d",
             "Masses": f"{mass.min():.2f} to {mass.max():.2f} M☉, from {self.route}",
             "Age": "" if self.age is None else f"{self.age:g} Myr",
             "Columns": ", ".join(f"{role} = {name}" for role, name in self.columns.items()),
             "Dropped": "; ".join(f"{count}: {reason}" for reason, count in self.dropped.items()),
             "Credit": self.credit,
         }
-        size = f"{len(self)} star{'s' * (len(self) != 1)}"
+        size = "1 star" if len(self) == 1 else f"{len(self)} stars"
         known = [row for row in rows.items() if row[1]]
         return summary(f"Cluster {self.name}:", size, rows=known, notes=self.notes)
 
@@ -199,7 +199,7 @@ class Cluster:
         Returns
         -------
         masses, errors : numpy.ndarray, shape (n_stars,)
-            In solar masses. The errors include that of the route itself.
+            In solar masses. The errors include that of the mass estimator itself.
 
         Examples
         --------
@@ -220,7 +220,7 @@ class Cluster:
         table : pandas.DataFrame, shape (n_stars, n_columns)
             A row for each of `stars`, in their order.
         fill : dict, optional
-            What a dropped row holds in these columns, in place of NaN. It keeps its `id`.
+            What a dropped row contains in these columns, in place of NaN. It keeps its `id`.
 
         Returns
         -------
@@ -258,7 +258,7 @@ def without_stars(cluster: Cluster, which: np.ndarray, reason: str) -> Cluster:
 
 
 def _origin_of(cluster: Cluster) -> Origin | None:
-    """None too if the stars have been replaced by others."""
+    """The cluster's `origin`, or None if its stars have since been replaced by others."""
     origin = cluster.origin
     return origin if origin is not None and origin.kept.sum() == len(cluster) else None
 
@@ -281,7 +281,7 @@ def load_groups(
 ) -> list[Cluster]:
     """`Cluster.load`, but with one cluster for each value of the column `by`.
 
-    Errors call a table in memory the `subject`.
+    `subject` is what error messages call a table in memory. `pooled` stars share one age.
     """
     given = {key: value for key, value in given.items() if value is not None}
     path, entry = locate(source)
@@ -294,10 +294,10 @@ def load_groups(
     options = Options.of(grid, settings)
 
     def build(name: str, table: Table, matching: np.ndarray | None) -> Cluster:
-        found = select_stars(table, matching, options, pooled=pooled)
+        fields, messages = select_stars(table, matching, options, pooled=pooled)
         if "credit" in entry and not given.keys() & {"columns", "av", "distance_modulus"}:
-            found.fields["notes"] = ()
-        for message in found.warnings:
+            fields["notes"] = ()
+        for message in messages:
             warn(f"{name}: {message}" if by else message)
         return Cluster(
             name=name,
@@ -308,7 +308,7 @@ def load_groups(
             credit=settings.get("credit", ""),
             checksum=checksum,
             adopted_feh=entry.get("adopted_feh"),
-            **found.fields,
+            **fields,
         )
 
     with _naming(str(source) if path else subject):

@@ -39,11 +39,11 @@ _METHODS = {
     "endswith": ("pat", "na"),
 }
 OPTIONS = ("inclusive", "case", "na", "regex")
-_EXACT = 2**53  #: floats hold every whole number up to this
+_EXACT = 2**53  #: floats represent every whole number up to this
 
 
 class Column:
-    """A column, which is text beside text and numbers beside a number."""
+    """A column, which is compared as text with text, and as numbers with a number."""
 
     def __init__(self, series: pd.Series) -> None:
         self.series = series
@@ -53,12 +53,12 @@ class Column:
         return cells.text(self.series).to_numpy()
 
     @cached_property
-    def typed(self) -> cells.Numbers:
+    def parsed(self) -> cells.Numbers:
         return cells.read(self.series)
 
     @cached_property
     def is_text(self) -> bool:
-        return bool(self.typed.unreadable.sum() > np.isfinite(self.typed.values).sum())
+        return bool(self.parsed.unreadable.sum() > np.isfinite(self.parsed.values).sum())
 
     @cached_property
     def truth(self) -> np.ndarray | None:
@@ -71,7 +71,7 @@ class Column:
     def numbers(self) -> np.ndarray:
         if self.is_text and self.truth is not None:
             return self.truth.astype(float)
-        values = self.typed.values
+        values = self.parsed.values
         return np.where(cells.sentinels(values, measured=False), np.nan, values)
 
 
@@ -130,26 +130,26 @@ def call(name: str, value: Any, arguments: list[Any], named: dict[str, Any]) -> 
     patterns = given["pat"] if isinstance(given["pat"], list) else [given["pat"]]
     if not isinstance(value, Column) or not all(isinstance(each, str) for each in patterns):
         raise InputError(f"{name} looks for quoted text in a column.")
-    found = np.zeros(len(value.text), bool)
+    matches = np.zeros(len(value.text), bool)
     for pattern in patterns:
-        found |= _search(name, value.text, pattern, given)
-    return found
+        matches |= _search(name, value.text, pattern, given)
+    return matches
 
 
 def _search(name: str, text: np.ndarray, pattern: str, given: dict[str, Any]) -> np.ndarray:
-    """Arrow's regular expressions never backtrack, so no pattern can run away."""
+    """Which cells match `pattern`. Arrow's regular expressions never backtrack, so none hangs."""
     import pyarrow
     import pyarrow.compute
 
     regex = "match_substring_regex" if _switch(given, "regex") else "match_substring"
     function = {"startswith": "starts_with", "endswith": "ends_with"}.get(name, regex)
     try:
-        found = getattr(pyarrow.compute, function)(
+        matches = getattr(pyarrow.compute, function)(
             pyarrow.array(text, pyarrow.string()), pattern, ignore_case=not _switch(given, "case")
         )
     except (pyarrow.ArrowInvalid, UnicodeError) as error:
         raise InputError(f"{str(error)[:100]}.") from None
-    return found.to_numpy(zero_copy_only=False)
+    return matches.to_numpy(zero_copy_only=False)
 
 
 def _switch(given: dict[str, Any], name: str) -> bool:
@@ -160,23 +160,23 @@ def _switch(given: dict[str, Any], name: str) -> bool:
 
 def _is_in(value: Any, items: list[Any]) -> np.ndarray:
     if any(isinstance(item, Column | list) or np.ndim(item) for item in items):
-        raise InputError("A list holds only numbers and quoted text.")
+        raise InputError("A list may contain only numbers and quoted text.")
     if not isinstance(value, Column):
         return np.isin(_numbers(value), [_numbers(item) for item in items])
     exact = [i for i in items if isinstance(i, str) or (isinstance(i, int) and i > _EXACT)]
-    found = np.zeros(len(value.series), bool)
+    matches = np.zeros(len(value.series), bool)
     if exact:
-        found |= pd.Series(value.text).isin([str(item) for item in exact]).to_numpy()
+        matches |= pd.Series(value.text).isin([str(item) for item in exact]).to_numpy()
     if plain := [float(item) for item in items if not isinstance(item, str) and item not in exact]:
         # A sentinel that is asked for by its number is found.
-        found |= np.isin(value.numbers, plain) | np.isin(value.typed.values, plain)
-    return found
+        matches |= np.isin(value.numbers, plain) | np.isin(value.parsed.values, plain)
+    return matches
 
 
 def _numbers(value: Any) -> Any:
     if isinstance(value, Column):
         if value.is_text and not np.isfinite(value.numbers).any():
-            raise InputError(f"{value.series.name} holds text, not numbers.")
+            raise InputError(f"{value.series.name} contains text, not numbers.")
         return value.numbers
     if isinstance(value, str | list):
         raise InputError("Text and lists can only be compared, and only with a column.")

@@ -1,9 +1,9 @@
-"""Choosing the columns that lead to a mass."""
+"""Choosing the mass estimator: the column, or the two magnitudes, that masses come from."""
 
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.photometry import Observable, Photometry, Way
+from rotinfer.catalog.photometry import Estimator, Observable, Photometry
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import LAST_RESORT, USUAL
 from rotinfer.columns.conversion import measure
@@ -14,42 +14,50 @@ from rotinfer.stellar.evolved_stars import on_main_sequence
 from rotinfer.stellar.masses import masses_from
 from rotinfer.stellar.structure import StellarGrid
 
-#: A route yields to a later one that covers this many times more stars.
+#: An estimator yields to a later one that covers this many times more stars.
 _BETTER_COVERAGE = 2
 _FAINT_G = 18
+#: Two sets of masses are of the same stars if they typically differ by less than the first
+#: fraction, or by less than the second while they rise together with this rank correlation.
+_CLOSE, _NEAR, _TOGETHER = 0.08, 0.25, 0.8
+#: Dwarfs of any age are typically brighter than the main sequence by this range of magnitudes.
+_DWARF_OFFSETS = (-0.7, 3.5)
+_FEWEST, _LOOSELY = 5, 0.3
 
 
-def find_route(photometry: Photometry, grid: StellarGrid, age: float) -> Observable:
-    """The route through columns that the user named, or else the best one that the table has."""
+def read_estimator(photometry: Photometry, grid: StellarGrid, age: float) -> Observable:
+    """Read the mass estimator that the user named, or else the best one that the table has."""
     columns = photometry.columns
-    ways = _usable_ways(photometry, grid, age)
-    counts = [_coverage(columns, way) for way in ways] if ways[1:] else [1]
-    way = next(w for w, n in zip(ways, counts, strict=True) if _BETTER_COVERAGE * n >= max(counts))
-    if others := list(dict.fromkeys(other.name for other in ways if other.name != way.name)):
+    usable = _usable_estimators(photometry, grid, age)
+    counts = [_coverage(columns, each) for each in usable] if usable[1:] else [1]
+    covering = [_BETTER_COVERAGE * count >= max(counts) for count in counts]
+    best = usable[covering.index(True)]
+    if others := list(dict.fromkeys(each.name for each in usable if each.name != best.name)):
         columns.note(
-            f"Masses come from {way.name}; {', '.join(others)} could serve too. "
-            f"Choose with {columns.cure('ROLE')}."
+            f"Masses come from {best.name}; {', '.join(others)} could serve too. "
+            f"Choose with {columns.override('ROLE')}."
         )
-    if way.name == "bp_rp":
+    if best.name == "bp_rp":
         _note_faint_stars(columns)
-    route = photometry.read(way)
-    if photometry.distance_modulus is not None and not photometry.needs_distance(way):
-        columns.note(f"The distance modulus is not needed for masses from {way.name}.")
-    if not set(way.roles) <= set(columns.chosen):
-        for role in ("mass", "teff")[: 1 + (way.name != "mass")]:
-            columns.note_passed_over(role)
-    return route
+    observable = photometry.read(best)
+    if photometry.distance_modulus is not None and not photometry.needs_distance(best):
+        columns.note(f"The distance modulus is not needed for masses from {best.name}.")
+    if not set(best.roles) <= set(columns.chosen):
+        columns.note_passed_over("mass")
+        if best.name != "mass":
+            columns.note_passed_over("teff")
+    return observable
 
 
-def _usable_ways(photometry: Photometry, grid: StellarGrid, age: float) -> list[Way]:
+def _usable_estimators(photometry: Photometry, grid: StellarGrid, age: float) -> list[Estimator]:
     columns = photometry.columns
-    find_absolute_magnitudes(photometry, grid)
-    named = [way for way in photometry.ways() if set(way.roles) <= set(columns.chosen)]
+    _find_absolute_magnitudes(photometry, grid)
+    named = [each for each in photometry.estimators() if set(each.roles) <= set(columns.chosen)]
     if not named:
-        pass_over_contradicted(photometry, grid, age)
-    ways = named or photometry.ways()
-    usable = list(filter(photometry.can_follow, ways))
-    if not usable and (far := list(filter(photometry.needs_distance, ways))):
+        _pass_over_contradicted(photometry, grid, age)
+    estimators = named or photometry.estimators()
+    usable = list(filter(photometry.can_use, estimators))
+    if not usable and (far := list(filter(photometry.needs_distance, estimators))):
         raise InputError(
             f"A mass from the magnitude {columns.candidates(far[0].name)[0]} needs a "
             f"distance. Give {option_text('distance_modulus')}, or a parallax column."
@@ -58,103 +66,104 @@ def _usable_ways(photometry: Photometry, grid: StellarGrid, age: float) -> list[
         roles = [role for role in ROLES if role in MASS_ROLES]
         raise InputError(
             f"{columns.missing('No column gives a mass.', *roles)} Name one with "
-            f"{columns.cure('ROLE')}, where ROLE is one of mass, {', '.join(OBSERVABLES)}."
+            f"{columns.override('ROLE')}, where ROLE is one of mass, {', '.join(OBSERVABLES)}."
         )
 
-    def rank(way: Way) -> tuple[bool, bool]:
-        """A colour depends far less on age and on binaries than a magnitude with parallaxes."""
-        common = photometry.distance_modulus is not None and photometry.needs_distance(way)
-        return columns.weight(way.roles[0]) <= LAST_RESORT, way.name in MAGNITUDES and not common
+    def rank(estimator: Estimator) -> tuple[bool, bool]:
+        """Put a magnitude with parallaxes late: a colour depends less on age and binaries."""
+        common = photometry.distance_modulus is not None and photometry.needs_distance(estimator)
+        is_last_resort = columns.weight(estimator.roles[0]) <= LAST_RESORT
+        return is_last_resort, estimator.name in MAGNITUDES and not common
 
     return sorted(usable, key=rank)
 
 
 def _note_faint_stars(columns: Columns) -> None:
     for name in columns.candidates("g")[:1]:
-        faint = np.mean(columns.context.values("g", name) > _FAINT_G)
+        faint = np.mean(columns.checks.values("g", name) > _FAINT_G)
         if faint > 0.1:
             columns.note(
                 f"{faint:.0%} of the stars are fainter than G = {_FAINT_G}, where BP-RP is often "
-                f"too blue and gives too high a mass. Prefer {columns.cure('g', name)}, with a "
-                "distance."
+                f"too blue and gives too high a mass. Prefer {columns.override('g', name)}, "
+                "with a distance."
             )
 
 
-def _coverage(columns: Columns, way: Way) -> int:
+def _coverage(columns: Columns, estimator: Estimator) -> int:
+    """How many rows have all the columns that an estimator needs, at most."""
+
     def filled(role: str, name: str) -> int:
         try:
             return int(np.isfinite(measure(columns.table, role, name).values).sum())
-        except InputError:  # an unknown unit matters only if this route is taken
+        except InputError:  # an unknown unit matters only if this estimator is used
             return len(columns)
 
-    return min(max(filled(role, name) for name in columns.candidates(role)) for role in way.roles)
+    return min(
+        max(filled(role, name) for name in columns.candidates(role)) for role in estimator.roles
+    )
 
 
-#: Two sets of masses are of the same stars if they typically differ by less than the first
-#: fraction, or by less than the second while they rise together with this rank correlation.
-_CLOSE, _NEAR, _TOGETHER = 0.08, 0.25, 0.8
-#: Dwarfs of any age typically lie between these heights above the main sequence, in magnitudes.
-_HEIGHTS = (-0.7, 3.5)
-_FEWEST, _LOOSELY = 5, 0.3
-
-
-def pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: float) -> None:
+def _pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: float) -> None:
     """Pass over a mass or a temperature with an unusual name, if the colours contradict it."""
-    columns, context = photometry.columns, photometry.columns.context
+    columns, checks = photometry.columns, photometry.columns.checks
 
     def masses(name: str, values: np.ndarray) -> np.ndarray:
         return values if name == "mass" else masses_from(grid, name, values, 0 * values, age)[0]
 
     for role in ("teff", "mass"):
-        checks = [way for way in _temperatures(photometry) if way.name != role]
+        references = [each for each in _temperatures(photometry) if each.name != role]
         claims = [c for c in columns.claims(role) if c.weight]
         claims = [c for c in claims if role == "mass" or c.weight < USUAL]
         if not claims:
             continue
-        expected = [masses(way.name, photometry.sampled(way)) for way in checks]
-        other = " and ".join(columns.candidates(r)[0] for way in checks[:1] for r in way.roles)
+        expected = [masses(each.name, photometry.sampled(each)) for each in references]
+        other = " and ".join(
+            columns.candidates(r)[0] for each in references[:1] for r in each.roles
+        )
         for claim in claims:
-            if not checks:
-                if role == "mass" and context.orbit_sign and context.may_be_a_planets(claim.name):
-                    why = f"beside {context.orbit_sign} it is likely a planet's"
+            if not references:
+                if role == "mass" and checks.orbit_sign and checks.may_be_a_planets(claim.name):
+                    why = f"beside {checks.orbit_sign} it is likely a planet's"
                     columns.overrule(role, claim.name, why)
                 continue
-            own = masses(role, context.values(role, claim.name))
-            if any(_agree(own, each) for each in expected):
+            claimed = masses(role, checks.values(role, claim.name))
+            if any(_agree(claimed, each) for each in expected):
                 continue
             if claim.weight < USUAL:
                 columns.overrule(role, claim.name, f"it disagrees with {other}")
-            elif np.isfinite(own).sum() >= _FEWEST:
+            elif np.isfinite(claimed).sum() >= _FEWEST:
                 columns.note(f"The masses in {claim.name} disagree with those from {other}.")
 
 
-def find_absolute_magnitudes(photometry: Photometry, grid: StellarGrid) -> None:
+def _find_absolute_magnitudes(photometry: Photometry, grid: StellarGrid) -> None:
     """Mark a magnitude as absolute if it traces the main sequence only with no distance applied."""
     modulus = photometry.distance_modulus
     modulus = photometry.typical_modulus() if modulus is None else modulus
     for band in MAGNITUDES:
-        way = Way(band, (band,))
-        if not (modulus > 2 and way in photometry.ways() and photometry.needs_distance(way)):
+        apparent = Estimator(band, (band,))
+        has_column = apparent in photometry.estimators()
+        if not (modulus > 2 and has_column and photometry.needs_distance(apparent)):
             continue
         for colour in _temperatures(photometry)[:1]:
-            given = photometry.sampled(way)
+            given = photometry.sampled(apparent)
             expected = on_main_sequence(grid, colour.name, photometry.sampled(colour), band)
             both = np.isfinite(given + expected)
-            beyond_chance = np.clip(2.5 / np.sqrt(max(both.sum(), 1)), _LOOSELY, _TOGETHER)
-            if both.sum() < _FEWEST or not _rank_correlation(given, expected) > beyond_chance:
+            significant = np.clip(2.5 / np.sqrt(max(both.sum(), 1)), _LOOSELY, _TOGETHER)
+            if both.sum() < _FEWEST or not _rank_correlation(given, expected) > significant:
                 continue
-            height = np.median((expected - given)[both])
-            if _HEIGHTS[0] < height < _HEIGHTS[1] < height + modulus:
-                photometry.found_absolute.add(band)
+            offset = np.median((expected - given)[both])
+            if _DWARF_OFFSETS[0] < offset < _DWARF_OFFSETS[1] < offset + modulus:
+                photometry.seen_absolute.add(band)
                 photometry.columns.note(
                     f"{photometry.columns.candidates(band)[0]} traces the main sequence as it "
                     "stands, so it is read as an absolute magnitude."
                 )
 
 
-def _temperatures(photometry: Photometry) -> list[Way]:
-    ways = filter(photometry.can_follow, photometry.ways())
-    return [way for way in ways if way.name in ("teff", *COLOURS)]
+def _temperatures(photometry: Photometry) -> list[Estimator]:
+    """The usable estimators that measure a temperature: Teff and the colours."""
+    estimators = filter(photometry.can_use, photometry.estimators())
+    return [estimator for estimator in estimators if estimator.name in ("teff", *COLOURS)]
 
 
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:

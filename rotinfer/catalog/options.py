@@ -10,7 +10,7 @@ from rotinfer.errors import InputError, either, option_text
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.quantities import number
 
-#: The longest period of the smooth likelihood's plane, in days.
+#: The longest period in days that the smooth likelihood covers.
 MAX_PERIOD = 200.0
 
 #: The unit and the range of each number.
@@ -49,14 +49,8 @@ class Options:
         numbers = {key: _checked(key, settings[key]) for key in _NUMBERS if key in settings}
         columns, where = settings["columns"], settings.get("where")
         needs_periods = settings.get("needs_periods", True)
-        options = cls(
-            grid,
-            columns,
-            where,
-            vetted="credit" in settings,
-            needs_periods=needs_periods,
-            **numbers,
-        )
+        vetted = "credit" in settings
+        options = cls(grid, columns, where, vetted=vetted, needs_periods=needs_periods, **numbers)
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
             raise InputError(
                 f"{option_text('min_period')} must be less than {option_text('max_period')}."

@@ -1,5 +1,6 @@
 """Temperatures, colours and absolute magnitudes, corrected for dust and distance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +12,13 @@ from rotinfer.columns.roles import absolute
 from rotinfer.errors import InputError, option_text
 from rotinfer.stellar.bands import COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
 
-#: A table that starts with these is a cluster's own `stars`, whose magnitudes are absolute.
+#: A table that starts with these is a saved `Cluster.stars`, whose magnitudes are absolute.
 STAR_COLUMNS = ("id", "period", "period_err", "mass", "mass_err", "membership")
 
 
 @dataclass(frozen=True)
-class Way:
-    """The roles from which a mass or one of `bands.OBSERVABLES` can be made."""
+class Estimator:
+    """A mass or one of `bands.OBSERVABLES`, with the roles of the columns that it is made from."""
 
     name: str
     roles: tuple[str, ...]
@@ -33,14 +34,16 @@ class Observable:
     limits: np.ndarray
 
 
-def _ways(name: str) -> list[Way]:
-    second: list[tuple[str, ...]] = [(absolute(name),)] if name in MAGNITUDES else []
-    second += [(COLOURS[name].blue, COLOURS[name].red)] if name in COLOURS else []
-    return [Way(name, roles) for roles in [(name,), *second]]
+def _estimators() -> Iterator[Estimator]:
+    """Every mass estimator, in order of preference."""
+    for name in ("mass", *OBSERVABLES):
+        yield Estimator(name, (name,))
+        if name in MAGNITUDES:
+            yield Estimator(name, (absolute(name),))
+        if name in COLOURS:
+            yield Estimator(name, (COLOURS[name].blue, COLOURS[name].red))
 
 
-#: In order of preference.
-WAYS = [way for name in ("mass", *OBSERVABLES) for way in _ways(name)]
 _BAND_OF = {absolute(band): band for band in MAGNITUDES}
 
 
@@ -49,80 +52,80 @@ class Photometry:
 
     def __init__(self, columns: Columns, distance_modulus: float | None, av: float | None) -> None:
         self.columns, self.distance_modulus, self.av = columns, distance_modulus, av
-        self.is_reduced = set(STAR_COLUMNS) <= set(columns.facts)
-        self.found_absolute: set[str] = set()  #: the bands that only their values show to be so
+        self.is_reduced = set(STAR_COLUMNS) <= set(columns.metadata)
+        self.seen_absolute: set[str] = set()  #: the bands that their values show to be absolute
 
-    def ways(self) -> list[Way]:
-        """The ways that the table has columns for."""
-        return [way for way in WAYS if all(map(self.columns.weight, way.roles))]
+    def estimators(self) -> list[Estimator]:
+        """The mass estimators that the table has columns for."""
+        return [each for each in _estimators() if all(map(self.columns.weight, each.roles))]
 
-    def needs_distance(self, way: Way) -> bool:
-        return way.name in MAGNITUDES and not self.is_absolute(way.roles[0])
+    def needs_distance(self, estimator: Estimator) -> bool:
+        return estimator.name in MAGNITUDES and not self.is_absolute(estimator.roles[0])
 
     def is_absolute(self, role: str) -> bool:
         named = self.columns.candidates(role)[:1]
         return (
-            role in (*_BAND_OF, *self.found_absolute)
+            role in (*_BAND_OF, *self.seen_absolute)
             or (self.is_reduced and named == [role] and role in MAGNITUDES)
-            or any(self.columns.facts[name].is_absolute for name in named)
+            or any(self.columns.metadata[name].is_absolute for name in named)
         )
 
-    def can_follow(self, way: Way) -> bool:
-        """Whether there is a distance, if the way needs one, and a colour mixes no two kinds."""
-        if way.roles[1:]:
-            return len(set(map(self.is_absolute, way.roles))) == 1
+    def can_use(self, estimator: Estimator) -> bool:
+        """False if a distance is missing, or a colour would mix apparent and absolute bands."""
+        if estimator.roles[1:]:
+            return len(set(map(self.is_absolute, estimator.roles))) == 1
         has_distance = self.distance_modulus is not None or self.columns.weight("parallax") > 0
-        return has_distance or not self.needs_distance(way)
+        return has_distance or not self.needs_distance(estimator)
 
-    def read(self, way: Way, *, quietly: bool = False) -> Observable:
-        first, *second = (self._dereddened(role, quietly) for role in way.roles)
+    def read(self, estimator: Estimator, *, quietly: bool = False) -> Observable:
+        first, *second = (self._dereddened(role, quietly) for role in estimator.roles)
         values, errors, limits = first.values, first.errors_or_zero(), first.limits
         for red in second:
             values, errors = values - red.values, np.hypot(errors, red.errors_or_zero())
             limits = limits | red.limits
-        if self.needs_distance(way):
+        if self.needs_distance(estimator):
             modulus, modulus_errors = self._distance()
             values, errors = values - modulus, np.hypot(errors, modulus_errors)
-        if way.name in ("mass", "teff"):
+        if estimator.name in ("mass", "teff"):
             values[values <= 0] = np.nan
-        if way.name == "teff" and (values < 100).any() and not (values >= 100).any():
+        if estimator.name == "teff" and (values < 100).any() and not (values >= 100).any():
             raise InputError(
                 f"{first.name} stays below 100, so it is not in kelvin. Remove any thousands "
                 "separator, or call the column logTeff if it is a logarithm."
             )
-        return Observable(way.name, values, errors, limits)
+        return Observable(estimator.name, values, errors, limits)
 
-    def sampled(self, way: Way) -> np.ndarray:
-        """The way's values in a sample of the rows, with no correction for dust or distance."""
-        names = [self.columns.candidates(role)[0] for role in way.roles]
-        first, *second = map(self.columns.context.values, way.roles, names)
+    def sampled(self, estimator: Estimator) -> np.ndarray:
+        """The estimator's values in a sample of the rows, not corrected for dust or distance."""
+        names = [self.columns.candidates(role)[0] for role in estimator.roles]
+        first, *second = map(self.columns.checks.values, estimator.roles, names)
         return first - second[0] if second else first
 
     def typical_modulus(self) -> float:
         """The median distance modulus that the parallaxes give, or NaN."""
         if not self.columns.weight("parallax"):
             return np.nan
-        given = self.sampled(Way("parallax", ("parallax",)))
+        given = self.columns.checks.values("parallax", self.columns.candidates("parallax")[0])
         return 10 - 5 * np.log10(np.median(given[given > 0])) if any(given > 0) else np.nan
 
     def parallax(self, *, quietly: bool = False) -> Measurement | None:
         return measured(self.columns, "parallax", quietly=quietly)
 
     def _dereddened(self, role: str, quietly: bool) -> Measurement:
-        found = measured(self.columns, role, quietly=quietly)
-        assert found is not None
+        read = measured(self.columns, role, quietly=quietly)
+        assert read is not None
         band = _BAND_OF.get(role, role)
-        reduced = self.is_reduced and found.name in OBSERVABLES
-        if band in EXTINCTION and not (self.columns.facts[found.name].is_dereddened or reduced):
-            found.values -= EXTINCTION[band] * self._extinction
+        reduced = self.is_reduced and read.name in OBSERVABLES
+        if band in EXTINCTION and not (self.columns.metadata[read.name].is_dereddened or reduced):
+            read.values -= EXTINCTION[band] * self._extinction
         elif self.av and not quietly:
-            self.columns.note(f"A_V is not applied to {found.name}, which is free of extinction.")
-        return found
+            self.columns.note(f"A_V is not applied to {read.name}, which is free of extinction.")
+        return read
 
     @cached_property
     def _extinction(self) -> np.ndarray | float:
         """Each star's A_V. One given for all overrides a column that the user did not name."""
-        columns, found = self.columns, None
+        columns, column = self.columns, None
         if self.av is not None and "av" not in columns.chosen:
             for name in columns.candidates("av")[:1]:
                 columns.note(
@@ -130,28 +133,30 @@ class Photometry:
                 )
             return self.av
         with columns.optional("av"):
-            found = measured(columns, "av")
-        if found is None or not (known := (found.values > -1) & (found.values < 30)).any():
+            column = measured(columns, "av")
+        if column is None or not (known := (column.values > -1) & (column.values < 30)).any():
             columns.note_passed_over("av")
-            if found:
-                columns.note(f"{found.name} holds no usable extinction, so it is not applied.")
+            if column:
+                columns.note(f"{column.name} contains no usable extinction, so it is not applied.")
             return self.av or 0.0
-        typical = np.median(found.values[known]) if self.av is None else self.av
-        blanks = f" {(~known).sum()} rows have none, and take A_V = {typical:.2f}."
+        typical = np.median(column.values[known]) if self.av is None else self.av
+        blanks = ""
+        if not known.all():
+            blanks = f" {(~known).sum()} rows have none, and take A_V = {typical:.2f}."
         columns.note(
-            f"Each star is dereddened by its own {found.name}.{blanks * (not known.all())} "
+            f"Each star is dereddened by its own {column.name}.{blanks} "
             f"If that has been done already, give {option_text('av', 0)}."
         )
-        return np.where(known, found.values, typical)
+        return np.where(known, column.values, typical)
 
     def _distance(self) -> tuple[np.ndarray | float, np.ndarray | float]:
         if self.distance_modulus is not None:
             self._compare_distances(self.distance_modulus)
             return self.distance_modulus, 0.0
-        found = self.parallax()
-        assert found is not None
-        parallax = np.where(found.values > 0, found.values, np.nan)
-        return 10 - 5 * np.log10(parallax), 5 / np.log(10) * found.errors_or_zero() / parallax
+        read = self.parallax()
+        assert read is not None
+        parallax = np.where(read.values > 0, read.values, np.nan)
+        return 10 - 5 * np.log10(parallax), 5 / np.log(10) * read.errors_or_zero() / parallax
 
     def _compare_distances(self, modulus: float) -> None:
         if abs((implied := self.typical_modulus()) - modulus) > 0.5:

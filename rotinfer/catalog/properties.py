@@ -1,4 +1,4 @@
-"""What a table says of its stars besides their periods and masses. None of it can stop a read."""
+"""Reading what a table says of its stars besides their periods and masses, all of it optional."""
 
 import numpy as np
 
@@ -13,33 +13,38 @@ from rotinfer.errors import InputError, option_text
 from rotinfer.io import cells
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
 
+_YES_OR_NO = {"y": 1, "yes": 1, "t": 1, "true": 1, "n": 0, "no": 0, "f": 0, "false": 0}
+#: Numbers that go past 1 are percentages only if some star is at least this likely a member.
+_LEAST_PERCENTAGE = 20
 
-def properties(photometry: Photometry, route: str, options: Options) -> dict[str, np.ndarray]:
-    """Every observable but the `route`, the parallax, [Fe/H], log g, the radius and RUWE."""
+
+def properties(photometry: Photometry, estimator: str, options: Options) -> dict[str, np.ndarray]:
+    """Every observable except the mass `estimator`, then the parallax and the `PROPERTIES`."""
     columns = photometry.columns
-    found: dict[str, np.ndarray] = {}
-    ways = [way for way in photometry.ways() if photometry.can_follow(way)]
-    ways = [way for way in ways if min(map(columns.weight, way.roles)) >= POSSIBLE - 0.1]
-    ways.sort(key=lambda way: not set(way.roles) <= set(columns.chosen))
+    stars: dict[str, np.ndarray] = {}
+    usable = [each for each in photometry.estimators() if photometry.can_use(each)]
+    usable = [each for each in usable if min(map(columns.weight, each.roles)) >= POSSIBLE - 0.1]
+    usable.sort(key=lambda each: not set(each.roles) <= set(columns.chosen))
     for name in OBSERVABLES:
-        for way in [way for way in ways if way.name == name != route][:1]:
+        for best in [each for each in usable if each.name == name != estimator][:1]:
             with columns.optional(name):
-                seen = photometry.read(way, quietly=True)
-                found |= _pair(name, seen.values, seen.errors)
+                seen = photometry.read(best, quietly=True)
+                stars |= _with_errors(name, seen.values, seen.errors)
     with columns.optional("parallax"):
         if parallax := photometry.parallax(quietly=True):
-            found |= _pair("parallax", parallax.values, parallax.errors_or_zero())
+            stars |= _with_errors("parallax", parallax.values, parallax.errors_or_zero())
     for role in PROPERTIES:
         if role != "feh" or options.feh is None or role in columns.chosen:
             with columns.optional(role):
-                found |= _plausible(columns, role)
+                stars |= _plausible(columns, role)
     for band in MAGNITUDES:
-        if band not in (route, *found):
+        if band not in (estimator, *stars):
             columns.note_passed_over(band)
-    return found | _metallicity(columns, found, options)
+    return stars | _metallicity(columns, stars, options)
 
 
-def _pair(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+def _with_errors(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `name` and its `_err`, or nothing if no row has a value."""
     missing = np.isnan(values)
     errors[missing] = np.nan
     return {} if missing.all() else {name: values, f"{name}_err": errors}
@@ -53,14 +58,15 @@ def _plausible(columns: Columns, role: str) -> dict[str, np.ndarray]:
     seen.values[(seen.values < low) | (seen.values > high)] = np.nan
     if seen.errors is None and not np.isnan(seen.values).all():
         return {role: seen.values}
-    return _pair(role, seen.values, seen.errors_or_zero() if seen.errors is None else seen.errors)
+    errors = seen.errors_or_zero() if seen.errors is None else seen.errors
+    return _with_errors(role, seen.values, errors)
 
 
 def _metallicity(
-    columns: Columns, found: dict[str, np.ndarray], options: Options
+    columns: Columns, stars: dict[str, np.ndarray], options: Options
 ) -> dict[str, np.ndarray]:
-    """The values that were given for the whole file, in the rows that have none of their own."""
-    if options.feh is None and options.feh_err is not None and "feh" not in found:
+    """[Fe/H] and its error, with the values given for the whole table filling any blanks."""
+    if options.feh is None and options.feh_err is not None and "feh" not in stars:
         raise InputError(
             f"{option_text('feh_err')} needs {option_text('feh')}, or a column of [Fe/H]."
         )
@@ -72,13 +78,8 @@ def _metallicity(
     blank, filled = np.full(len(columns), np.nan), {}
     for role, value in (("feh", options.feh), ("feh_err", options.feh_err)):
         if value is not None:
-            filled[role] = np.nan_to_num(found.get(role, blank), nan=value)
+            filled[role] = np.nan_to_num(stars.get(role, blank), nan=value)
     return filled
-
-
-_YES_OR_NO = {"y": 1, "yes": 1, "t": 1, "true": 1, "n": 0, "no": 0, "f": 0, "false": 0}
-#: Numbers that go past 1 are percentages only if some star is at least this likely a member.
-_LEAST_PERCENTAGE = 20
 
 
 def membership(columns: Columns) -> np.ndarray:
@@ -91,14 +92,14 @@ def membership(columns: Columns) -> np.ndarray:
 
 
 def _probabilities(columns: Columns, name: str) -> np.ndarray:
-    found, cure = measure(columns.table, "membership", name), option_text("where")
-    values, unreadable = found.values, found.unreadable
+    numbers, where = measure(columns.table, "membership", name), option_text("where")
+    values, unreadable = numbers.values, numbers.unreadable
     words = cells.text(columns.table.frame[name][unreadable])
     values[unreadable] = words.str.lower().map(_YES_OR_NO).to_numpy(dtype=float)
     if len(odd := words[np.isnan(values[unreadable])]):
         raise InputError(
-            f"Column {name!r} holds {odd.iloc[0]!r}, which is neither a probability nor yes or "
-            f"no. Choose the members with {cure}."
+            f"Column {name!r} contains {odd.iloc[0]!r}, which is neither a probability nor yes or "
+            f"no. Choose the members with {where}."
         )
     values[values < 0] = np.nan
     if (values > 100).any():
@@ -106,7 +107,7 @@ def _probabilities(columns: Columns, name: str) -> np.ndarray:
     if (values > 1 + 1e-6).any():
         if _are_codes(values[values > 0]):
             raise InputError(
-                f"{name} holds codes, not probabilities or percentages. "
+                f"{name} contains codes, not probabilities or percentages. "
                 f"Choose the members with {option_text('where', f'{name} == 1')}."
             )
         columns.note(f"{name} goes past 1, so it is read as a percentage.")

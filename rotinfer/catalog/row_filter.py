@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.catalog import filter_operands
+from rotinfer.catalog import filter_operands as operands
 from rotinfer.catalog.filter_operands import Column
 from rotinfer.errors import InputError, option_text
 from rotinfer.io.table import Table
@@ -63,7 +63,7 @@ class _Filter:
         keep = self.condition()
         if len(self.tokens) > 1:
             raise self.unexpected()
-        if not np.ndim(keep := filter_operands.truth(keep)):
+        if not np.ndim(keep := operands.truth(keep)):
             raise InputError("It is not a condition on a column.")
         return keep
 
@@ -92,48 +92,46 @@ class _Filter:
     def condition(self) -> Any:
         value = self.both()
         while self.take("or"):
-            value = filter_operands.truth(value) | filter_operands.truth(self.both())
+            value = operands.truth(value) | operands.truth(self.both())
         return value
 
     def both(self) -> Any:
         value = self.negation()
         while self.take("and"):
-            value = filter_operands.truth(value) & filter_operands.truth(self.negation())
+            value = operands.truth(value) & operands.truth(self.negation())
         return value
 
     def negation(self) -> Any:
         if self.take("not"):
-            return ~filter_operands.truth(self.nested(self.negation))
-        left, holds = self.sum(), None
-        while sign := self.take(*filter_operands.COMPARISONS, "in", "not"):
+            return ~operands.truth(self.nested(self.negation))
+        left, result = self.sum(), None
+        while sign := self.take(*operands.COMPARISONS, "in", "not"):
             if sign == "not":
                 self.expect("in")
             right = self.sum()
-            link = filter_operands.compare({"in": "==", "not": "!="}.get(sign, sign), left, right)
-            left, holds = right, link if holds is None else holds & link
-        return left if holds is None else holds
+            link = operands.compare({"in": "==", "not": "!="}.get(sign, sign), left, right)
+            left, result = right, link if result is None else result & link
+        return left if result is None else result
 
     def sum(self) -> Any:
         value = self.product()
         while sign := self.take("+", "-"):
-            value = filter_operands.calculate(sign, value, self.product())
+            value = operands.calculate(sign, value, self.product())
         return value
 
     def product(self) -> Any:
         value = self.signed()
         while sign := self.take("*", "/", "//", "%"):
-            value = filter_operands.calculate(sign, value, self.signed())
+            value = operands.calculate(sign, value, self.signed())
         return value
 
     def signed(self) -> Any:
         if sign := self.take("+", "-"):
-            return filter_operands.calculate(sign, 0, self.nested(self.signed))
+            return operands.calculate(sign, 0, self.nested(self.signed))
         value = self.term()
-        return (
-            filter_operands.calculate("**", value, self.nested(self.signed))
-            if self.take("**")
-            else value
-        )
+        if self.take("**"):
+            return operands.calculate("**", value, self.nested(self.signed))
+        return value
 
     def term(self) -> Any:
         value = self.atom()
@@ -141,9 +139,9 @@ class _Filter:
             if self.tokens[-1][0] != "word":
                 raise self.unexpected()
             if (name := self.tokens.pop()[1]) != "str":
-                filter_operands.check_method(name)
+                operands.check_method(name)
                 self.expect("(")
-                value = filter_operands.call(name, value, *self.items(")"))
+                value = operands.call(name, value, *self.items(")"))
         return value
 
     def atom(self) -> Any:
@@ -152,7 +150,7 @@ class _Filter:
         if opening := self.take(*_CLOSING):
             items, named = self.items(_CLOSING[opening])
             if named:
-                raise InputError("A list holds only values.")
+                raise InputError("A list may contain only values.")
             return items[0] if opening == "(" and len(items) == 1 else items
         if self.tokens[-1][0] in ("sign", "end"):
             raise self.unexpected()
@@ -165,18 +163,16 @@ class _Filter:
         if (kind, text) == ("word", "abs") and self.take("("):
             value = self.nested(self.sum)
             self.expect(")")
-            return filter_operands.call("abs", value, [], {})
+            return operands.call("abs", value, [], {})
         name = self.table.find(text)
         return self.columns.setdefault(name, Column(self.table.frame[name]))
 
     def items(self, closing: str) -> tuple[list[Any], dict[str, Any]]:
-        """What stands between commas, and apart from that any option of a method."""
+        """The comma-separated values up to `closing`, and any keyword arguments among them."""
         items, named = [], {}
         while not self.take(closing):
             kind, word = self.tokens[-1]
-            option = (
-                kind == "word" and word in filter_operands.OPTIONS and word not in self.table.frame
-            )
+            option = kind == "word" and word in operands.OPTIONS and word not in self.table.frame
             if option and self.tokens[-2] == ("sign", "=="):
                 del self.tokens[-2:]
                 named[word] = self.nested(self.condition)

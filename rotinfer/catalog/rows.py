@@ -1,4 +1,4 @@
-"""Where a cluster's stars stood in their source, and how its columns were chosen."""
+"""Which rows of a table are usable stars, and why each of the others is dropped."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.mass_estimators import find_route
+from rotinfer.catalog.mass_estimators import read_estimator
 from rotinfer.catalog.options import MAX_PERIOD, Options
 from rotinfer.catalog.photometry import STAR_COLUMNS, Observable, Photometry
 from rotinfer.catalog.properties import membership, properties
@@ -23,10 +23,15 @@ from rotinfer.stellar import masses
 from rotinfer.stellar.evolved_stars import not_dwarfs
 from rotinfer.stellar.structure import StellarGrid
 
+#: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
+REFERENCE_AGE = 500.0
+_SUMMARIES = ("total", "sum", "mean", "median", "average")
+_EXCLUDED = "excluded by --where"
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The rows of the source, or those of one group of it, in their order."""
+    """Where a cluster's stars stood in their source, and how its columns were chosen."""
 
     rows: pd.Index  #: the position of each in the source, from 0
     labels: pd.Index | None  #: its label there, if the source was a table in memory
@@ -62,32 +67,18 @@ class Origin:
         return replace(self, reasons=pd.Categorical(reasons), dropped_ids=every_id[reasons != ""])
 
 
-#: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
-REFERENCE_AGE = 500.0
-_SUMMARIES = ("total", "sum", "mean", "median", "average")
-_EXCLUDED = "excluded by --where"
-
-
-@dataclass(frozen=True)
-class UsableRows:
-    """The `fields` of a `Cluster` that come from its table, and what to warn of."""
-
-    fields: dict[str, Any]
-    warnings: list[str]
-
-
 def select_stars(
     source: Table, matching: np.ndarray | None, options: Options, *, pooled: bool = True
-) -> UsableRows:
-    """The stars among the `matching` rows, or among all. `pooled` stars share one age."""
+) -> tuple[dict[str, Any], list[str]]:
+    """The fields of a `Cluster` of the `matching` rows (or all), and the warnings to give."""
     columns = Columns(source if matching is None else source.rows(matching), options.columns)
-    stars, route, failures = _read(columns, options)
+    stars, estimator, failures = _read(columns, options)
     reasons = ["", _EXCLUDED, *failures]
     codes = np.select(list(failures.values()), list(range(2, len(reasons))), 0).astype(np.int8)
     keep = codes == 0
     if matching is not None:
-        codes, own = np.ones(len(matching), np.int8), codes
-        codes[matching] = own
+        codes, of_matching = np.ones(len(matching), np.int8), codes
+        codes[matching] = of_matching
     counts = np.bincount(codes, minlength=len(reasons))
     dropped = {reason: int(n) for reason, n in zip(reasons, counts, strict=True) if reason and n}
     if not keep.any():
@@ -115,35 +106,35 @@ def select_stars(
         columns.choices(),
         groups,
     )
-    found = {"stars": frame, "route": route, "n_rows": len(codes), "columns": columns.used}
-    found |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
-    return UsableRows(found, list(dict.fromkeys(columns.warnings)))
+    fields = {"stars": frame, "route": estimator, "n_rows": len(codes), "columns": columns.used}
+    fields |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
+    return fields, list(dict.fromkeys(columns.warnings))
 
 
 def _read(
     columns: Columns, options: Options
 ) -> tuple[dict[str, np.ndarray], str, dict[str, np.ndarray]]:
-    """Each row's numbers, the route to its mass, and by reason the rows that cannot be used."""
+    """Each row's numbers, the name of the mass estimator, and a mask for each reason to drop."""
     age = options.age or REFERENCE_AGE
     has_periods = options.needs_periods or measured(columns, "period") is not None
     period = _period(columns) if has_periods else _no_periods(len(columns.table.frame))
     photometry = Photometry(columns, options.distance_modulus, options.av)
-    route = find_route(photometry, options.grid, age)
-    lacking = f"no {route.name}" + " or parallax" * ("parallax" in columns.used)
+    estimator = read_estimator(photometry, options.grid, age)
+    or_parallax = " or parallax" if "parallax" in columns.used else ""
     probability = membership(columns)
-    mass, mass_err, off_scale = _masses(options.grid, route, age)
+    mass, mass_err, off_scale = _masses(options.grid, estimator, age)
     numbers = (period.values, period.errors_or_zero(), mass, mass_err, probability)
     stars = dict(zip(STAR_COLUMNS[1:], numbers, strict=True))
-    stars |= {route.name: route.values, f"{route.name}_err": route.errors}
-    stars |= properties(photometry, route.name, options)
+    stars |= {estimator.name: estimator.values, f"{estimator.name}_err": estimator.errors}
+    stars |= properties(photometry, estimator.name, options)
     low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
     failures = {
         "a total or an average": _summary_rows(columns.table),
         "period is not a number": period.unreadable,
         "period is only a limit": period.limits,
         "no period": ~(period.values > 0) & has_periods,
-        f"{route.name} is only a limit": route.limits,
-        lacking: np.isnan(route.values),
+        f"{estimator.name} is only a limit": estimator.limits,
+        f"no {estimator.name}{or_parallax}": np.isnan(estimator.values),
         "not a member": probability == 0,
         **({} if options.vetted else not_dwarfs(options.grid, stars, options.distance_modulus)),
         **off_scale,
@@ -154,24 +145,25 @@ def _read(
     stars = {name: values for name, values in stars.items() if measured_by(name) not in unwanted}
     if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
         stars["distance_modulus"] = np.full(len(mass), float(options.distance_modulus))
-    return stars, route.name, failures
+    return stars, estimator.name, failures
 
 
 def _period(columns: Columns) -> Measurement:
     if not columns.table.has_header and "period" not in columns.chosen:
         example = either("columns={'period': 1, 'teff': 2}", "--column period=1 --column teff=2")
         raise InputError(f"{NO_HEADER} Or give the columns by number, as in {example}.")
-    found = measured(columns, "period")
-    if found is None:
+    period = measured(columns, "period")
+    if period is None:
         problem = columns.missing("No column of numbers looks like a rotation period.", "period")
-        cure = "" if columns.doubts("period") else f" Name one with {columns.cure('period')}."
-        raise InputError(problem + cure)
-    facts = columns.facts[found.name]
-    if facts.heading.log == "log":
-        columns.note(f"{found.name} is read as a logarithm to base 10, unless it says otherwise.")
-    if columns.weight("period") < USUAL - 0.5 and not facts.says_rotation:
-        columns.note(f"{found.name} is taken for the rotation period, though it does not say so.")
-    return found
+        if not columns.doubts("period"):
+            problem += f" Name one with {columns.override('period')}."
+        raise InputError(problem)
+    meta = columns.metadata[period.name]
+    if meta.heading.log == "log":
+        columns.note(f"{period.name} is read as a logarithm to base 10, unless it says otherwise.")
+    if columns.weight("period") < USUAL - 0.5 and not meta.says_rotation:
+        columns.note(f"{period.name} is taken for the rotation period, though it does not say so.")
+    return period
 
 
 def _no_periods(n_rows: int) -> Measurement:
@@ -179,30 +171,28 @@ def _no_periods(n_rows: int) -> Measurement:
 
 
 def _masses(
-    grid: StellarGrid, route: Observable, age: float
+    grid: StellarGrid, estimator: Observable, age: float
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Masses, their errors, and by reason the stars that the models do not reach."""
-    mass, errors, least, beyond = route.values, route.errors, grid.min_mass, False
-    if route.name != "mass":
-        mass, errors = masses.masses_from(grid, route.name, route.values, route.errors, age)
-        errors = masses.with_estimator_error(route.name, mass, errors)
+    """Masses, their errors, and a mask for each reason why the models do not reach a star."""
+    mass, errors, least = estimator.values, estimator.errors, grid.min_mass
+    beyond = np.zeros(len(mass), bool)
+    if estimator.name != "mass":
+        mass, errors = masses.masses_from(grid, estimator.name, estimator.values, errors, age)
+        errors = masses.with_estimator_error(estimator.name, mass, errors)
         least = masses.MIN_PHOTOMETRIC_MASS
-        beyond = masses.beyond_isochrone(grid, route.name, route.values, age)  # type: ignore[assignment]
-    return (
-        mass,
-        errors,
-        {
-            f"mass below {least:g} Msun": mass < least,
-            f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
-        },
-    )
+        beyond = masses.beyond_isochrone(grid, estimator.name, estimator.values, age)
+    off_scale = {
+        f"mass below {least:g} Msun": mass < least,
+        f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
+    }
+    return mass, errors, off_scale
 
 
 def _summary_rows(table: Table) -> np.ndarray:
     """The rows at the foot that a spreadsheet adds, known by their first cell."""
-    found, last = np.zeros(len(table.frame), bool), table.frame.iloc[-len(_SUMMARIES) :, 0]
-    found[-len(last) :] = cells.text(last).str.lower().str.rstrip("s:").isin(_SUMMARIES)
-    return found
+    is_summary, last = np.zeros(len(table.frame), bool), table.frame.iloc[-len(_SUMMARIES) :, 0]
+    is_summary[-len(last) :] = cells.text(last).str.lower().str.rstrip("s:").isin(_SUMMARIES)
+    return is_summary
 
 
 def _identifiers(table: Table, name: str | None) -> np.ndarray:
@@ -226,9 +216,10 @@ def _warn_if_pooled(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ..
     if len(groups) > 1:
         name = columns.used["group"]
         quoted = name if name.isidentifier() else f"`{name}`"
+        listed = ", ".join(groups if len(groups) <= 6 else [*groups[:6], "..."])
         columns.warnings.append(
-            f"Column {name} names {len(groups)} clusters ({', '.join(groups[:6])}"
-            f"{', ...' * (len(groups) > 6)}), which are pooled as one. Pick one with "
+            f"Column {name} names {len(groups)} clusters ({listed}), which are pooled as one. "
+            "Pick one with "
             f"{option_text('where', f'{quoted} == {groups[0]!r}')}"
             f"{either('', f', or date each with `age --by {name}`')}."
         )

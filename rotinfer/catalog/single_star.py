@@ -11,30 +11,33 @@ from rotinfer.columns.roles import PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES, me
 from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
 
-#: Values that must be plausible, since a table's would be set aside in silence.
+#: A table's implausible values in these roles are ignored. For one star they are an error.
 _CHECKED = (*PROPERTIES, "av")
 
 
 def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     """A cluster of one, from values named by their roles. `options` are those of `Cluster.load`."""
     table = {role: [_checked(role, values)] for role in values}
-    routes = [role for role in values if role in ("mass", *OBSERVABLES)]
-    magnitudes = [role for role in routes if role in MAGNITUDES]
-    if "mass" not in routes and magnitudes != routes:
-        routes = [role for role in routes if role not in magnitudes]  # the colour gives the mass
+    estimators = [role for role in values if role in ("mass", *OBSERVABLES)]
+    magnitudes = [role for role in estimators if role in MAGNITUDES]
+    if "mass" not in estimators and magnitudes != estimators:
+        # The colour gives the mass.
+        estimators = [role for role in estimators if role not in magnitudes]
     needs_period = options.get("needs_periods", True)
-    if (needs_period and "period" not in values) or len(routes) != 1:
+    if (needs_period and "period" not in values) or len(estimators) != 1:
+        period = "its period, and " if needs_period else ""
         raise InputError(
-            f"One star needs {'its period, and ' * needs_period}one of its mass, teff, magnitude "
+            f"One star needs {period}one of its mass, teff, magnitude "
             "or colour. A magnitude may come with a teff or a colour."
         )
-    light = [role for role in magnitudes if role not in routes]
-    named = {role: role for role in values if measured_by(role) not in light}
+    extra_magnitudes = [role for role in magnitudes if role not in estimators]
+    named = {role: role for role in values if measured_by(role) not in extra_magnitudes}
     options |= {"name": "star", "columns": named}
     (star,) = load_groups(table, subject="this star", **options)
-    for role in set(light) - set(star.stars):
+    for role in set(extra_magnitudes) - set(star.stars):
         warn(
-            f"{option_text(role)} is not used without {option_text('parallax')} or a distance modulus."
+            f"{option_text(role)} is not used without {option_text('parallax')} "
+            "or a distance modulus."
         )
     return star
 

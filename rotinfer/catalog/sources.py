@@ -47,14 +47,14 @@ def read_file(
     tables, checksum = read_tables(path, hints)
     labels = [f"{n} ({table.name})" if table.name else str(n) for n, table in enumerate(tables, 1)]
     if not tables:
-        raise InputError("It holds no table.")
+        raise InputError("It contains no table.")
     if which is not None:
         wanted = str(which).strip().casefold()
-        found = [table for table in tables if table.name.casefold() == wanted]
-        found += [table for n, table in enumerate(tables, 1) if str(n) == wanted]
-        if not found:
+        matching = [table for table in tables if table.name.casefold() == wanted]
+        matching += [table for n, table in enumerate(tables, 1) if str(n) == wanted]
+        if not matching:
             raise InputError(f"It has no table {which!r}. Its tables are {', '.join(labels)}.")
-        return found[0], checksum
+        return matching[0], checksum
     if len(tables) == 1:
         return tables[0], checksum
     merits = [_merit(table, chosen or {}) for table in tables]
@@ -71,13 +71,13 @@ def read_file(
 
 
 def _merit(table: Table, chosen: Mapping[str, str | int | None]) -> tuple[bool, bool]:
-    """Whether a table has periods, and whether it also has a way to masses."""
+    """Whether a table has periods, and whether it also has a mass estimator."""
     try:
         columns = Columns(table, chosen)
     except InputError:
         return False, False
     has_periods = len(columns) > 0 and columns.weight("period") > 0
-    return has_periods, has_periods and bool(Photometry(columns, None, None).ways())
+    return has_periods, has_periods and bool(Photometry(columns, None, None).estimators())
 
 
 def rows_kept(table: Table, where: str | None) -> np.ndarray | None:

@@ -1,1 +1,1 @@
-"""Which column of a table holds which quantity."""
+"""Which column of a table contains which quantity."""

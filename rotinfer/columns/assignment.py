@@ -10,7 +10,7 @@ import numpy as np
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, Claim
 from rotinfer.columns.roles import MASS_ROLES, PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES
-from rotinfer.columns.value_checks import Context
+from rotinfer.columns.value_checks import ValueChecks
 from rotinfer.errors import InputError, option_text, unknown
 from rotinfer.io.table import Table
 
@@ -36,8 +36,8 @@ class Columns:
             if role not in ROLE_NAMES:
                 raise unknown("column role", role, ROLE_NAMES if "_err" in str(role) else ROLES)
         self.table = table
-        self.context = Context(table)
-        self.facts = self.context.facts
+        self.checks = ValueChecks(table)
+        self.metadata = self.checks.metadata
         self.unwanted = {role for role, name in chosen.items() if str(name).lower() == "none"}
         self.chosen = {
             role: table.find(str(name))
@@ -54,13 +54,13 @@ class Columns:
         return len(self.table.frame)
 
     def claims(self, role: str) -> list[Claim]:
-        """Every column that suggests `role`, but those that the user gave another."""
+        """Every column that suggests `role`, except those that the user gave another role."""
         given = {name for other, name in self.chosen.items() if other != "group"}
-        claims = [c for c in self.context.claims(role) if c.name not in given]
-        firsts = any(c.weight and self._body(c) == "A" for c in claims)
+        claims = [c for c in self.checks.claims(role) if c.name not in given]
+        has_primary = any(c.weight and self._component(c) == "A" for c in claims)
         return [
             Claim(c.name, PASSED_OVER, why)
-            if c.weight and (why := self._objection(role, c, firsts))
+            if c.weight and (why := self._objection(role, c, has_primary))
             else c
             for c in claims
         ]
@@ -70,14 +70,14 @@ class Columns:
         if role in self.chosen:
             return [self.chosen[role]]
         best = self.weight(role)
-        found = [c.name for c in self.claims(role) if c.weight == best > 0]
+        names = [c.name for c in self.claims(role) if c.weight == best > 0]
         if role in TEXT_ROLES:
-            return found[:1]
-        if len(found) > 1:
-            first, *others = (self.context.values(role, name) for name in found)
+            return names[:1]
+        if len(names) > 1:
+            first, *others = (self.checks.values(role, name) for name in names)
             if np.isfinite(first).any() and all(np.array_equal(first, o, True) for o in others):
-                return [min(found, key=lambda name: (len(name), name))]
-        return found
+                return [min(names, key=lambda name: (len(name), name))]
+        return names
 
     def weight(self, role: str) -> float:
         """The weight of the best claim to `role`."""
@@ -87,19 +87,21 @@ class Columns:
 
     def take(self, role: str, *, quietly: bool = False) -> str | None:
         """The column for `role`, if any. Rivals with an equal claim are an error."""
-        found = self.candidates(role)
-        if len(found) > 1:
+        names = self.candidates(role)
+        if len(names) > 1:
             raise InputError(
-                f"The {role} could be any of the columns {', '.join(found)}. "
-                f"Choose one with {self.cure(role)}."
+                f"The {role} could be any of the columns {', '.join(names)}. "
+                f"Choose one with {self.override(role)}."
             )
-        if not found:
+        if not names:
             return None
-        (name,), claims = found, self.claims(role)
+        (name,), claims = names, self.claims(role)
         self.use(role, name, next((c.why for c in claims if c.name == name), ""))
         rivals = ", ".join(c.name for c in claims if c.weight and c.name != name)
         if rivals and role not in self.chosen and not quietly:
-            self.note(f"The {role} is {name}, not {rivals}. Change that with {self.cure(role)}.")
+            self.note(
+                f"The {role} is {name}, not {rivals}. Change that with {self.override(role)}."
+            )
         return name
 
     def use(self, role: str, name: str, why: str) -> None:
@@ -118,30 +120,33 @@ class Columns:
         for claim in [] if role in (*self.used, *self.unwanted) else self.doubts(role)[:3]:
             self.note(
                 f"{claim.name} is not used as the {role}: {claim.why}. "
-                f"To use it, give {self.cure(role, claim.name)}."
+                f"To use it, give {self.override(role, claim.name)}."
             )
 
     def doubts(self, role: str) -> list[Claim]:
-        """The columns that were passed over for `role`, less those that describe another."""
+        """The columns passed over for `role`, except the errors and flags of other columns."""
         return [
             claim
             for claim in self.claims(role)
             if claim.weight < POSSIBLE
             and claim.name not in self.used.values()
-            and not self.facts[claim.name].heading.is_error
-            and v.ABOUT[0] not in claim.why
+            and not self.metadata[claim.name].heading.is_error
+            and v.ANNOTATION.reason not in claim.why
         ]
 
     def missing(self, problem: str, *roles: str) -> str:
-        """`problem`, with the columns that were passed over for these roles, or else all."""
+        """An error message: `problem`, then the columns passed over for `roles`, or all columns."""
         doubts = [(role, claim) for role in roles for claim in self.doubts(role)][:6]
         if not doubts:
-            return f"{problem} Its columns are {', '.join(self.facts)}."
+            return f"{problem} Its columns are {', '.join(self.metadata)}."
         reasons = "; ".join(f"{claim.name} ({claim.why})" for _, claim in doubts)
         role, first = doubts[0]
-        return f"{problem} Passed over: {reasons}. {self.cure(role, first.name)} overrides that."
+        return (
+            f"{problem} Passed over: {reasons}. {self.override(role, first.name)} overrides that."
+        )
 
-    def cure(self, role: str, name: str = "NAME") -> str:
+    def override(self, role: str, name: str = "NAME") -> str:
+        """The option that names a column for `role`, as the user would type it."""
         return option_text("columns", name, key=role)
 
     @contextmanager
@@ -158,7 +163,7 @@ class Columns:
 
     def choices(self) -> tuple[Choice, ...]:
         """The columns that were taken, then those that were passed over."""
-        found = [Choice(role, name, self.reasons[role], True) for role, name in self.used.items()]
+        choices = [Choice(role, name, self.reasons[role], True) for role, name in self.used.items()]
         for role in ROLES:
             best, best_ones = self.weight(role), cache(partial(self.candidates, role))
             for claim in self.claims(role):
@@ -170,38 +175,39 @@ class Columns:
                     elif claim.weight == best and len(best_ones()) > 1:
                         why = "another column has an equal claim"
                 if claim.name not in self.used.values():
-                    found.append(Choice(role, claim.name, why, False))
-        return tuple(found)
+                    choices.append(Choice(role, claim.name, why, False))
+        return tuple(choices)
 
-    def _objection(self, role: str, claim: Claim, firsts: bool) -> str | None:
+    def _objection(self, role: str, claim: Claim, has_primary: bool) -> str | None:
         """Why a column is not wanted, or does not belong with the period that was taken.
 
-        `firsts` is whether any column offers the role for the first star of a pair.
+        `has_primary` is whether any column offers the role for the primary star of a binary.
         """
         if role in self.unwanted:
             return "you asked for none"
         if (role, claim.name) in self._overruled:
             return self._overruled[role, claim.name]
-        heading = self.facts[claim.name].heading
-        second = v.SECONDARY & {*heading.words, *self.facts[claim.name].opening.split()}
-        if role == "period":
-            return "it is a second period, or a companion's" if second and not firsts else None
+        heading = self.metadata[claim.name].heading
+        secondary = v.SECONDARY & {*heading.words, *self.metadata[claim.name].opening.split()}
+        if role == "period" and secondary and not has_primary:
+            return "it is a second period, or a companion's"
         if role not in _PER_COMPONENT or "period" not in self.used:
             return None
         period = self.used["period"]
-        own, body = self.facts[period].heading.body, "B" if second else heading.body
-        if own == "B" and not body:
-            body = "A" if self._has_seconds else "B"
-        if not own and body == "B" and not second:  # beside a first, it may be a second estimate
-            own = "B" if firsts else "A"
-        if body and body != (own or "A"):
+        expected = self.metadata[period].heading.component
+        component = "B" if secondary else heading.component
+        if expected == "B" and not component:
+            component = "A" if self._has_secondary else "B"
+        if not expected and component == "B" and not secondary:
+            expected = "B" if has_primary else "A"  # beside an A, it may be a second estimate
+        if component and component != (expected or "A"):
             return f"it is not of the star whose period is {period}"
         return None
 
     @cached_property
-    def _has_seconds(self) -> bool:
-        claims = (c for role in _PER_COMPONENT for c in self.context.claims(role))
-        return any(c.weight and self._body(c) == "B" for c in claims)
+    def _has_secondary(self) -> bool:
+        claims = (c for role in _PER_COMPONENT for c in self.checks.claims(role))
+        return any(c.weight and self._component(c) == "B" for c in claims)
 
-    def _body(self, claim: Claim) -> str:
-        return self.facts[claim.name].heading.body
+    def _component(self, claim: Claim) -> str:
+        return self.metadata[claim.name].heading.component

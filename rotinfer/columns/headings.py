@@ -46,7 +46,7 @@ _LONGEST = 120
 
 @dataclass(frozen=True)
 class Heading:
-    """`words` are those that say what is measured, in lower case. The rest are taken out."""
+    """A parsed heading. `words` say what is measured, without any unit, error or logarithm."""
 
     words: tuple[str, ...]
     unit: str = ""
@@ -54,7 +54,7 @@ class Heading:
     is_error: bool = False
     side: int = 0  #: 1 for the upper side of an interval or an error, -1 for the lower
     dereddened: bool = False
-    body: str = ""  #: "A" or "B", for one star of a pair
+    component: str = ""  #: "A" or "B", for one star of a binary
 
     @property
     def stem(self) -> str:
@@ -62,13 +62,13 @@ class Heading:
 
     @property
     def subject(self) -> str:
-        """What a value shares with its errors and flags."""
+        """The part of the heading that a value shares with its errors and flags."""
         return "".join(word for word in self.words if word not in v.CENTRAL)
 
     def matches(self, pattern: str) -> bool:
-        """Whether the words, less any that names a star of a pair, are `pattern`."""
+        """Whether the words, without any that names a star of a binary, match `pattern`."""
         words = [word for word in self.words if word not in v.PRIMARY | v.SECONDARY | v.STAR]
-        if self.body and words[-1:] in (["a"], ["b"], ["1"], ["2"]):
+        if self.component and words[-1:] in (["a"], ["b"], ["1"], ["2"]):
             words.pop()
         return any(re.fullmatch(pattern, glue.join(words)) for glue in ("_", ""))
 
@@ -87,9 +87,9 @@ def heading_of(name: str) -> Heading:
     words = words_of(name.replace("/", " over "))
 
     def take(kind: frozenset[str] | set[str]) -> list[str]:
-        found = [word for word in words if word in kind]
+        taken = [word for word in words if word in kind]
         words[:] = [word for word in words if word not in kind]
-        return found
+        return taken
 
     spelt_out = {w for w in words if len(w) > 1 and words[1:] and unit_names.is_unit(w)}
     spelt_out -= _KNOWN_OTHERWISE
@@ -112,7 +112,7 @@ def heading_of(name: str) -> Heading:
         log, unit = "", unit or "dex"
     if not unit and words[1:] and _is_unit_suffix(name, words):
         unit = words.pop()
-    return Heading(tuple(words), unit, log, is_error, side, dereddened, _body(name, words))
+    return Heading(tuple(words), unit, log, is_error, side, dereddened, _component(name, words))
 
 
 def words_of(text: str) -> list[str]:
@@ -143,15 +143,19 @@ def _pieces(text: str) -> list[str] | None:
     """`text` as known words, with as few stray letters as can be, and never three together."""
     best: dict[tuple[int, bool], tuple[int, int, list[str]]] = {(0, False): (0, 0, [])}
     for end in range(1, len(text) + 1):
-        best = {at: way for at, way in best.items() if end - at[0] <= _LONGEST_PIECE and way[0] < 4}
+        best = {
+            at: split
+            for at, split in best.items()
+            if end - at[0] <= _LONGEST_PIECE and split[0] < 4
+        }
         for (start, after_stray), (strays, count, pieces) in list(best.items()):
             piece = text[start:end]
             stray = piece not in _PIECES
             if piece and not (stray and (after_stray or len(piece) > 2)):
-                way = strays + stray * len(piece), count + 1, [*pieces, piece]
-                best[end, stray] = min(best.get((end, stray), way), way)
-    ways = [way for (end, _), way in best.items() if end == len(text)]
-    strays, _, pieces = min(ways, default=(0, 0, []))
+                split = strays + stray * len(piece), count + 1, [*pieces, piece]
+                best[end, stray] = min(best.get((end, stray), split), split)
+    splits = [split for (end, _), split in best.items() if end == len(text)]
+    strays, _, pieces = min(splits, default=(0, 0, []))
     return pieces if strays <= 3 and any(len(piece) > 2 for piece in pieces) else None
 
 
@@ -189,14 +193,14 @@ def _is_unit_suffix(name: str, words: list[str]) -> bool:
     return fits and bool(re.search(rf"[\W_]{last}(?![a-z])", name, re.I))
 
 
-def _body(name: str, words: list[str]) -> str:
-    for body, marks, letter, digit in (("B", v.SECONDARY, "b", "2"), ("A", v.PRIMARY, "a", "1")):
+def _component(name: str, words: list[str]) -> str:
+    for star, marks, letter, digit in (("B", v.SECONDARY, "b", "2"), ("A", v.PRIMARY, "a", "1")):
         apart = re.search(rf"(^|[\W_]){letter}(?![a-z0-9])", name, re.I) or re.search(
-            rf"[a-z]{body}(?![a-z0-9])", name
+            rf"[a-z]{star}(?![a-z0-9])", name
         )
         leading = words[:1] == [letter] and QUANTITIES & set(words)
         if marks & set(words) or digit in words[1:]:
-            return body
+            return star
         if words[1:] and apart and (words[-1] == letter or leading):
-            return body
+            return star
     return ""

@@ -1,4 +1,4 @@
-"""A measurement, with the errors and the limit flags that other columns hold for it."""
+"""A measurement, with the errors and the limit flags that other columns give for it."""
 
 import re
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ import numpy as np
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import USUAL, claim
-from rotinfer.columns.conversion import conversion, log_base, measure, typed
-from rotinfer.columns.metadata import Facts
+from rotinfer.columns.conversion import as_written, log_base, measure, unit_factor
+from rotinfer.columns.metadata import ColumnMetadata
 from rotinfer.columns.roles import ERROR_SUFFIXES, ROLES
 from rotinfer.io import cells, unit_names
 
 _LIMIT_MARK = r"[<>≤≥≲≳]=?|[gl]t|(?:upper|lower)(?:[ _]?lim(?:it)?)?|lim(?:it)?|[ul]l"
 _MOST_MARKS = 100
+_FLAG_WORDS = v.LIMIT | v.ANNOTATION.words | v.CENTRAL
+_FLAG_WORDS |= {"l", "f", "n", "sign", "op", "bound", "qualifier"}
 _YES = ("1", "-1", "true", "t", "y", "yes", "u", "l")
 _NO = ("0", "false", "f", "n", "no", "=", *cells.BLANKS)
 
@@ -38,15 +40,15 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
     name = columns.take(role, quietly=quietly)
     if name is None:
         return None
-    found = measure(columns.table, role, name)
-    limits = found.limits | _flagged_limits(columns, role, name)
-    found.values[limits] = np.nan
-    errors = _errors(columns, role, found.values) if ROLES[role].has_errors else None
-    if found.errors is not None:
-        errors = found.errors if errors is None else np.where(errors > 0, errors, found.errors)
+    numbers = measure(columns.table, role, name)
+    limits = numbers.limits | _flagged_limits(columns, role, name)
+    numbers.values[limits] = np.nan
+    errors = _errors(columns, role, numbers.values) if ROLES[role].has_errors else None
+    if numbers.errors is not None:
+        errors = numbers.errors if errors is None else np.where(errors > 0, errors, numbers.errors)
     if errors is not None:
         errors[~(errors >= 0)] = np.nan
-    return Measurement(name, found.values, errors, found.unreadable, limits)
+    return Measurement(name, numbers.values, errors, numbers.unreadable, limits)
 
 
 def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | None:
@@ -58,12 +60,12 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
         if len(sides[-1]) == len(sides[1]) == 1 and len(sides[0]) != 1:
             names = {lower: sides[-1][0], upper: sides[1][0]}
         elif rivals := sides[0] or [
-            name for name in sides[-1] + sides[1] if columns.facts[name].heading.is_error
+            name for name in sides[-1] + sides[1] if columns.metadata[name].heading.is_error
         ]:
             if len(rivals) > 1:
                 columns.note(
                     f"The {plain} could be any of the columns {', '.join(rivals)}, so none is "
-                    f"used. Choose one with {columns.cure(plain)}."
+                    f"used. Choose one with {columns.override(plain)}."
                 )
                 return None
             names = {plain: rivals[0]}
@@ -81,73 +83,76 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
 def _width(
     columns: Columns, role: str, name: str, values: np.ndarray, *, is_side: bool
 ) -> np.ndarray:
-    facts, of = columns.facts[name], columns.facts[columns.used[role]]
-    written = typed(columns.table, role, name)
-    found = written.values
-    base = log_base(facts, found) if facts.heading.log or facts.unit else 0.0
-    if is_side or not facts.unit:
-        central = typed(columns.table, role, of.name).values
-        if not facts.unit and facts.heading.log == of.heading.log:
-            base = log_base(of, central)
-        offsets = np.abs(found - central)
-        ends = is_side and np.sum(offsets < np.abs(found)) > np.isfinite(offsets).sum() / 2
+    """The size of the error in column `name`, in the unit of `role`, however it is written."""
+    meta, parent = columns.metadata[name], columns.metadata[columns.used[role]]
+    written = as_written(columns.table, role, name)
+    width = written.values
+    base = log_base(meta, width) if meta.heading.log or meta.unit else 0.0
+    if is_side or not meta.unit:
+        central = as_written(columns.table, role, parent.name).values
+        if not meta.unit and meta.heading.log == parent.heading.log:
+            base = log_base(parent, central)
+        offsets = np.abs(width - central)
+        ends = is_side and np.sum(offsets < np.abs(width)) > np.isfinite(offsets).sum() / 2
         if role == "feh":  # near zero, an end lies no nearer to the value than an offset does
-            ends = is_side and (facts.heading.side * (found - central) >= 0)[offsets >= 0].all()
-            ends = ends and not facts.heading.is_error and np.nanstd(offsets) < np.nanstd(found)
-        found = offsets if ends else found
-    found = np.abs(found) if is_side or facts.heading.side else found
-    if unit_names.spelt_factor(facts.unit, "") == 0.01:
-        return found * np.abs(values) / 100
+            ends = is_side and (meta.heading.side * (width - central) >= 0)[offsets >= 0].all()
+            ends = ends and not meta.heading.is_error and np.nanstd(offsets) < np.nanstd(width)
+        width = offsets if ends else width
+    width = np.abs(width) if is_side or meta.heading.side else width
+    if unit_names.spelt_factor(meta.unit, "") == 0.01:
+        return width * np.abs(values) / 100
     if base and ROLES[role].is_dimensional:
-        return found * base * values  # an error in the logarithm is a relative one
-    scale = conversion(role, name, facts.unit or of.unit)
-    return found * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))
+        return width * base * values  # an error in the logarithm is a relative one
+    scale = unit_factor(role, name, meta.unit or parent.unit)
+    return width * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))
 
 
 def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
-    """For each side, and 0 for both, the columns that hold an error of the one taken for `role`."""
-    of = columns.facts[columns.used[role]]
-    subject = of.heading.subject
+    """For each side, and 0 for both, the columns with an error of the one taken for `role`."""
+    parent = columns.metadata[columns.used[role]]
+    subject = parent.heading.subject
     free = [
-        f for name, f in columns.facts.items() if name not in (of.name, *columns.chosen.values())
+        f
+        for name, f in columns.metadata.items()
+        if name not in (parent.name, *columns.chosen.values())
     ]
     errors = [f for f in free if f.heading.is_error or f.heading.side]
-    own = [f for f in errors if f.heading.subject == subject]
-    if not own and role != "b_v":  # EB-V is a reddening
-        own = [f for f in free if f.heading.subject == f"e{subject}" and f.name[0] == "e"]
-    if not own:  # `e_Per` serves `Prot`, unless a `Per` is there to own it
-        owned = {f.heading.subject for f in free if not (f.heading.is_error or f.heading.side)}
-        rivals = any(c.weight >= USUAL and c.name != of.name for c in columns.claims(role))
-        own = [
+    matching = [f for f in errors if f.heading.subject == subject]
+    if not matching and role != "b_v":  # EB-V is a reddening
+        matching = [f for f in free if f.heading.subject == f"e{subject}" and f.name[0] == "e"]
+    if not matching:  # `e_Per` serves `Prot`, unless a `Per` is there too
+        others = {f.heading.subject for f in free if not (f.heading.is_error or f.heading.side)}
+        rivals = any(c.weight >= USUAL and c.name != parent.name for c in columns.claims(role))
+        matching = [
             f
             for f in errors
-            if f.heading.is_error and f.heading.subject not in owned and _is_plain(role, f)
+            if f.heading.is_error and f.heading.subject not in others and _is_plain(role, f)
             if not (rivals and role in columns.chosen)
         ]
     for alike in ("log", "dereddened"):
-        own = [f for f in own if getattr(f.heading, alike) == getattr(of.heading, alike)] or own
-    sides = {side: [f.name for f in own if f.heading.side == side] for side in (-1, 0, 1)}
+        wanted = getattr(parent.heading, alike)
+        matching = [f for f in matching if getattr(f.heading, alike) == wanted] or matching
+    sides = {side: [f.name for f in matching if f.heading.side == side] for side in (-1, 0, 1)}
     if [name[:2] for name in sorted(sides[0])] == ["E_", "e_"]:  # the CDS's upper and lower
         return {1: [min(sides[0])], -1: [max(sides[0])], 0: []}
     return sides
 
 
-def _is_plain(role: str, error: Facts) -> bool:
+def _is_plain(role: str, error: ColumnMetadata) -> bool:
     """Whether an error's name gives the quantity and no more."""
-    found = claim(role, Facts(error.heading.stem))
+    suggested = claim(role, ColumnMetadata(error.heading.stem))
     return error.heading.stem == {"period": "p", "mass": "m"}.get(role) or bool(
-        found and found.weight >= USUAL
+        suggested and suggested.weight >= USUAL
     )
 
 
 def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
     """The rows that a column such as `l_Prot`, `st_rotplim` or `Prot_flag` marks as limits."""
-    limits, subject = np.zeros(len(columns), bool), columns.facts[name].heading.subject
-    marks = v.LIMIT | v.ABOUT[1] | v.CENTRAL | {"l", "f", "n", "sign", "op", "bound", "qualifier"}
-    stems = {facts.heading.stem for facts in columns.facts.values()}
-    for other, facts in columns.facts.items():
-        words = facts.heading.words
-        about = "_".join(word for word in words if word not in marks)
+    limits, subject = np.zeros(len(columns), bool), columns.metadata[name].heading.subject
+    stems = {meta.heading.stem for meta in columns.metadata.values()}
+    for other, meta in columns.metadata.items():
+        words = meta.heading.words
+        about = "_".join(word for word in words if word not in _FLAG_WORDS)
         ours = about.replace("_", "") == subject or (role == "period" and not about)
         if not ours and role == "period" and len(about.split("_")) < len(words):
             ours = about in ("p", "per", "period", "prot") and about not in stems
@@ -157,7 +162,7 @@ def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
         named = bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(about))
         if column.dtype.kind in "fiub" and not named:
             continue
-        if cells.text(columns.context.sample.frame[other]).nunique() > _MOST_MARKS:
+        if cells.text(columns.checks.sample.frame[other]).nunique() > _MOST_MARKS:
             continue
         codes, distinct = cells.text(column).factorize()
         texts = distinct.to_series().str.lower()

@@ -19,8 +19,8 @@ _LEAST_IN_UNIT = {"min": 100, "sec": 2000}
 
 
 @dataclass(frozen=True)
-class Facts:
-    """The unit is that of the metadata, if it states one, or else that of the name."""
+class ColumnMetadata:
+    """One column's metadata. Its `unit` is the stated one, or else the one in its name."""
 
     name: str
     stated_unit: str = ""
@@ -51,7 +51,7 @@ class Facts:
 
     @cached_property
     def is_absolute(self) -> bool:
-        """For a magnitude. A capital M is absolute, as in `M_G`."""
+        """Whether a magnitude is absolute. A capital M says so, as in `M_G`."""
         if (
             v.ABSOLUTE & {*self.heading.words, *self.opening.split()}
             or "magabs" in self.ucd.lower()
@@ -67,11 +67,11 @@ class Facts:
         return self.heading.dereddened or bool(said and not said[1])
 
 
-def facts_of(table: Table, name: str) -> Facts:
+def metadata_of(table: Table, name: str) -> ColumnMetadata:
     said = (table.units, table.descriptions, table.ucds)
     unit, description, ucd = (each.get(name, "") for each in said)
     false_unit = False
     if least := _LEAST_IN_UNIT.get(heading_of(name).unit):
         false_unit = bool(unit) and unit_names.spelt_factor(unit, "d") == 1
         false_unit |= not unit and pd.Series(cells.numbers(table.frame[name])[0]).median() < least
-    return Facts(name, unit, description, ucd, false_unit)
+    return ColumnMetadata(name, unit, description, ucd, false_unit)

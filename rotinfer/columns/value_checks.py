@@ -10,7 +10,7 @@ from rotinfer.columns import vocabulary as v
 from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, USUAL, Claim, claim
 from rotinfer.columns.conversion import log_base, measure
 from rotinfer.columns.headings import words_of
-from rotinfer.columns.metadata import Facts, facts_of
+from rotinfer.columns.metadata import ColumnMetadata, metadata_of
 from rotinfer.columns.roles import MASS_ROLES, ROLES, absolute
 from rotinfer.errors import InputError
 from rotinfer.io import cells, unit_names
@@ -27,21 +27,21 @@ _BURNS_DEUTERIUM = 0.0125  # solar masses
 _OTHER_SURVEYS = re.compile(r"sdss|sloan|ps1|pan-?starrs|apass|skymapper|ztf|decam|\bg'", re.I)
 
 
-class Context:
-    """A table, as far as it bears on the meaning of its columns."""
+class ValueChecks:
+    """The claims of a table's columns, tested on a sample of its rows."""
 
     def __init__(self, table: Table) -> None:
         step = -(-len(table.frame) // _SAMPLE_ROWS)
         self.sample = table.rows(np.arange(0, len(table.frame), max(step, 1)))
-        self.facts = {name: facts_of(table, name) for name in table.frame.columns}
+        self.metadata = {name: metadata_of(table, name) for name in table.frame.columns}
         self._claims: dict[str, list[Claim]] = {}
         self._values: dict[tuple[str, str], np.ndarray] = {}
 
     def claims(self, role: str) -> list[Claim]:
         """Every column that suggests `role`, in the table's order."""
         if role not in self._claims:
-            found = filter(None, (claim(role, facts) for facts in self.facts.values()))
-            tested = [self._tested(role, each) for each in found]
+            suggested = filter(None, (claim(role, meta) for meta in self.metadata.values()))
+            tested = [self._tested(role, each) for each in suggested]
             self._claims[role] = self._beside_rotation(tested) if role == "period" else tested
         return self._claims[role]
 
@@ -49,17 +49,17 @@ class Context:
         """The sampled rows of a column, in the role's unit. NaN, if it cannot be converted."""
         if (role, name) not in self._values:
             try:
-                found = measure(self.sample, role, name).values
+                values = measure(self.sample, role, name).values
             except InputError:
-                found = np.full(len(self.sample.frame), np.nan)
-            found.flags.writeable = False
-            self._values[role, name] = found
+                values = np.full(len(self.sample.frame), np.nan)
+            values.flags.writeable = False
+            self._values[role, name] = values
         return self._values[role, name]
 
     def _agreement(self, name: str, others: np.ndarray, tolerance: float) -> np.ndarray:
-        """For each row of `others`, the share of the periods that both fill in which they agree.
+        """The fraction of stars for which column `name` agrees with each row of periods `others`.
 
-        Those that share none with the column `name` are left out.
+        A row with no star in common with the column is left out.
         """
         gaps = np.abs(others - self.values("period", name))
         agreeing = (gaps <= 1e-8 + tolerance * np.abs(others)).sum(axis=1)
@@ -72,112 +72,109 @@ class Context:
 
     @cached_property
     def _orbits(self) -> np.ndarray:
-        found = filter(None, (claim("period", facts) for facts in self.facts.values()))
-        kinds = v.OTHER_CYCLE[0], v.OTHER_BODY[0]
-        return self._periods([each.name for each in found if each.why.endswith(kinds)])
+        suggested = filter(None, (claim("period", meta) for meta in self.metadata.values()))
+        kinds = v.OTHER_CYCLE.reason, v.OTHER_BODY.reason
+        return self._periods([each.name for each in suggested if each.why.endswith(kinds)])
 
     @cached_property
     def orbit_sign(self) -> str | None:
         """A column which shows that the table is about planets or eclipses."""
-        has_bp = any(each.heading.matches(BANDS["bp"].usual) for each in self.facts.values())
-        for name, facts in self.facts.items():
-            words, stem = set(facts.heading.words), facts.heading.stem
+        has_bp = any(each.heading.matches(BANDS["bp"].usual) for each in self.metadata.values())
+        for name, meta in self.metadata.items():
+            words, stem = set(meta.heading.words), meta.heading.stem
             if words & {"flag", "is", "has", "n", "nb", "num", "optical", "host", "cz", "conv"}:
                 continue
-            said = set(words_of(facts.opening)) & v.ORBIT_SIGNS - {"depth", "impact", "koi", "toi"}
+            said = set(words_of(meta.opening)) & v.ORBIT_SIGNS - {"depth", "impact", "koi", "toi"}
             if (
                 words & v.ORBIT_SIGNS
-                or (said and "host" not in facts.opening)
-                or (unit_names.is_planetary(facts.unit) and not self._is_brown_dwarfs(facts))
-                or (stem, facts.unit.casefold()) in _ORBIT_COLUMNS
+                or (said and "host" not in meta.opening)
+                or (unit_names.is_planetary(meta.unit) and not self._is_brown_dwarfs(meta))
+                or (stem, meta.unit.casefold()) in _ORBIT_COLUMNS
                 or re.fullmatch(r"(r_?p|a)_?(over_)?r_?(s|star)|[mr]_p|mp|k_(rv|amp)", stem)
                 or (stem == "rp" and not has_bp and name != "RP")
             ):
                 return name
         return None
 
-    def _is_brown_dwarfs(self, facts: Facts) -> bool:
+    def _is_brown_dwarfs(self, meta: ColumnMetadata) -> bool:
         return bool(
-            claim("mass", facts) and np.any(self.values("mass", facts.name) > _BURNS_DEUTERIUM)
+            claim("mass", meta) and np.any(self.values("mass", meta.name) > _BURNS_DEUTERIUM)
         )
 
     def may_be_a_planets(self, name: str) -> bool:
         """Whether nothing says that a mass or a radius is a star's, and something hints not."""
-        facts = self.facts[name]
-        stellar = v.STAR & {*facts.heading.words, *facts.opening.split()} - {"the", "of", "in"}
-        if stellar or unit_names.spelt_factor(facts.unit, "solMass") == 1:
+        meta = self.metadata[name]
+        stellar = v.STAR & {*meta.heading.words, *meta.opening.split()} - {"the", "of", "in"}
+        if stellar or unit_names.spelt_factor(meta.unit, "solMass") == 1:
             return False
-        return bool(self.orbit_sign) or unit_names.is_planetary(facts.unit)
+        return bool(self.orbit_sign) or unit_names.is_planetary(meta.unit)
 
-    def _tested(self, role: str, found: Claim) -> Claim:
-        if role == "id" or not found.weight:
-            return found
-        facts = self.facts[found.name]
+    def _tested(self, role: str, given: Claim) -> Claim:
+        if role == "id" or not given.weight:
+            return given
+        meta = self.metadata[given.name]
         tests = (self._not_labels,) if role == "group" else (self._bad_values, self._out_of_place)
         for test in tests:
-            if why := test(role, facts, found.weight >= USUAL):
-                return Claim(found.name, PASSED_OVER, why)
+            if why := test(role, meta, given.weight >= USUAL):
+                return Claim(given.name, PASSED_OVER, why)
         if role == "group":
-            return found
-        if role == "mass" and self.may_be_a_planets(facts.name):
+            return given
+        if role == "mass" and self.may_be_a_planets(meta.name):
             why = f"its name, though {self.orbit_sign or 'its unit'} suggests planets"
-            return Claim(found.name, min(found.weight, POSSIBLE), why)
-        return replace(found, weight=found.weight - 0.01 * bool(facts.heading.log))
+            return Claim(given.name, min(given.weight, POSSIBLE), why)
+        return replace(given, weight=given.weight - 0.01 * bool(meta.heading.log))
 
-    def _not_labels(self, role: str, facts: Facts, usual: bool) -> str | None:
-        column = self.sample.frame[facts.name].dropna()
+    def _not_labels(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
+        column = self.sample.frame[meta.name].dropna()
         fractions = column.dtype.kind == "f" and (column % 1).any()
-        if (
-            fractions
-            or column.dtype.kind == "b"
-            or (not usual and 2 * cells.text(column).nunique() > len(column))
-        ):
+        mostly_unique = not usual and 2 * cells.text(column).nunique() > len(column)
+        if fractions or column.dtype.kind == "b" or mostly_unique:
             return "its values are not the names of groups"
         return None
 
-    def _bad_values(self, role: str, facts: Facts, usual: bool) -> str | None:
-        column = self.sample.frame[facts.name]
-        typed = cells.read(column, thousands=role == "teff", unit=ROLES[role].unit)
-        raw = typed.values[np.isfinite(typed.values) & ~cells.sentinels(typed.values)]
-        flags = typed.unreadable.sum() > 1 and np.unique(raw).size < 2
-        if flags or typed.unreadable.all() or (column.dtype.kind == "b" and role != "membership"):
-            return "it holds words or flags, not numbers"
-        if role == "period" and (why := _not_periods(facts, raw, usual)):
+    def _bad_values(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
+        column = self.sample.frame[meta.name]
+        parsed = cells.read(column, thousands=role == "teff", unit=ROLES[role].unit)
+        raw = parsed.values[np.isfinite(parsed.values) & ~cells.sentinels(parsed.values)]
+        flags = parsed.unreadable.sum() > 1 and np.unique(raw).size < 2
+        if flags or parsed.unreadable.all() or (column.dtype.kind == "b" and role != "membership"):
+            return "it contains words or flags, not numbers"
+        if role == "period" and (why := _not_periods(meta, raw, usual)):
             return why
         if role == "membership":
             return None
         try:
-            values = measure(self.sample, role, facts.name).values
+            values = measure(self.sample, role, meta.name).values
         except InputError:  # under a usual name, that is an error if the column is needed
-            return None if usual else f"it is in {facts.unit}"
+            return None if usual else f"it is in {meta.unit}"
         values, (low, high) = values[np.isfinite(values) & (values != 0)], ROLES[role].plausible
         values = values[values > 0] if low > 0 else values
-        unstated = facts.heading.log == "log" and "10" not in facts.description + facts.unit
+        unstated = meta.heading.log == "log" and "10" not in meta.description + meta.unit
         if role == "period" and unstated and values.size and np.median(values) > 60:
             return "it may be a natural logarithm: call it log10_ or ln_"
         needed = usual and (role == "period" or role in MASS_ROLES)
         if values.size and not needed and np.mean((values >= low) & (values <= high)) < 0.5:
             return f"its values, near {np.median(values):.4g}, are not those of a {role}"
-        if role == "feh" and "feh" not in facts.heading.words and values.size > 2:
+        if role == "feh" and "feh" not in meta.heading.words and values.size > 2:
             return "it may be a mass fraction" if ((values > 0) & (values < 0.045)).all() else None
         return None
 
-    def _out_of_place(self, role: str, facts: Facts, usual: bool) -> str | None:
-        if role == "period" and not facts.says_rotation and self.orbit_sign:
+    def _out_of_place(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
+        if role == "period" and not meta.says_rotation and self.orbit_sign:
             orbits = self._orbits
-            if not len(orbits) or (self._agreement(facts.name, orbits, 0.01) > 0.5).any():
+            if not len(orbits) or (self._agreement(meta.name, orbits, 0.01) > 0.5).any():
                 return f"beside {self.orbit_sign} it is likely an orbit"
-        if role == "radius" and not facts.unit and self.may_be_a_planets(facts.name):
+        if role == "radius" and not meta.unit and self.may_be_a_planets(meta.name):
             return f"beside {self.orbit_sign} it is likely a planet's"
-        if role == "radius" and unit_names.is_planetary(facts.unit):
-            return f"it is {v.OTHER_BODY[0]}"
-        return self._not_gaias(facts) if role in _WITH_G else None
+        if role == "radius" and unit_names.is_planetary(meta.unit):
+            return f"it is {v.OTHER_BODY.reason}"
+        return self._not_gaias(meta) if role in _WITH_G else None
 
-    def _not_gaias(self, facts: Facts) -> str | None:
-        name, said = facts.name, f"{facts.name} {facts.description}"
+    def _not_gaias(self, meta: ColumnMetadata) -> str | None:
+        name, said = meta.name, f"{meta.name} {meta.description}"
         if re.search(r"gaia|phot_|e?dr[23]\b", said, re.I) and not _OTHER_SURVEYS.search(said):
             return None
-        if _OTHER_SURVEYS.search(said) or "em.opt.b" in facts.ucd.casefold():
+        if _OTHER_SURVEYS.search(said) or "em.opt.b" in meta.ucd.casefold():
             return "it is another survey's g, not Gaia's G"
         letter = re.search(r"(?<!ma)g", name, re.I)
         if letter is None:
@@ -188,11 +185,11 @@ class Context:
         def beside(*bands: str) -> list[str]:
             forms = (f"{before}{{}}{after}", "{}mag", "{}_mag", "g-{}", "g_{}", "{}-g")
             names = [form.replace("{}", case(band)) for band in bands for form in forms]
-            return [other for other in dict.fromkeys(names) if other in self.facts]
+            return [other for other in dict.fromkeys(names) if other in self.metadata]
 
         sloan = beside("u", "r", "i", "z")
         if letter[0] == "g":
-            sloan = sloan or [n for n in [f"{before}G{after}"] if n in self.facts]
+            sloan = sloan or [n for n in [f"{before}G{after}"] if n in self.metadata]
         elif not name.isupper() or (not beside("z") and (len(sloan) < 2 or beside("v"))):
             return None  # a capital G is Gaia's, unless all is in capitals
         if sloan and not beside("bp", "rp"):
@@ -201,7 +198,7 @@ class Context:
 
     def _beside_rotation(self, claims: list[Claim]) -> list[Claim]:
         """A bare `Period` that a labelled rotation period contradicts has no better claim."""
-        spins = [c for c in claims if c.weight and self.facts[c.name].says_rotation]
+        spins = [c for c in claims if c.weight and self.metadata[c.name].says_rotation]
         if not spins:
             return claims
         best = max(spins, key=lambda spin: spin.weight)
@@ -217,13 +214,13 @@ class Context:
         return list(map(tested, claims))
 
 
-def _not_periods(facts: Facts, raw: np.ndarray, usual: bool) -> str | None:
-    if log_base(facts, raw) or raw.size < 5:
+def _not_periods(meta: ColumnMetadata, raw: np.ndarray, usual: bool) -> str | None:
+    if log_base(meta, raw) or raw.size < 5:
         return None
     if np.unique(raw[raw < 0]).size > max(2, 0.1 * raw.size) and np.abs(raw).max() < 5:
         return "its values look like logarithms: call it log10_ or ln_"
     if not usual and not (raw % 1).any() and np.unique(raw).size <= 4 and raw.max() < 10:
         return "its values look like codes"
-    if facts.heading.words[:1] == ("p",) and not (usual or facts.unit) and raw.max() <= 1:
+    if meta.heading.words[:1] == ("p",) and not (usual or meta.unit) and raw.max() <= 1:
         return "its values may be probabilities"
     return None

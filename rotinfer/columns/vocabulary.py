@@ -1,11 +1,24 @@
 """The words that headings and descriptions are made of, by what they do to a column's meaning."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Meaning(NamedTuple):
+    """Why a column is not the quantity that it mentions, and the words that show it."""
+
+    reason: str
+    words: frozenset[str]
+
+    def shown_by(self, words: Iterable[str]) -> "Meaning":
+        return Meaning(self.reason, frozenset(words))
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-#: Words that change nothing.
+#: Words that do not change a heading's meaning.
 STAR = _words("st star stars stellar host the of in surface")
 ROTATION = _words("rot rotation rotational spin spot")
 #: Of several columns for one quantity, these mark the one to use, and a measured one.
@@ -31,9 +44,10 @@ PRIMARY = _words("pri prim primary")
 SECONDARY = _words("sec secondary second comp companion donor")
 PLANET = _words("pl planet planets planetary exoplanet")
 
-#: For each way of being something else: the reason to give, and the words that show it.
-BOUND = "a bound", LIMIT | _words("min max minimum maximum bound range cutoff thresh threshold")
-OTHER_BODY = (
+BOUND = Meaning(
+    "a bound", LIMIT | _words("min max minimum maximum bound range cutoff thresh threshold")
+)
+OTHER_BODY = Meaning(
     "that of another body",
     PLANET
     | _words(
@@ -42,7 +56,7 @@ OTHER_BODY = (
         "air ccd detector ambient eq equilibrium corona coronal flare center centre central virial"
     ),
 )
-DERIVED = (
+DERIVED = Meaning(
     "derived from it, or a difference or ratio",
     _words(
         "ratio over frac fraction rel relative norm normalized normalised scaled diff difference "
@@ -52,7 +66,7 @@ DERIVED = (
         "range corr correction correlation factor index slope rossby"
     ),
 )
-ABOUT = (
+ANNOTATION = Meaning(
     "a flag, a count or a statistic",
     _words(
         "flag flags flg ref refs reference bibcode source src origin prov provenance qual quality "
@@ -61,7 +75,7 @@ ABOUT = (
         "bin bins rank percent is has id name step grid weight epoch phase ok good reliable"
     ),
 )
-MODEL = (
+MODEL = Meaning(
     "a model's, not a measurement",
     _words(
         "pred predicted prediction expected expect exp model modeled modelled mod theory theo "
@@ -69,8 +83,8 @@ MODEL = (
         "gyro gyrochrone forecast"
     ),
 )
-#: Periods that are not a star's rotation, and rotation that was not measured from its light.
-OTHER_CYCLE = (
+#: Periods that are not a star's rotation, and rotation that was not measured from a light curve.
+OTHER_CYCLE = Meaning(
     "that of an orbit or another cycle",
     _words(
         "orb orbit orbital binary eb sb ecl eclipse eclipsing transit transits bls tls rv ttv nss "
@@ -79,14 +93,16 @@ OTHER_CYCLE = (
         "visibility spacing kepl keplerian sync synchronous"
     ),
 )
-INFERRED_PERIOD = (
-    MODEL[0],
+INFERRED_PERIOD = Meaning(
+    MODEL.reason,
     _words(
         "init initial ini zams crit critical break breakup inj injected vsini activity rhk "
         "chromospheric inferred implied"
     ),
 )
-NOT_MEMBERSHIP = "not that of membership", _words("non not no field fld bkg background contam")
+NOT_MEMBERSHIP = Meaning(
+    "not that of membership", _words("non not no field fld bkg background contam")
+)
 
 #: Any of these in a heading shows that the table is about planets or eclipses.
 ORBIT_SIGNS = PLANET | _words(
@@ -145,7 +161,7 @@ JOINED = {
 KNOWN = frozenset().union(
     *(STAR, ROTATION, ADOPTED, OBSERVED, CENTRAL, METHODS, ERROR, UPPER, LOWER, LOGARITHM),
     *(ABSOLUTE, DEREDDENED, SECONDARY, ORBIT_SIGNS, WHOLE, SPELT_OUT),
-    *(kind[1] for kind in (BOUND, OTHER_BODY, DERIVED, ABOUT, MODEL, OTHER_CYCLE, INFERRED_PERIOD)),
-    NOT_MEMBERSHIP[1],
+    *(kind.words for kind in (BOUND, OTHER_BODY, DERIVED, ANNOTATION, MODEL, OTHER_CYCLE)),
+    *(INFERRED_PERIOD.words, NOT_MEMBERSHIP.words),
     _words("mag magnitude color colour eff effective day days hour hours hrs msun rsun obj object"),
 )

@@ -37,7 +37,7 @@ def parsing(kind: str) -> Iterator[None]:
 
 
 def from_memory(source: Any) -> Table:
-    """A DataFrame, an astropy Table or a mapping of columns. Any column may hold Quantities."""
+    """A DataFrame, an astropy Table or a mapping of columns. Any column may contain Quantities."""
     if hasattr(source, "colnames"):
         return replace(_from_astropy(source), labels=pd.RangeIndex(len(source)))
     units = {}
@@ -91,7 +91,7 @@ def read_votable(text: str) -> list[Table]:
     if re.search(r"<STREAM[^>]*\bhref", text, re.I):
         raise InputError("Its data lie in another file. Save the VOTable with them inside.")
     with parsing("VOTable"):
-        check_shapes(limits.of_votable(text))
+        check_shapes(limits.votable_shapes(text))
         document = votable.parse(io.BytesIO(re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()))
         return [
             _from_astropy(part.to_table(use_names_over_ids=True), part.name or part.ID or "")
@@ -104,16 +104,16 @@ def read_fits(data: bytes) -> list[Table]:
     from astropy.table import Table as AstropyTable
 
     tables = []
-    with parsing("FITS file"), fits.open(io.BytesIO(data)) as parts:
-        found = [part for part in parts if isinstance(part, fits.BinTableHDU | fits.TableHDU)]
-        check_shapes((part.header["NAXIS2"], part.header["TFIELDS"]) for part in found)
-        for part in found:
-            table, header = AstropyTable.read(part, unit_parse_strict="silent"), part.header
+    with parsing("FITS file"), fits.open(io.BytesIO(data)) as hdus:
+        extensions = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+        check_shapes((hdu.header["NAXIS2"], hdu.header["TFIELDS"]) for hdu in extensions)
+        for hdu in extensions:
+            table, header = AstropyTable.read(hdu, unit_parse_strict="silent"), hdu.header
             for n, column in enumerate(table.itercols(), start=1):
                 comment = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
                 column.description = column.description or comment
                 column.meta.setdefault("ucd", header.get(f"TUCD{n}", header.get(f"UCD__{n}")))
-            tables.append(replace(_from_astropy(table, part.name), largest_first=True))
+            tables.append(replace(_from_astropy(table, hdu.name), largest_first=True))
     if not tables:
         raise InputError("It is a FITS file with no table in it, or one truncated before it.")
     return tables
@@ -158,11 +158,11 @@ def _from_astropy(table: Any, title: str = "") -> Table:
 def _unit_of(column: Any) -> str:
     if not hasattr(getattr(column, "unit", None), "to_string"):
         return ""
-    return str(column.unit) or DIMENSIONLESS * hasattr(column, "to_value")
+    return str(column.unit) or (DIMENSIONLESS if hasattr(column, "to_value") else "")
 
 
 def _without_unit(column: Any, name: str) -> tuple[Any, str]:
-    """Plain numbers and their unit, from a Quantity or a sequence of them. Else what was given."""
+    """Split a Quantity, or a sequence of them, into numbers and unit. Others have no unit."""
     if unit := _unit_of(column):
         values = np.asarray(getattr(column, "unmasked", column), dtype=float)
         return np.where(getattr(column, "mask", False), np.nan, values)[()], unit

@@ -16,7 +16,7 @@ BLANKS = (
 )
 #: Numbers that mean "no value" wherever they stand, as does anything beyond 1e19.
 _SENTINELS = (-99999.0, -9999.0, -999.0, -99.0, -99.9, -99.99, 999.0, 9999.0, 99999.0, 999999.0)
-#: Numbers that mean it where they stand out from the rest of their column.
+#: Numbers that mean "no value" only where they stand out from the rest of their column.
 _NINES = [round(10**whole - 10**-part, part) for whole in range(1, 6) for part in range(7)][2:]
 _ROUND = (88.88, 888.0, 100.0, 1000.0, 1e4, 1e5)
 NUMBER = re.compile(r"[-+−]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?")
@@ -36,13 +36,13 @@ _SPELLINGS = {r"\pm": "±", "−": "-", "–": "-", ", ": " ", ",": ".", r"\sim"
 
 @dataclass
 class Numbers:
-    """A column's cells. Only `values` has a number for each; the rest may hold one for all."""
+    """A column's cells as numbers. Each array has one entry for each cell."""
 
     values: np.ndarray  #: NaN where a cell is blank, unreadable or a limit
     unreadable: np.ndarray
     limits: np.ndarray
     errors: np.ndarray | None = None  #: those written in the cells, if any is
-    scales: np.ndarray | None = None  #: from a unit written in the cell to ours, or NaN
+    scales: np.ndarray | None = None  #: the factor from a unit written in the cell, or NaN
 
 
 def text(column: pd.Series) -> pd.Series:
@@ -65,14 +65,14 @@ def is_measurement(cell: str) -> bool:
 
 
 def numbers(column: pd.Series, *, thousands: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The column as floats, NaN where it has no value, and which cells held unreadable text."""
-    found = read(column, thousands=thousands)
-    found.values[sentinels(found.values)] = np.nan
-    return found.values, found.unreadable
+    """The column as floats, NaN where it has no value, and which cells are unreadable text."""
+    parsed = read(column, thousands=thousands)
+    parsed.values[sentinels(parsed.values)] = np.nan
+    return parsed.values, parsed.unreadable
 
 
 def read(column: pd.Series, *, thousands: bool = False, unit: str | None = None) -> Numbers:
-    """What the cells hold, sentinels included. `unit` is ours, for cells that state their own.
+    """Parse the cells, keeping sentinels. A cell that states a unit gets a factor to `unit`.
 
     A comma is a decimal mark. With `thousands`, for values that run into them, a comma or a
     space before three digits is a separator instead.
@@ -86,12 +86,15 @@ def read(column: pd.Series, *, thousands: bool = False, unit: str | None = None)
     codes, distinct = pd.factorize(words[rest])
     cells = np.array([_cell(cell, thousands, unit) for cell in distinct]).reshape(-1, 5)[codes]
     values[rest], unreadable[rest], limits[rest] = cells.T[:3]
-    found = Numbers(values, unreadable, limits)
-    for name, own in (("errors", cells[:, 3]), ("scales", cells[:, 4])):
-        if np.isfinite(own).any():
-            setattr(found, name, np.full(len(values), np.nan))
-            getattr(found, name)[rest] = own
-    return found
+
+    def for_all_rows(parsed: np.ndarray) -> np.ndarray | None:
+        if not np.isfinite(parsed).any():
+            return None
+        filled = np.full(len(values), np.nan)
+        filled[rest] = parsed
+        return filled
+
+    return Numbers(values, unreadable, limits, for_all_rows(cells[:, 3]), for_all_rows(cells[:, 4]))
 
 
 def sentinels(values: np.ndarray, *, measured: bool = True) -> np.ndarray:
@@ -142,11 +145,8 @@ def _cell(cell: str, thousands: bool, unit: str | None) -> tuple[float, bool, bo
         return nan, False, True, nan, nan
     word = match["word"] or ""
     scale = unit_names.spelt_factor(word, unit) if unit is not None and word else None
-    if (
-        (len(word) > 1 or word == "%")
-        and not scale
-        and (unit is not None or not unit_names.is_unit(word))
-    ):
+    needs_meaning = (len(word) > 1 or word == "%") and not scale
+    if needs_meaning and (unit is not None or not unit_names.is_unit(word)):
         return nan, True, False, nan, nan
 
     def number(group: str) -> float:

@@ -26,7 +26,7 @@ _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(
 _EXACT_INTEGER = re.compile(r"\d{16,}")
 NO_HEADER = (
     "No header row was found that names every column. Put the names above the numbers, with the "
-    "same separator, and quote any cell that holds that separator."
+    "same separator, and quote any cell that contains that separator."
 )
 
 
@@ -86,7 +86,7 @@ def read_delimited(text: str, hints: NameHints) -> Table:
 
 
 def _without_header(text: str, lines: list[str]) -> Table:
-    """Numbered columns, split at whichever separator lays bare the most numbers."""
+    """Numbered columns, split at whichever separator yields the most numbers."""
 
     def count(separator: str) -> int:
         rows = [row for row in _split(lines[:200], separator) if not row.commented]
@@ -106,7 +106,7 @@ def _without_header(text: str, lines: list[str]) -> Table:
 
 
 def _long_integers(names: list[str], rows: list[_Row]) -> list[str]:
-    """The columns that floats would round."""
+    """The columns of integers so long that floats would round them, such as Gaia IDs."""
     return [
         name
         for column, name in enumerate(names)
@@ -123,15 +123,15 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
             line = line.replace("\t", " ").strip()
         if line.strip(f" {separator}") and not _RULE.fullmatch(line):
             try:
-                found = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
                 continue
-            rows.append(_Row(number, [cell.strip() for cell in found], commented))
+            rows.append(_Row(number, [cell.strip() for cell in fields], commented))
     return rows
 
 
 def _find_header(rows: list[_Row], separator: str, hints: NameHints) -> _Row | None:
-    """The row of words, as wide as the numbers below it, that names the most roles."""
+    """The row of words, as wide as the numbers below it, with the most known names."""
     best: tuple[tuple[int, ...], _Row] | None = None
     measured = [row for row in rows if row.is_data]
     for index, row in enumerate(rows):
@@ -220,21 +220,16 @@ def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> p
         raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
     if not (filled := frame.notna().any(axis=1)).all():
         frame = frame[filled].reset_index(drop=True)
-    last_line = body.last_line
-    last = _split([last_line], separator)
-    if (
-        last
-        and len(last[0].cells) < len(names)
-        and last[0].is_data
-        and not names[-1].startswith("column")
-    ):
-        raise InputError(f"It is truncated: its last line, {last_line[:60]!r}, stops mid-row.")
+    for last in _split([body.last_line], separator):
+        if len(last.cells) < len(names) and last.is_data and not names[-1].startswith("column"):
+            shown = body.last_line[:60]
+            raise InputError(f"It is truncated: its last line, {shown!r}, stops mid-row.")
     wrong = frame.pop(spare).notna()
     if by_spaces and frame[names[-1]].dtype.kind not in "fiub":
         wrong |= cells.text(frame[names[-1]]) == ""
     if wrong.any():
         raise InputError(
             f"Data row {wrong.idxmax() + 1} does not have the {len(names)} cells of the header. "
-            "Quote any cell that holds the separator, and mark a missing value with NaN."
+            "Quote any cell that contains the separator, and mark a missing value with NaN."
         )
     return frame

@@ -20,7 +20,7 @@ from rotinfer.io.delimited import NameHints, read_delimited
 from rotinfer.io.table import Table
 from rotinfer.system.files import protect
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -76,7 +76,7 @@ def _contents(path: Path) -> tuple[bytes, str]:
 
 
 def _read_all(stream: io.BufferedIOBase) -> bytes:
-    """In pieces, because one read up to the limit would reserve that much memory."""
+    """Read a stream in pieces: one read up to the size limit would reserve that much memory."""
     whole = io.BytesIO()
     while piece := stream.read(2**20):
         whole.write(piece)
@@ -85,7 +85,7 @@ def _read_all(stream: io.BufferedIOBase) -> bytes:
 
 
 def _decode(data: bytes) -> str:
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)][:1]
     for name, zeros in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):
         if not encodings and zeros.count(0) > 0.9 * len(zeros):
             encodings = [name]
@@ -129,7 +129,7 @@ def _read_text(text: str, path: Path, hints: NameHints) -> list[Table]:
     names = re.findall(r"^#Table\b(?:.*\n#Name:)?(.*)", text, re.M) if "#" in text else []
     if len(names) > 1:  # from VizieR
         parts = re.split(r"^#Table\b", text, flags=re.M)[1:]
-        return _each(zip(names, (f"#{part}" for part in parts), strict=True), hints)
+        return _read_each(zip(names, (f"#{part}" for part in parts), strict=True), hints)
     return [_with_readme(text, path) or read_delimited(text, hints)]
 
 
@@ -156,13 +156,13 @@ def _with_readme(text: str, path: Path) -> Table | None:
 
 
 def _read_workbook(data: bytes, hints: NameHints) -> list[Table]:
-    """The sheets that hold a table, by way of text, so that titles are skipped alike."""
+    """The sheets that contain a table. Each is read as text, so that its title rows are skipped."""
     with astropy_formats.parsing("xlsx workbook"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 raise InputError("It is a zip archive, not an xlsx workbook. Unpack it first.")
             limits.check_bytes(sum(member.file_size for member in archive.infolist()))
-            limits.check_shapes(limits.of_sheet(archive.read(n)) for n in archive.namelist())
+            limits.check_shapes(limits.sheet_shape(archive.read(n)) for n in archive.namelist())
         sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, header=None, dtype=object)
     every_cell = (cell for sheet in sheets.values() for cell in sheet.to_numpy().flat)
     limits.check_bytes(sum(len(cell) for cell in every_cell if isinstance(cell, str)))
@@ -171,11 +171,11 @@ def _read_workbook(data: bytes, hints: NameHints) -> list[Table]:
         sheet = sheet.map(lambda cell: " ".join(str(cell).split()), na_action="ignore")
         return sheet.to_csv(sep="\t", header=False, index=False)
 
-    return _each(((name, flat(sheet)) for name, sheet in sheets.items()), hints)
+    return _read_each(((name, flat(sheet)) for name, sheet in sheets.items()), hints)
 
 
-def _each(texts: Iterable[tuple[str, str]], hints: NameHints) -> list[Table]:
-    """Those of the named texts that hold a table."""
+def _read_each(texts: Iterable[tuple[str, str]], hints: NameHints) -> list[Table]:
+    """Read each (name, text) as a delimited table, and skip those that contain none."""
     tables, failures = [], []
 
     def read() -> Iterator[tuple[int, int]]:

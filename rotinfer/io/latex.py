@@ -1,4 +1,4 @@
-"""Tables in a paper's source. The markup is reduced to plain text, which astropy then reads."""
+"""Tables in LaTeX source. The markup is reduced to plain text, which astropy then reads."""
 
 import re
 
@@ -80,11 +80,11 @@ def _read(written: list[str]) -> Table | None:
 
 
 def _cells(row: str) -> list[str]:
-    found = []
+    texts = []
     for cell in re.split(r"(?<!\\)&", row):
         span = re.search(rf"\\multicolumn\s*\{{(\d{{1,2}})\}}\s*{_GROUP}", cell)
-        found += [_plain(cell.replace(span[0], ""))] * int(span[1]) if span else [_plain(cell)]
-    return found
+        texts += [_plain(cell.replace(span[0], ""))] * int(span[1]) if span else [_plain(cell)]
+    return texts
 
 
 def _plain(cell: str) -> str:

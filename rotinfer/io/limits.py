@@ -8,13 +8,11 @@ from itertools import zip_longest
 
 from rotinfer.errors import InputError
 
-#: After decompression.
-MAX_BYTES = 500_000_000
+MAX_BYTES = 500_000_000  #: after decompression
 MAX_COLUMNS = 2_000
 MAX_ROWS = 3_000_000
 MAX_CELLS = 30_000_000
-#: The characters in a line of text.
-MAX_LINE = 1_000_000
+MAX_LINE = 1_000_000  #: characters in a line of text
 
 
 class TooLargeError(InputError):
@@ -34,7 +32,7 @@ def check_shape(rows: int = 0, columns: int = 0) -> None:
 
 
 def check_shapes(shapes: Iterable[tuple[int, int]]) -> None:
-    """Take the rows and columns of each table in a file. Their rows and cells are added up."""
+    """Check the (rows, columns) of a file's tables. The limits apply to their totals."""
     all_rows = cells = 0
     for rows, columns in shapes:
         all_rows, cells = all_rows + rows, cells + rows * columns
@@ -74,8 +72,8 @@ _LAST_FILLED = re.compile(rb""".*\sr=["']([A-Z]{1,3})(\d{1,18})["'][^<>]*(?<!/)>
 _BYTES = {"short": 2, "unicodeChar": 2, "int": 4, "float": 4, "long": 8, "double": 8}
 
 
-def of_sheet(xml: bytes) -> tuple[int, int]:
-    """How far the filled cells of an xlsx sheet reach. The gaps take memory too."""
+def sheet_shape(xml: bytes) -> tuple[int, int]:
+    """The (rows, columns) that the filled cells of an xlsx sheet span. Gaps take memory too."""
     check_shape(rows=xml.count(b"<row") - 1)
     rows = columns = start = 0
     for number, end in enumerate(_ROW_END.finditer(xml), start=1):
@@ -89,8 +87,8 @@ def of_sheet(xml: bytes) -> tuple[int, int]:
     return max(rows - 1, 0), columns
 
 
-def of_votable(text: str) -> Iterator[tuple[int, int]]:
-    """Binary rows are counted as if each were as short as its fields allow."""
+def votable_shapes(text: str) -> Iterator[tuple[int, int]]:
+    """Each table's (rows, columns). Binary rows are taken to be as short as their fields allow."""
     root = re.search(r"<(\w+:)VOTABLE", text[:200_000])
     tag = f"<{root[1] if root else ''}"
     tables = list(re.finditer(rf"{tag}TABLE\b([^<>]*)", text))
@@ -109,7 +107,7 @@ def of_votable(text: str) -> Iterator[tuple[int, int]]:
 
 
 def _field_bytes(attributes: str) -> int:
-    """The least that a cell of a VOTable's field takes."""
+    """The fewest bytes that a cell of a VOTable's field takes."""
     shape = _attribute("arraysize", attributes)
     if "*" in shape:
         return 4
@@ -118,12 +116,12 @@ def _field_bytes(attributes: str) -> int:
 
 
 def _attribute(name: str, attributes: str) -> str:
-    found = re.search(rf"""\b{name}\s*=\s*["']([^"']*)""", attributes)
-    return found[1] if found else ""
+    match = re.search(rf"""\b{name}\s*=\s*["']([^"']*)""", attributes)
+    return match[1] if match else ""
 
 
 def check_parquet(data: bytes) -> None:
-    """A Parquet file states its shape, but stores a repeated text or list only once."""
+    """Check a Parquet file's shape, and its size once repeated texts and lists are expanded."""
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(data))

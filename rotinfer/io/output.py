@@ -28,7 +28,7 @@ _UNITS = {
     r"torque_erg.*": "erg",
     r"ks|g|(bp|v|g|b|j)_(rp|ks|v|i)": "mag",
 }
-#: The other formats have no such unit.
+#: The formats that accept dex as a unit.
 _KNOW_DEX = ("ascii.ecsv", "ascii.ipac", "ascii.latex", "parquet")
 
 
@@ -72,7 +72,7 @@ def _workbook(table: "pd.DataFrame") -> bytes:
 
 
 def _through_astropy(kind: str, table: "pd.DataFrame") -> bytes:
-    """FITS and the tables of fixed width hold only ASCII, so other letters are escaped there."""
+    """Write with astropy. FITS and fixed-width tables allow only ASCII, so the rest is escaped."""
     import numpy as np
     from astropy.table import Table
 

@@ -76,7 +76,7 @@ def logarithm(unit: str) -> tuple[float, str]:
 
 
 def spelt_factor(stated: str, wanted: str) -> float | None:
-    """`factor`, for the plain spellings alone."""
+    """The factor from the `stated` unit to the `wanted` one, if `_FACTORS` has its spelling."""
     return None if re.search(r"\d|/", stated) else _FACTORS.get(wanted, {}).get(_spelling(stated))
 
 

@@ -1,4 +1,4 @@
-"""The photometric bands and colours. Roles, routes to mass and extinction all follow from here.
+"""The photometric bands and colours. Roles, mass estimators and extinctions follow from here.
 
 A colour's relation to temperature is the column of its name in `data/dwarf_sequence.csv`. Names are
 patterns for a column's heading, in lower case with its words joined by `_`.
@@ -16,7 +16,7 @@ class Band:
 
     extinction: float  #: over A_V
     in_colour: str  #: how the heading of a colour spells it
-    usual: str  #: headings that settle the matter
+    usual: str  #: headings that certainly mean this band
     possible: str = "(?!)"  #: headings that serve if there is no usual one
 
 
@@ -53,13 +53,13 @@ BANDS = {
 }
 #: The bands whose absolute magnitude gives a mass, best first. All but Ks need a colour with Ks.
 MAGNITUDES = ("ks", "g")
-#: Best first, as routes to mass.
+#: Best first, as mass estimators.
 COLOURS = {
     "bp_rp": Colour("bp", "rp"),
     "v_ks": Colour("v", "ks"),
     "g_ks": Colour("g", "ks"),
     "b_v": Colour("b", "v"),
 }
-#: What gives a mass, best first. Magnitudes are absolute, and all are dereddened.
+#: The mass estimators, best first. Magnitudes are absolute, and all are dereddened.
 OBSERVABLES = (*MAGNITUDES, "teff", *COLOURS)
 EXTINCTION = {name: each.extinction for table in (BANDS, COLOURS) for name, each in table.items()}

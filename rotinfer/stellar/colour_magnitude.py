@@ -1,4 +1,4 @@
-"""How far stars lie above the model sequence of each age, at their own temperature and [Fe/H]."""
+"""Stars in the colour-magnitude diagram: their offsets from the isochrone of each age."""
 
 from dataclasses import dataclass, fields
 from functools import cache
@@ -12,9 +12,9 @@ from rotinfer.stellar.masses import FEH_STEP, dwarf_sequence, isochrone
 from rotinfer.stellar.metallicity import FEH_RANGE, at_metallicity, usable_feh
 from rotinfer.stellar.temperatures import column, error_of, temperatures
 
-#: log10(age / Myr) of the sequences: close together to 250 Myr, and then two old ones.
+#: log10(age / Myr) of the isochrones: close together to 250 Myr, and then two old ones.
 LOG_AGES = np.append(np.linspace(0, 2.4, 49), [2.8, 3.4])
-#: Light dates stars of these temperatures in kelvin.
+#: The temperatures in kelvin at which stars get an isochrone age.
 TEFF_RANGE = (3100.0, 6700.0)
 #: Fainter than this in dereddened G, a star's BP-RP is often too blue, and is not used.
 FAINTEST_G = 17.5
@@ -22,9 +22,9 @@ FAINTEST_G = 17.5
 WORST_ERROR = 0.4
 
 _TEFF = np.arange(TEFF_RANGE[0], TEFF_RANGE[1] + 1, 25)
-_SETTLED = int(np.searchsorted(LOG_AGES, 2.19))
-#: The model sequence is tied to medians that include pairs. In the bundled clusters of 35 to 135
-#: Myr, single stars lie below it by this many magnitudes, and this many kelvin to its blue side.
+_MAIN_SEQUENCE = int(np.searchsorted(LOG_AGES, 2.19))
+#: The isochrones are tied to medians that include unresolved binaries. In the bundled clusters of
+#: 35 to 135 Myr, single stars are fainter by this many magnitudes, and bluer by this many kelvin.
 _BELOW, _BLUER = 0.04, 30.0
 _PHOTOMETRY = 0.02  # mag
 _UNSEEN_SCATTER = 0.5e-3  # mag for each kelvin past the heaviest model star
@@ -32,7 +32,7 @@ _UNSEEN_SCATTER = 0.5e-3  # mag for each kelvin past the heaviest model star
 
 @dataclass(frozen=True)
 class MagnitudeOffsets:
-    """The stars that light can date. MagnitudeOffsets and their errors are in magnitudes."""
+    """The stars that can get an isochrone age. Offsets and their errors are in magnitudes."""
 
     rows: np.ndarray  #: their places in the table
     teff: np.ndarray
@@ -54,13 +54,8 @@ def photometry(stars: pd.DataFrame) -> pd.DataFrame:
     in_g = np.isfinite(column(stars, "g"))
     magnitude = np.where(in_g, column(stars, "g"), column(stars, "ks"))
     error = np.where(in_g, error_of(stars, "g", 0.0), error_of(stars, "ks", 0.0))
-    colours = pd.DataFrame(
-        {
-            name + end: column(stars, name + end)
-            for name in (*COLOURS, "teff")
-            for end in ("", "_err")
-        }
-    )
+    names = [name + suffix for name in (*COLOURS, "teff") for suffix in ("", "_err")]
+    colours = pd.DataFrame({name: column(stars, name) for name in names})
     colours["g_ks"] = colours.g_ks.fillna(pd.Series(column(stars, "g") - column(stars, "ks")))
     teff, _ = temperatures(colours, (*COLOURS, "teff"))
 
@@ -75,16 +70,9 @@ def photometry(stars: pd.DataFrame) -> pd.DataFrame:
         error_of(stars, "parallax", 0.0) > 0, 0, 5 / np.log(10) * typical / parallax
     )
     error = np.hypot(np.maximum(error, _PHOTOMETRY), np.nan_to_num(unstated))
-    found = pd.DataFrame(
-        {
-            "teff": teff,
-            "teff_err": teff_err,
-            "magnitude": magnitude,
-            "magnitude_err": error,
-            "g": in_g,
-        }
-    )
-    return found[found.teff.between(*TEFF_RANGE) & np.isfinite(magnitude) & (error <= WORST_ERROR)]
+    table = pd.DataFrame({"teff": teff, "teff_err": teff_err})
+    table = table.assign(magnitude=magnitude, magnitude_err=error, g=in_g)
+    return table[table.teff.between(*TEFF_RANGE) & np.isfinite(magnitude) & (error <= WORST_ERROR)]
 
 
 def too_faint(stars: pd.DataFrame) -> np.ndarray:
@@ -100,13 +88,10 @@ def _apparent(absolute: np.ndarray, stars: pd.DataFrame) -> np.ndarray:
 
 
 def magnitude_offsets(stars: pd.DataFrame) -> MagnitudeOffsets:
-    """The heights of the stars that have a usable colour and magnitude."""
-    found = photometry(stars)
-    rows, teff, magnitude = (
-        found.index.to_numpy(),
-        found.teff.to_numpy(),
-        found.magnitude.to_numpy(),
-    )
+    """The offsets from each isochrone, for the stars with a usable colour and magnitude."""
+    usable = photometry(stars)
+    rows = usable.index.to_numpy()
+    teff, magnitude = usable.teff.to_numpy(), usable.magnitude.to_numpy()
     given = column(stars, "feh")[rows]
     feh = usable_feh(given) / FEH_STEP
     below = np.minimum(np.floor(feh), FEH_RANGE[1] / FEH_STEP - 1)
@@ -115,26 +100,26 @@ def magnitude_offsets(stars: pd.DataFrame) -> MagnitudeOffsets:
 
     offset, model_error = np.empty((2, rows.size, LOG_AGES.size))
     per_kelvin, per_dex = np.empty((2, rows.size))
-    bands = np.where(found.g, "g", "ks")
+    bands = np.where(usable.g, "g", "ks")
     for band in np.unique(bands):
         for node in np.unique(below[bands == band]):
-            own = np.flatnonzero((bands == band) & (below == node))
-            i, part = cool[own], (position - cool)[own, None]
-            (poor, hottest), (rich, _) = (_sequences(band, FEH_STEP * (node + j)) for j in (0, 1))
-            slope = np.interp(teff[own] - 150, _TEFF, poor[:, _SETTLED]) - np.interp(
-                teff[own] + 150, _TEFF, poor[:, _SETTLED]
-            )
-            span = np.clip(teff[own] + 150, *TEFF_RANGE) - np.clip(teff[own] - 150, *TEFF_RANGE)
+            some = np.flatnonzero((bands == band) & (below == node))
+            i, part = cool[some], (position - cool)[some, None]
+            (poor, hottest), (rich, _) = (_isochrones(band, FEH_STEP * (node + j)) for j in (0, 1))
+            cooler, hotter, dwarfs = teff[some] - 150, teff[some] + 150, poor[:, _MAIN_SEQUENCE]
+            slope = np.interp(cooler, _TEFF, dwarfs) - np.interp(hotter, _TEFF, dwarfs)
+            span = np.clip(hotter, *TEFF_RANGE) - np.clip(cooler, *TEFF_RANGE)
             poor, rich = (table[i] + part * (table[i + 1] - table[i]) for table in (poor, rich))
-            offset[own] = poor + (feh[own, None] - node) * (rich - poor) - magnitude[own, None]
-            model_error[own] = _UNSEEN_SCATTER * np.clip(teff[own, None] - hottest, 0, 1000)
-            per_kelvin[own], per_dex[own] = slope / span, (poor - rich)[:, _SETTLED] / FEH_STEP
+            offset[some] = poor + (feh[some, None] - node) * (rich - poor) - magnitude[some, None]
+            model_error[some] = _UNSEEN_SCATTER * np.clip(teff[some, None] - hottest, 0, 1000)
+            per_kelvin[some] = slope / span
+            per_dex[some] = (poor - rich)[:, _MAIN_SEQUENCE] / FEH_STEP
     return MagnitudeOffsets(
         rows=rows,
         teff=teff,
         magnitude=magnitude,
         ruwe=column(stars, "ruwe")[rows],
-        error=np.hypot(found.magnitude_err.to_numpy(), per_kelvin * found.teff_err.to_numpy()),
+        error=np.hypot(usable.magnitude_err.to_numpy(), per_kelvin * usable.teff_err.to_numpy()),
         per_kelvin=per_kelvin,
         per_dex=per_dex,
         feh_err=np.where(np.isnan(given), np.nan, error_of(stars, "feh", 0.1)[rows]),
@@ -144,7 +129,7 @@ def magnitude_offsets(stars: pd.DataFrame) -> MagnitudeOffsets:
 
 
 @cache
-def _sequences(band: str, feh: float) -> tuple[np.ndarray, np.ndarray]:
+def _isochrones(band: str, feh: float) -> tuple[np.ndarray, np.ndarray]:
     """The absolute magnitude, shape (`_TEFF`, `LOG_AGES`), and each age's hottest model star.
 
     A young star that is hotter still keeps that star's offset above the main sequence.
@@ -152,13 +137,11 @@ def _sequences(band: str, feh: float) -> tuple[np.ndarray, np.ndarray]:
     grid, ages = at_metallicity(DEFAULT_GRID, feh), 10**LOG_AGES
     teff = np.maximum.accumulate(isochrone(grid, "teff", ages)[0], axis=1)
     magnitudes = isochrone(grid, band, ages)[0]
-    settled = np.interp(_TEFF, teff[_SETTLED], magnitudes[_SETTLED])
+    main_sequence = np.interp(_TEFF, teff[_MAIN_SEQUENCE], magnitudes[_MAIN_SEQUENCE])
     table = []
-    for own_teff, own in zip(teff, magnitudes, strict=True):
-        rising = np.append(True, np.diff(own_teff) > 0)
-        reached = np.minimum(_TEFF, own_teff[-1])
-        lift = np.interp(reached, own_teff[rising], own[rising]) - np.interp(
-            reached, _TEFF, settled
-        )
-        table.append(settled + lift)
+    for model_teff, model in zip(teff, magnitudes, strict=True):
+        rising = np.append(True, np.diff(model_teff) > 0)
+        reached = np.minimum(_TEFF, model_teff[-1])
+        at_age = np.interp(reached, model_teff[rising], model[rising])
+        table.append(main_sequence + (at_age - np.interp(reached, _TEFF, main_sequence)))
     return np.transpose(table), teff[:, -1]

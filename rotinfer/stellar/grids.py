@@ -103,7 +103,7 @@ def _history(grid: TabulatedGrid, mass: float) -> History:
 
 @cache
 def _usual_columns(grid: TabulatedGrid) -> np.ndarray:
-    """Cached on disk, since importing the splines takes a tenth of a fit."""
+    """`_columns` at the usual masses, cached on disk: importing the splines is a tenth of a fit."""
     masses, tables = grid.masses(_USUAL_STEP), [table for _, table in _tracks(grid.name).values()]
     key = digest("structure", masses, _track_ends(grid.name)[1], _CHANGE_PER_KNOT, *tables)
     return cached(key, lambda: {"all": np.array([_columns(grid, m) for m in masses])})["all"]
@@ -140,8 +140,8 @@ def _at_phase(grid: TabulatedGrid, mass: float, end: float) -> np.ndarray:
     ln_age, columns = _smooth_track(grid.name, mass)
     stretch = (np.log(_published_end(grid.name, mass)) - _LN_SETTLED) / (np.log(end) - _LN_SETTLED)
     wanted = LN_AGE[:N_PUBLISHED_AGES]
-    own = np.where(wanted > _LN_SETTLED, _LN_SETTLED + (wanted - _LN_SETTLED) * stretch, wanted)
-    return np.array([np.interp(own, ln_age, column) for column in columns])
+    ages = np.where(wanted > _LN_SETTLED, _LN_SETTLED + (wanted - _LN_SETTLED) * stretch, wanted)
+    return np.array([np.interp(ages, ln_age, column) for column in columns])
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 
 from rotinfer.system.parallel import one_blas_thread
 
-#: The nodes of the census: log10(age / Myr), [Fe/H], log g, and either kelvin or solar masses.
+#: The nodes of the table: log10(age / Myr), [Fe/H], log g, and either kelvin or solar masses.
 LOG_AGES = np.append(np.linspace(0, 2.8, 29), np.linspace(2.9, 4.15, 26))
 FEH = np.linspace(-1, 0.5, 13)
 LOG_G = np.linspace(3.0, 5.4, 81)
@@ -15,9 +15,9 @@ AXES = {"teff": np.linspace(2600, 7600, 101), "mass": np.linspace(0.1, 1.8, 69)}
 #: A count is stored as one byte: 0 for none, and otherwise ln(count) = (byte - 255) * this.
 LN_STEP = 0.08
 
-_LEVELS = np.append(0, np.exp(np.arange(-254, 1) * LN_STEP)).astype(np.float32)
+_COUNT_OF_BYTE = np.append(0, np.exp(np.arange(-254, 1) * LN_STEP)).astype(np.float32)
 _REACH = 4.0  # standard deviations
-_BLOCK = 96  # stars of like temperature, which read the same part of the census
+_BLOCK = 96  # stars of like temperature, which read the same part of the table
 
 
 @one_blas_thread()
@@ -29,7 +29,7 @@ def count(
     feh_err: np.ndarray,
     at_log_g: np.ndarray | None,
 ) -> np.ndarray:
-    """sum over cells of census * N(x) N(feh) * `at_log_g`, shape (stars, `LOG_AGES` + 2).
+    """The sum over cells of count * N(x) N(feh) * `at_log_g`, shape (stars, `LOG_AGES` + 2).
 
     `x` is each star's value on the named axis. `at_log_g`, of shape (stars, `LOG_G`), weighs each
     log g; None counts them all. The last two columns are for a field that is uniform in age: all
@@ -47,7 +47,7 @@ def count(
             continue
         for block in np.split(rows, range(_BLOCK, rows.size, _BLOCK)):
             first, last = np.flatnonzero(at_x[block].any(axis=0))[[0, -1]]
-            near = _census(axis, node)[first : last + 1]
+            near = _counts(axis, node)[first : last + 1]
             alike = at_log_g[block].astype(np.float32) @ near.reshape(-1, LOG_G.size).T
             alike = at_x[block, None, first : last + 1] @ alike.reshape(-1, *near.shape[:2])
             out[block] += at_feh[block, node, None] * alike[:, 0]
@@ -70,10 +70,10 @@ def _stored(axis: str, node: int) -> np.ndarray:
 
 
 @cache
-def _census(axis: str, node: int) -> np.ndarray:
-    return _LEVELS.take(_stored(axis, node))
+def _counts(axis: str, node: int) -> np.ndarray:
+    return _COUNT_OF_BYTE.take(_stored(axis, node))
 
 
 @cache
 def _total(axis: str, node: int, place: int) -> np.ndarray:
-    return _LEVELS.take(_stored(axis, node)[place]).sum(axis=1)
+    return _COUNT_OF_BYTE.take(_stored(axis, node)[place]).sum(axis=1)

@@ -2,10 +2,11 @@
 
 M_Ks is BHAC15's bolometric magnitude less the bolometric correction of the dwarf sequence of
 Pecaut & Mamajek (2013). Real K and M dwarfs are cooler than BHAC15's at the same M_Ks, the young
-and spotted ones most, so every other route first shifts the model's temperature by the measured
-offset. That puts all routes on the Ks scale.
+and spotted ones most, so every other mass estimator first shifts the model's temperature by the
+measured offset. That puts them all on the Ks scale.
 
-Away from solar metallicity the masses are solar-equivalent ones (`physics/metallicity.py`).
+Away from solar metallicity the masses are solar-equivalent ones (`metallicity.py`). An argument
+`route` names the mass estimator, as `Cluster.route` does: `mass` or one of `bands.OBSERVABLES`.
 """
 
 from functools import cache, lru_cache
@@ -46,27 +47,12 @@ def star_masses(
 def equivalent_masses(
     grid: StellarGrid, stars: pd.DataFrame, route: str, ages: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solar-equivalent masses and their errors, for stars that each have their own [Fe/H].
+    """Solar-equivalent masses and their errors, for stars with any `feh` and `feh_err`.
 
-    Parameters
-    ----------
-    grid : StellarGrid
-        The stellar models. A star without [Fe/H] takes the grid's.
-    stars : DataFrame
-        With the columns `route` and its `_err`, and perhaps `feh` and `feh_err` in dex.
-    route : str
-        `mass`, for true masses in solar units, or one of `bands.OBSERVABLES`.
-    ages : float or array of shape (ages,)
-        In Myr.
+    `ages` are in Myr, and the shape is (stars,) for one age or (stars, ages). A star without [Fe/H]
+    takes the grid's. The errors include those of the observable and of [Fe/H], but not
+    `estimator_error`. A mass from photometry is at most `grid.max_mass`.
 
-    Returns
-    -------
-    masses, errors : arrays of shape (stars,) or (stars, ages)
-        In solar units. The errors hold those of the observable and of [Fe/H], but not
-        `estimator_error`. A mass from photometry is at most `grid.max_mass`.
-
-    Examples
-    --------
     >>> from rotinfer.stellar.grids import BHAC15
     >>> stars = pd.DataFrame({"mass": 1.0, "mass_err": 0.0, "feh": [-0.3, 0.0, 0.3]})
     >>> equivalent_masses(BHAC15, stars, "mass", 1000)[0].round(1)
@@ -96,28 +82,11 @@ def masses_from(
     feh: ArrayLike | None = None,
     feh_err: ArrayLike = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solar-equivalent masses and their errors. A star off the isochrone takes its nearer end.
+    """Solar-equivalent masses and their errors, from an observable in magnitudes or kelvin.
 
-    Parameters
-    ----------
-    grid : StellarGrid
-        The stellar models.
-    route : str
-        One of `bands.OBSERVABLES`.
-    values, errors : arrays of shape (stars,)
-        The observable, in magnitudes or kelvin.
-    age : float or array of shape (ages,)
-        In Myr.
-    feh, feh_err : float or array of shape (stars,), optional
-        [Fe/H] and its error in dex. The default is the grid's own, with no error.
+    `age` is in Myr, and the shape is (stars,) for one age or (stars, ages). `feh` is the grid's by
+    default, and may differ from star to star. A star off the isochrone takes its nearer end.
 
-    Returns
-    -------
-    masses, errors : arrays of shape (stars,) or (stars, ages)
-        In solar units.
-
-    Examples
-    --------
     >>> from rotinfer.stellar.grids import BHAC15
     >>> masses_from(BHAC15, "teff", np.array([5772.0]), np.array([50.0]), 4570)[0].round(2)
     array([1.02])
@@ -145,50 +114,36 @@ def masses_from(
     return masses.reshape(shape), spread.reshape(shape)
 
 
-def estimator_error(route: str, mass: ArrayLike) -> np.ndarray:
-    """The relative error that a route keeps against Ks, as tools/mass_routes.py measures it.
-
-    Parameters
-    ----------
-    route : str
-        `mass` or one of `bands.OBSERVABLES`. Given masses and those from Ks have no such error.
-    mass : array
-        In solar units.
-
-    Returns
-    -------
-    array
-        The error over the mass, in the shape of `mass`.
-
-    Examples
-    --------
-    >>> bool(estimator_error("bp_rp", 0.35) > estimator_error("g", 0.35) > estimator_error("ks", 0.35))
-    True
-    """
-    if route in ("mass", "ks"):
+def estimator_error(estimator: str, mass: ArrayLike) -> np.ndarray:
+    """An estimator's relative error in mass against Ks, as tools/mass_estimators.py measures it."""
+    if estimator in ("mass", "ks"):
         return np.zeros(np.shape(mass))
     table = _table("estimator_errors")
     known = {name: column for name, column in table.items() if name != "mass"}
-    errors = known.get(route, np.max(list(known.values()), axis=0))  # unmeasured: as the worst
+    errors = known.get(estimator, np.max(list(known.values()), axis=0))  # unmeasured: as the worst
     return np.interp(np.asarray(mass, dtype=float), table["mass"], errors)
 
 
-def with_estimator_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def with_estimator_error(estimator: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """The errors of masses, in solar units, with `estimator_error` added in quadrature."""
-    return np.hypot(errors, masses * estimator_error(route, masses))
+    return np.hypot(errors, masses * estimator_error(estimator, masses))
 
 
 def with_m_dwarf_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The same for M dwarfs alone. A heavier star's spin follows its colour better than its Ks."""
-    return np.hypot(
-        errors, masses * estimator_error(route, masses) * np.interp(masses, (0.5, 0.6), (1, 0))
-    )
+    """The errors of masses, with `estimator_error` added in quadrature only for M dwarfs.
+
+    It fades out from 0.5 to 0.6 Msun: a heavier star's spin follows its colour better than its Ks.
+    """
+    weight = np.interp(masses, (0.5, 0.6), (1, 0))
+    return np.hypot(errors, masses * estimator_error(route, masses) * weight)
 
 
-def beyond_isochrone(grid: StellarGrid, route: str, values: np.ndarray, age: float) -> np.ndarray:
+def beyond_isochrone(
+    grid: StellarGrid, estimator: str, values: np.ndarray, age: float
+) -> np.ndarray:
     """Which stars are brighter or hotter than any that the models have at `age`."""
-    observable, _ = isochrone(grid, route, age)
-    return values > observable.max() if route == "teff" else values < observable.min()
+    observable, _ = isochrone(grid, estimator, age)
+    return values > observable.max() if estimator == "teff" else values < observable.min()
 
 
 def isochrone(grid: StellarGrid, route: str, age: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -219,11 +174,11 @@ def dwarf_sequence(column: str, teff: np.ndarray) -> np.ndarray:
 
 
 def _invert(
-    grid: StellarGrid, route: str, values: np.ndarray, errors: np.ndarray, ages: np.ndarray
+    grid: StellarGrid, estimator: str, values: np.ndarray, errors: np.ndarray, ages: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Masses and their errors on one grid, each of shape (ages, stars)."""
-    observable, masses = isochrone(grid, route, ages)
-    sign = 1 if route == "teff" else -1
+    observable, masses = isochrone(grid, estimator, ages)
+    sign = 1 if estimator == "teff" else -1
     # Where the relation turns back, at the turn-off and at some young ages, take the lower mass.
     rising = np.maximum.accumulate(sign * observable, axis=1)
     rising += np.linspace(0, 1e-9, masses.size) * np.ptp(rising, axis=1, keepdims=True)
@@ -242,8 +197,9 @@ def _from_given(
     feh = usable_feh(feh)
     poor, rich = usable_feh(feh - FEH_STEP / 2), usable_feh(feh + FEH_STEP / 2)
     slope = (equivalent_mass(masses, rich) - equivalent_mass(masses, poor)) / (rich - poor)
-    own = (equivalent_mass(masses + errors, feh) - equivalent_mass(masses - errors, feh)) / 2
-    return equivalent_mass(masses, feh), np.hypot(np.where(feh == 0, errors, own), slope * feh_err)
+    spread = (equivalent_mass(masses + errors, feh) - equivalent_mass(masses - errors, feh)) / 2
+    spread = np.hypot(np.where(feh == 0, errors, spread), slope * feh_err)
+    return equivalent_mass(masses, feh), spread
 
 
 @lru_cache(maxsize=32)

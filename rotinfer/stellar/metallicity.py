@@ -27,22 +27,10 @@ FEH_RANGE = (-1.0, 0.5)
 
 
 def at_metallicity(grid: StellarGrid, feh: float) -> StellarGrid:
-    """The stars of a grid at another metallicity, named by their solar-equivalent masses.
+    """The stars of a grid at another [Fe/H], named by their solar-equivalent masses.
 
-    Parameters
-    ----------
-    grid : StellarGrid
-        Any grid. One that came from this function stands for its solar original.
-    feh : float
-        [Fe/H] in dex, within `FEH_RANGE`.
+    It is the solar grid itself if `feh` is 0. `History.mass` is the true mass.
 
-    Returns
-    -------
-    StellarGrid
-        The solar grid itself if `feh` is 0. `History.mass` is the true mass.
-
-    Examples
-    --------
     >>> from rotinfer.stellar.grids import BHAC15
     >>> round(at_metallicity(BHAC15, -0.3).history(1.0).mass, 1)
     0.9
@@ -66,22 +54,8 @@ def at_metallicity(grid: StellarGrid, feh: float) -> StellarGrid:
 
 
 def true_mass(m: ArrayLike, feh: ArrayLike) -> np.ndarray:
-    """The true mass of a star of solar-equivalent mass `m`.
+    """The true mass of a star of solar-equivalent mass `m`. `feh` goes through `usable_feh`.
 
-    Parameters
-    ----------
-    m : array
-        In solar units.
-    feh : array that broadcasts with `m`
-        [Fe/H] in dex, read as `usable_feh` reads it.
-
-    Returns
-    -------
-    array
-        In solar units.
-
-    Examples
-    --------
     >>> true_mass([0.3, 1.0], 0.3).round(1)
     array([0.3, 1.1])
     """
@@ -90,22 +64,8 @@ def true_mass(m: ArrayLike, feh: ArrayLike) -> np.ndarray:
 
 
 def equivalent_mass(mass: ArrayLike, feh: ArrayLike) -> np.ndarray:
-    """The solar-equivalent mass of a star: the inverse of `true_mass`.
+    """The solar-equivalent mass: the inverse of `true_mass`. It may lie past the end of a grid.
 
-    Parameters
-    ----------
-    mass : array
-        The true mass in solar units.
-    feh : array that broadcasts with `mass`
-        [Fe/H] in dex, read as `usable_feh` reads it.
-
-    Returns
-    -------
-    array
-        In solar units. It may be past the end of a grid.
-
-    Examples
-    --------
     >>> equivalent_mass(1.0, [-0.3, 0.3]).round(1)
     array([1.1, 0.9])
     """

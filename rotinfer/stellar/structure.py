@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rotinfer.stellar.constants import DAY, KEPLER_RATIO_SUN, LN_PERIOD_SUN, TAU_SUN
 
-#: The ages in Myr that the published tracks, and so the paper's model, cover.
+#: The ages in Myr that the published tracks cover, and so the model of Breimann et al. (2021).
 MIN_AGE, MAX_AGE = 1.0, 10_000.0
 #: Histories go on to this age in Myr.
 OLDEST_AGE = 13_500.0

@@ -28,35 +28,23 @@ def error_of(stars: pd.DataFrame, name: str, missing: float | np.ndarray) -> np.
 
 
 def temperatures(stars: pd.DataFrame, routes: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each star's temperature by the first of `routes` that it has, on the dwarf sequence.
+    """Teff and its error in kelvin, from the first of the columns `routes` that each star has.
 
-    Parameters
-    ----------
-    stars : DataFrame
-        With any of `teff` and the dereddened colours, and perhaps their `_err`.
-    routes : names of columns
-        `teff` or colours, best first.
+    These are `teff` or dereddened colours, which are converted on the dwarf sequence. A star with
+    none of them, or with a colour off the sequence, gets NaN.
 
-    Returns
-    -------
-    teff, errors : arrays of shape (stars,)
-        In kelvin. NaN for a star with none of them, or with a colour off the sequence.
-
-    Examples
-    --------
     >>> temperatures(pd.DataFrame({"bp_rp": [0.823, np.nan]}), ["teff", "bp_rp"])[0].round()
     array([5770.,   nan])
     """
     teff, errors = np.full((2, len(stars)), np.nan)
-    for route in (route for route in routes if route in stars):
-        own = column(stars, route)
-        error = error_of(stars, route, TEFF_ERROR if route == "teff" else COLOUR_ERROR)
-        if route != "teff":
-            blueness = -dwarf_sequence(route, _SCALE)
-            error = (
-                np.interp(error - own, blueness, _SCALE) - np.interp(-error - own, blueness, _SCALE)
-            ) / 2
-            own = np.interp(-own, blueness, _SCALE, left=np.nan, right=np.nan)
-        wanted = np.isnan(teff) & (own > 0)
-        teff[wanted], errors[wanted] = own[wanted], error[wanted]
+    for name in (name for name in routes if name in stars):
+        value = column(stars, name)
+        error = error_of(stars, name, TEFF_ERROR if name == "teff" else COLOUR_ERROR)
+        if name != "teff":
+            blueness = -dwarf_sequence(name, _SCALE)
+            hotter, cooler = (np.interp(step - value, blueness, _SCALE) for step in (error, -error))
+            error = (hotter - cooler) / 2
+            value = np.interp(-value, blueness, _SCALE, left=np.nan, right=np.nan)
+        wanted = np.isnan(teff) & (value > 0)
+        teff[wanted], errors[wanted] = value[wanted], error[wanted]
     return teff, errors

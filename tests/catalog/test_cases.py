@@ -118,8 +118,8 @@ def test_rows_are_dropped_and_counted(name, dropped):
 
 
 def test_a_doubtful_membership_is_noted_and_used_only_if_named():
-    assert "holds codes" in load("more/membership-codes.csv").notes[0]
-    with pytest.raises(ri.InputError, match="holds codes"):
+    assert "contains codes" in load("more/membership-codes.csv").notes[0]
+    with pytest.raises(ri.InputError, match="contains codes"):
         load("more/membership-codes.csv", columns={"membership": "membership"})
     assert "prob is not used" in load("more/bare-prob.csv").notes[0]
     assert len(load("more/bare-prob.csv", columns={"membership": "prob"})) == 3

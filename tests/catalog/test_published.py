@@ -13,7 +13,7 @@ def test_nineteen_clusters_are_bundled_with_an_age_prior_and_credit():
         assert len(cluster) + sum(cluster.dropped.values()) == cluster.n_rows
 
 
-def test_the_pleiades_have_the_papers_731_stars():
+def test_the_pleiades_have_the_731_stars_of_breimann_et_al():
     assert len(ri.Cluster.load("pleiades")) == 731
 
 

@@ -83,7 +83,7 @@ def test_a_999_is_missing_only_where_it_stands_out():
         ("period >", "ends too soon"),
         ("period", "not a condition"),
         ("1 < 2", "not a condition"),
-        ("`the kind` > 1", "holds text"),
+        ("`the kind` > 1", "contains text"),
         ("period.to_csv('x')", "not allowed"),
         (r"`the kind` == '\'' or period.to_csv('x') == '\''", "not allowed"),
         ("period.__class__ == 1", "not allowed"),

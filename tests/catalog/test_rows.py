@@ -1,4 +1,4 @@
-"""What a cluster holds besides periods and masses, and which stars it leaves out."""
+"""What a cluster contains besides periods and masses, and which stars it leaves out."""
 
 import astropy.units as u
 import numpy as np
@@ -12,19 +12,21 @@ from rotinfer.catalog.cluster import fingerprint
 from rotinfer.catalog.single_star import one_star
 
 load = ri.Cluster.load
-PAIR = {"Prot": [8.0, 9.0], "Teff": [5500.0, 5000.0]}
-LIGHT = {"Gmag": [10.86, np.nan], "Ksmag": 8.714, "plx": 10.0, "e_plx": 0.2, "BP-RP": 1.315}
+TWO_STARS = {"Prot": [8.0, 9.0], "Teff": [5500.0, 5000.0]}
+PHOTOMETRY = {"Gmag": [10.86, np.nan], "Ksmag": 8.714, "plx": 10.0, "e_plx": 0.2, "BP-RP": 1.315}
 
 
 def test_every_observable_is_kept_dereddened_and_absolute():
-    cluster = load(PAIR | LIGHT | {"e_Gmag": 0.03, "AV": 1.0, "FeH": [0.1, -9.99], "logg": 4.5})
+    cluster = load(
+        TWO_STARS | PHOTOMETRY | {"e_Gmag": 0.03, "AV": 1.0, "FeH": [0.1, -9.99], "logg": 4.5}
+    )
     first, second = cluster.stars.iloc[0], cluster.stars.iloc[1]
     expected = {"g": 5, "ks": 3.6, "g_ks": 1.4, "bp_rp": 0.9, "feh": 0.1, "parallax_err": 0.2}
     assert dict(first[list(expected)]) == pytest.approx(expected)
     assert first.g_err == pytest.approx(np.hypot(0.03, 5 / np.log(10) * 0.02))
     assert second[["g", "g_err", "feh"]].isna().all()
     assert not {"logg_err", "ruwe", "b_v"} & set(cluster.stars)
-    assert fingerprint(cluster) == fingerprint(load(PAIR))
+    assert fingerprint(cluster) == fingerprint(load(TWO_STARS))
     again = load(cluster.stars).stars
     pd.testing.assert_frame_equal(again[list(expected)], cluster.stars[list(expected)])
 
@@ -34,8 +36,8 @@ def test_every_observable_is_kept_dereddened_and_absolute():
     [{"plx [km]": 3.0}, {"logg_a1": 4.4, "logg_k1": 2.0}, {"FeH [km]": 0.1}, {"Pmem [km]": 0.5}],
 )
 def test_trouble_with_an_optional_column_is_a_note(odd):
-    cluster = load(PAIR | odd | {"Gmag": 10.0})
-    assert list(cluster.stars) == list(load(PAIR).stars)
+    cluster = load(TWO_STARS | odd | {"Gmag": 10.0})
+    assert list(cluster.stars) == list(load(TWO_STARS).stars)
     assert any(note.startswith("No ") for note in cluster.notes)
 
 
@@ -51,13 +53,13 @@ def test_a_g_of_99_is_no_faint_star():
 
 
 def test_values_for_the_whole_file(cli):
-    table = PAIR | {"FeH": [0.3, np.nan]}
+    table = TWO_STARS | {"FeH": [0.3, np.nan]}
     assert list(load(table, feh=-0.1).stars.feh) == [-0.1, -0.1]
     assert list(load(table, feh=-0.1, columns={"feh": "FeH"}).stars.feh) == [0.3, -0.1]
     assert list(load(table, feh_err=0.05).stars.feh_err) == [0.05, 0.05]
     assert load({"Prot": [8.0], "bp_rp": 1.0, "AV": 1.0}, av=0).stars.bp_rp[0] == 1
     with pytest.raises(ri.InputError, match="feh_err needs feh"):
-        load(PAIR, feh_err=0.1)
+        load(TWO_STARS, feh_err=0.1)
     assert "--feh-err needs --feh" in cli("inspect m34 --feh-err 0.1").err
 
 
@@ -72,7 +74,7 @@ def test_values_for_the_whole_file(cli):
         ({"B-V": 0.3, "M_G": 13.0}, "a white dwarf, by its colour and magnitude"),
         ({"Teff": 5500, "logg": 3.7, "radius": 2.5, "M_G": 2.9}, None),  # a subgiant
         ({"Teff": 3200, "logg": 3.4, "radius": 1.5, "M_G": 7.5}, None),  # 1 Myr old
-        ({"bp_rp": 1.45, "M_G": 3.3}, None),  # a pair at 2 Myr
+        ({"bp_rp": 1.45, "M_G": 3.3}, None),  # an unresolved binary at 2 Myr
         ({"bp_rp": 1.0, "M_G": 7.5}, None),  # a subdwarf
         ({"bp_rp": 1.5, "G": 20.4, "plx": 5.0}, None),  # too faint to trust
         ({"bp_rp": 1.2, "G": 12.0, "plx": 0.3, "e_plx": 0.3}, None),
@@ -104,13 +106,13 @@ HOURS, KILO = [192, 216] * u.h, [5.5, 5] * u.kK
     "table",
     [
         {"Prot": HOURS, "Teff": KILO},
-        {"Prot": [8 * u.d, 216 * u.h], "Teff": np.log10(PAIR["Teff"]) * u.dex(u.K)},
-        pd.DataFrame({"Prot": pd.Series(list(HOURS), dtype=object), "Teff": PAIR["Teff"]}),
+        {"Prot": [8 * u.d, 216 * u.h], "Teff": np.log10(TWO_STARS["Teff"]) * u.dex(u.K)},
+        pd.DataFrame({"Prot": pd.Series(list(HOURS), dtype=object), "Teff": TWO_STARS["Teff"]}),
         QTable({"Prot": HOURS, "Teff": KILO}),
     ],
 )
 def test_columns_may_be_quantities(table):
-    pd.testing.assert_frame_equal(load(table).stars, load(PAIR).stars)
+    pd.testing.assert_frame_equal(load(table).stars, load(TWO_STARS).stars)
 
 
 def test_arguments_may_be_quantities():
@@ -119,13 +121,13 @@ def test_arguments_may_be_quantities():
     units = [u.Myr, u.dex, u.mag, u.mag, u.dex, u.one, u.d, u.d]
     given = {key: value * unit for (key, value), unit in zip(plain.items(), units, strict=True)}
     given |= {"age": 0.6 * u.Gyr, "max_period": 480 * u.h, "av": 100 * u.mmag}
-    found, expected = load(PAIR | LIGHT, **given), load(PAIR | LIGHT, **plain)
-    pd.testing.assert_frame_equal(found.stars, expected.stars)
-    assert (found.age, found.age_width, found.max_period) == pytest.approx((600, 0.1, 20))
-    np.testing.assert_allclose(found.masses_at(0.03 * u.Gyr), found.masses_at(30))
+    cluster, expected = load(TWO_STARS | PHOTOMETRY, **given), load(TWO_STARS | PHOTOMETRY, **plain)
+    pd.testing.assert_frame_equal(cluster.stars, expected.stars)
+    assert (cluster.age, cluster.age_width, cluster.max_period) == pytest.approx((600, 0.1, 20))
+    np.testing.assert_allclose(cluster.masses_at(0.03 * u.Gyr), cluster.masses_at(30))
     for key in plain:
         with pytest.raises(ri.InputError, match=f"^{key} must be in"):
-            load(PAIR, **{key: 3 * u.kg})
+            load(TWO_STARS, **{key: 3 * u.kg})
 
 
 @pytest.mark.parametrize(
@@ -134,13 +136,13 @@ def test_arguments_may_be_quantities():
 )
 def test_a_column_of_the_wrong_dimension_is_refused(wrong):
     with pytest.raises(ri.InputError, match="Column"):
-        load(PAIR | wrong)
+        load(TWO_STARS | wrong)
 
 
-def test_one_star_with_its_light(cli):
+def test_one_star_with_its_photometry(cli):
     star = {"period": 9, "bp_rp": 1.0, "g": 10.5, "parallax": 10, "logg": 4.5, "logg_err": 0.1}
-    for found in (one_star(star, feh=0.1), one_star(star | {"feh": 0.1}, distance_modulus=5)):
-        assert (found.route, *found.stars.loc[0, ["g", "feh", "logg_err"]]) == (
+    for cluster in (one_star(star, feh=0.1), one_star(star | {"feh": 0.1}, distance_modulus=5)):
+        assert (cluster.route, *cluster.stars.loc[0, ["g", "feh", "logg_err"]]) == (
             "bp_rp",
             5.5,
             0.1,
@@ -174,9 +176,9 @@ def test_tau2_keeps_the_rows_of_a_frame():
 
 def test_each_star_writes_every_row_and_its_json_lists_the_dropped(cli):
     ROWS.assign(group=list("xyxyx")).to_csv("rows.csv", index=False)
-    found = cli("age rows.csv --each-star --by group --json --out ages.csv").json
-    assert sorted(row["name"] for row in found["results"]) == list("acde")
-    assert found["dropped"] == [{"name": "b", "cluster": "y", "row": 2, "reason": "no period"}]
+    result = cli("age rows.csv --each-star --by group --json --out ages.csv").json
+    assert sorted(row["name"] for row in result["results"]) == list("acde")
+    assert result["dropped"] == [{"name": "b", "cluster": "y", "row": 2, "reason": "no period"}]
     written = pd.read_csv("ages.csv")
     assert ("".join(written.name), list(written.n_stars)) == ("abcde", [1, 0, 1, 1, 1])
     assert len(ri.star_ages("rows.csv")) == 4

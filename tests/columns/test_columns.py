@@ -67,7 +67,7 @@ def test_membership_may_be_yes_or_no_but_no_other_word():
     text, named = "period,mass,member\n1,0.5,Y\n2,0.5,no\n", {"membership": "member"}
     assert "member is not used" in load(text).notes[0]
     assert load(text, columns=named).dropped == {"not a member": 1}
-    with pytest.raises(ri.InputError, match="holds 'maybe'"):
+    with pytest.raises(ri.InputError, match="contains 'maybe'"):
         load(text + "3,0.5,maybe\n", columns=named)
 
 

@@ -122,18 +122,18 @@ def test_another_quantity_changes_no_mass_or_membership(name):
     ),
     st.integers(0, 2**31),
 )
-def test_decoys_in_any_order_leave_the_stars_or_stop(period, route, decoys, seed):
-    rng, frame = np.random.default_rng(seed), pd.DataFrame({period: P, route[0]: route[1]})
+def test_decoys_in_any_order_leave_the_stars_or_stop(period, estimator, decoys, seed):
+    rng, frame = np.random.default_rng(seed), pd.DataFrame({period: P, estimator[0]: estimator[1]})
     expected = stars(frame).iloc[:, 1:6]
     for name in decoys:
         scale = 5000 if name in NOT_TEMPERATURES else 10 if name in NOT_PERIODS else 1
         frame[name] = scale * rng.uniform(0.2, 1, len(P))
     try:
-        found = stars(frame[rng.permutation(frame.columns)]).iloc[:, 1:6]
+        read = stars(frame[rng.permutation(frame.columns)]).iloc[:, 1:6]
     except ri.InputError as error:
         assert "columns={" in str(error)
     else:
-        pd.testing.assert_frame_equal(found, expected)
+        pd.testing.assert_frame_equal(read, expected)
 
 
 @pytest.mark.parametrize(
@@ -168,14 +168,14 @@ def test_a_logarithm_that_does_not_say_so_stops():
 
 
 @pytest.mark.parametrize(
-    "pair",
+    "sides",
     each(
         "E_Prot,e_Prot|Prot_err1,Prot_err2|Prot_err_hi,Prot_err_lo|Prot+,Prot-|ep_Prot,em_Prot|"
         "Prot_ue,Prot_le|Prot_84,Prot_16|B_Prot,b_Prot"
     ),
 )
-def test_two_sides_are_offsets_or_ends(pair):
-    upper, lower = pair.split(",")
+def test_two_sides_are_offsets_or_ends(sides):
+    upper, lower = sides.split(",")
     for above, below in [(0.4, 0.2), (0.4, -0.2), (P + 0.4, P - 0.2)]:
         np.testing.assert_allclose(stars(CLEAN | {upper: above, lower: below}).period_err, 0.3)
 
@@ -227,9 +227,9 @@ def test_a_real_period_of_nines_stays():
 
 def test_inspect_says_why(cli):
     pd.DataFrame(CLEAN | {"Porb": 3.0, "Prot_K2": P}).to_csv("stars.csv", index=False)
-    found = cli("inspect stars.csv --json").json
-    assert found["why"] == {"period": "its name", "teff": "its name"}
-    assert {row["column"]: row["why"] for row in found["passed_over"]} == {
+    result = cli("inspect stars.csv --json").json
+    assert result["why"] == {"period": "its name", "teff": "its name"}
+    assert {row["column"]: row["why"] for row in result["passed_over"]} == {
         "Porb": "it is that of an orbit or another cycle",
         "Prot_K2": "Prot has the better claim",
     }

@@ -51,7 +51,7 @@ def no_parsing(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_limit_holds_in_each_format(monkeypatch, no_parsing, kind):
+def test_each_limit_applies_in_each_format(monkeypatch, no_parsing, kind):
     path = save(stars(60, "abcd"), kind)
     for what, most in {"columns": 5, "rows": 50, "cells": 300}.items():
         with monkeypatch.context() as patch:

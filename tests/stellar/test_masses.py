@@ -24,7 +24,7 @@ def mass(**columns):
     "sun",
     [{"teff": 5772}, {"bp_rp": 0.82}, {"b_v": 0.65}, {"v_ks": 1.56}, {"ks": 3.27}, {"g": 4.67}],
 )
-def test_every_route_finds_the_sun(sun):
+def test_every_estimator_finds_the_sun(sun):
     """Solar values from Pecaut & Mamajek (2013) and Casagrande & VandenBerg (2018)."""
     assert mass(**sun, age=4570, distance_modulus=0) == pytest.approx(1, abs=0.03)
 
@@ -65,11 +65,11 @@ def test_errors_propagate_as_a_simulation_does():
     assert star.mass_err.item() == pytest.approx(spread, rel=0.05)
 
 
-@pytest.mark.parametrize("route", OBSERVABLES)
+@pytest.mark.parametrize("estimator", OBSERVABLES)
 @pytest.mark.parametrize("age", [8, 30, 135, 4000])
-def test_mass_changes_one_way_along_every_route(route, age):
-    values = np.linspace(7500, 2500, 500) if route == "teff" else np.linspace(-1, 16, 500)
-    assert (np.diff(masses_from(BHAC15, route, values, 0 * values, age)[0]) <= 0).all()
+def test_mass_changes_one_way_along_every_estimator(estimator, age):
+    values = np.linspace(7500, 2500, 500) if estimator == "teff" else np.linspace(-1, 16, 500)
+    assert (np.diff(masses_from(BHAC15, estimator, values, 0 * values, age)[0]) <= 0).all()
 
 
 def test_the_likelihood_takes_masses_at_the_age_being_tried():
@@ -80,25 +80,25 @@ def test_the_likelihood_takes_masses_at_the_age_being_tried():
     assert ri.tau2(told_old, values={"age": 25}) == pytest.approx(as_given, abs=0.1)
 
 
-@pytest.mark.parametrize("route", ["ks", "bp_rp"])
-def test_solar_metallicity_changes_no_bit_of_a_mass(route):
+@pytest.mark.parametrize("estimator", ["ks", "bp_rp"])
+def test_solar_metallicity_changes_no_bit_of_a_mass(estimator):
     values, errors, ages = np.linspace(0.6, 8, 40), np.full(40, 0.03), [20, 600, 9000]
-    together = masses_from(BHAC15, route, values, errors, ages, np.tile([0, np.nan], 20))
+    together = masses_from(BHAC15, estimator, values, errors, ages, np.tile([0, np.nan], 20))
     for i, age in enumerate(ages):
         assert np.array_equal(
-            np.array(together)[..., i], masses_from(BHAC15, route, values, errors, age)
+            np.array(together)[..., i], masses_from(BHAC15, estimator, values, errors, age)
         )
 
 
-@pytest.mark.parametrize("route", ["ks", "g", "teff", "bp_rp"])
-def test_each_star_gets_the_mass_of_a_grid_at_its_own_metallicity(route):
+@pytest.mark.parametrize("estimator", ["ks", "g", "teff", "bp_rp"])
+def test_each_star_gets_the_mass_of_a_grid_at_its_own_metallicity(estimator):
     rng = np.random.default_rng(1)
     feh, ages = rng.uniform(-1, 0.5, 12), [200, 3000]
-    low, high = {"ks": (4, 8), "g": (5.5, 11), "teff": (3400, 5800), "bp_rp": (0.9, 2.6)}[route]
-    stars = pd.DataFrame({route: rng.uniform(low, high, 12), "feh": feh})
-    found = equivalent_masses(BHAC15, stars, route, ages)[0]
-    for value, own, masses in zip(stars[route], feh, found, strict=True):
-        exact = masses_from(at_metallicity(BHAC15, own), route, value, 0.0, ages)[0]
+    low, high = {"ks": (4, 8), "g": (5.5, 11), "teff": (3400, 5800), "bp_rp": (0.9, 2.6)}[estimator]
+    stars = pd.DataFrame({estimator: rng.uniform(low, high, 12), "feh": feh})
+    result = equivalent_masses(BHAC15, stars, estimator, ages)[0]
+    for value, star_feh, masses in zip(stars[estimator], feh, result, strict=True):
+        exact = masses_from(at_metallicity(BHAC15, star_feh), estimator, value, 0.0, ages)[0]
         assert masses == pytest.approx(exact, abs=0.006)
 
 
@@ -109,22 +109,26 @@ def test_a_metal_poor_sun_is_lighter_but_has_the_same_equivalent_mass():
     assert (np.diff(true_mass(m, stars.feh)) > 0.08).all()
 
 
-@pytest.mark.parametrize(("route", "value"), [("mass", 0.9), ("ks", 3.9), ("teff", 3350.0)])
-def test_the_error_in_metallicity_propagates_as_a_simulation_does(route, value):
-    star = pd.DataFrame({route: [value], "feh": -0.1, "feh_err": 0.05})
-    drawn = pd.DataFrame({route: value, "feh": np.random.default_rng(0).normal(-0.1, 0.05, 4000)})
-    spread = equivalent_masses(BHAC15, drawn, route, 1000)[0].std()
-    assert equivalent_masses(BHAC15, star, route, 1000)[1].item() == pytest.approx(spread, rel=0.1)
+@pytest.mark.parametrize(("estimator", "value"), [("mass", 0.9), ("ks", 3.9), ("teff", 3350.0)])
+def test_the_error_in_metallicity_propagates_as_a_simulation_does(estimator, value):
+    star = pd.DataFrame({estimator: [value], "feh": -0.1, "feh_err": 0.05})
+    drawn = pd.DataFrame(
+        {estimator: value, "feh": np.random.default_rng(0).normal(-0.1, 0.05, 4000)}
+    )
+    spread = equivalent_masses(BHAC15, drawn, estimator, 1000)[0].std()
+    assert equivalent_masses(BHAC15, star, estimator, 1000)[1].item() == pytest.approx(
+        spread, rel=0.1
+    )
     assert spread > 0.005
 
 
 def test_given_masses_are_true_ones_on_any_grid():
     stars = pd.DataFrame({"mass": [0.3, 1.0], "mass_err": 0.01})
-    found = star_masses(at_metallicity(BHAC15, -0.3), stars, "mass", 100)[0]
-    assert found == pytest.approx(equivalent_mass(stars.mass, -0.3))
+    result = star_masses(at_metallicity(BHAC15, -0.3), stars, "mass", 100)[0]
+    assert result == pytest.approx(equivalent_mass(stars.mass, -0.3))
 
 
-def test_the_route_error_reaches_the_user_but_not_the_papers_likelihood():
+def test_the_estimator_error_reaches_the_user_but_not_the_paper_preset():
     star = load(bp_rp=2.6, age=500)
     expected = star.stars.mass.item() * estimator_error("bp_rp", star.stars.mass.item())
     assert 0.02 < expected < 0.08

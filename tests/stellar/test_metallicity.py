@@ -101,7 +101,7 @@ def test_the_quick_surfaces_are_those_of_the_histories(feh, tolerance):
         np.testing.assert_allclose(quick, slow, rtol=tolerance)
 
 
-def test_light_stars_live_on_past_the_published_tracks():
+def test_low_mass_stars_live_on_past_the_published_tracks():
     assert np.diff(LN_AGE) == pytest.approx(np.log(MAX_AGE) / 1842)
     assert np.exp(LN_AGE[-1]) >= OLDEST_AGE
     assert BHAC15.last_age([0.95, 1.0]) == pytest.approx([9126, 8327], abs=1)
