@@ -60,7 +60,7 @@ def structure(path):
     rows = np.array([row for row in lines if len(row) == 13 and row[0][0].isdigit()], dtype=float)
     rows = rows[(rows[:, 0] >= 0.05) & (rows[:, 1] > 5.95)]
     write(
-        "physics/data/bhac15.csv",
+        "stellar/data/bhac15.csv",
         "Baraffe, Homeier, Allard & Chabrier 2015, A&A 577, A42. Solar units.\n"
         "mass, log10(age/yr), Teff/K, log10 L, R, core mass, core radius, k_conv, k_rad",
         pd.DataFrame(rows[:, [0, 1, 2, 3, 5, 9, 10, 11, 12]]),
@@ -72,7 +72,7 @@ def grid_surfaces():
     """Each grid's temperatures and luminosities, which are slow to work out."""
     for name, grid in GRIDS.items():
         surfaces = np.float32(StellarGrid.surfaces(grid)[1:])
-        np.save(PACKAGE / f"physics/data/{name}_surfaces.npy", surfaces)
+        np.save(PACKAGE / f"stellar/data/{name}_surfaces.npy", surfaces)
 
 
 def dwarf_sequence(path):
@@ -92,7 +92,7 @@ def dwarf_sequence(path):
         "b_v": table["B-V"],
     }
     write(
-        "catalog/data/dwarf_sequence.csv",
+        "stellar/data/dwarf_sequence.csv",
         "Pecaut & Mamajek 2013, ApJS 208, 9, in E. Mamajek's update of 2022-04-16.",
         pd.DataFrame(columns).dropna().round(3),
     )
@@ -257,7 +257,7 @@ def teff_offsets(data, field):
         line = np.polyfit(ln_age[np.isfinite(offset)], offset[np.isfinite(offset)], 1)
         rows.append([teff, *np.polyval(line, np.log(masses.OFFSET_AGES))])
     write(
-        "catalog/data/teff_offsets.csv",
+        "stellar/data/teff_offsets.csv",
         "Observed less BHAC15 temperature in K at 45 and 3000 Myr, from single stars.\n"
         "Hotter than 4900 K, errors of distance and extinction exceed the offset.",
         pd.DataFrame([*rows, [4900, 0, 0]], columns=["teff", "young", "old"]).round(),
@@ -280,7 +280,7 @@ def upper_sco(path):
         "upper-sco", 8.0, stars.mass.to_numpy(), stars.period.to_numpy(), initial_periods.BANDWIDTH
     ).density
     write(
-        "physics/data/upper_sco.csv",
+        "spin/data/upper_sco.csv",
         f"Kernel density per ln P of {len(stars)} Upper Sco periods (Rebull et al. 2018),\n"
         "with our Ks masses at 7.6 Myr and 140 pc.\n"
         "Columns: 0.1 to 1.3 Msun. Rows: 0.1 to 20 d, evenly in ln P.",

@@ -19,17 +19,17 @@ def read_all(folders):
     import rotinfer as ri
 
     warnings.simplefilter("ignore")
-    found = {}
+    readings = {}
     for path in sorted(path for folder in folders for path in Path(folder).rglob("*")):
         if path.is_file() and path.suffix not in NOT_TABLES:
             try:
                 cluster = ri.Cluster.load(path)
                 read = ["id", "period", "period_err", "membership", cluster.route]
                 stars = cluster.stars[[*read, f"{cluster.route}_err"]].round(9).to_dict("list")
-                found[path] = stars, cluster.route, cluster.dropped
+                readings[path] = stars, cluster.route, cluster.dropped
             except ri.InputError as error:
-                found[path] = str(error).split(". ", 1)[1]
-    return found
+                readings[path] = str(error).split(". ", 1)[1]
+    return readings
 
 
 def read_with(checkout, folders):
@@ -54,13 +54,13 @@ def verdict(before, after):
 def main(other, *folders):
     before, after = read_with(other, folders), read_with(Path(__file__).parents[1], folders)
     verdicts = {path: verdict(before[path], after[path]) for path in after}
-    for path, found in verdicts.items():
-        if found not in ("stops in both", "gives the same stars"):
-            print(f"{path.parent.name}/{path.name} {found}")
+    for path, outcome in verdicts.items():
+        if outcome not in ("stops in both", "gives the same stars"):
+            print(f"{path.parent.name}/{path.name} {outcome}")
             for reading in (before[path], after[path]):
                 print("   ", reading if isinstance(reading, str) else reading[1:])
-    for found, count in Counter(verdicts.values()).most_common():
-        print(f"{count:4} {found}")
+    for outcome, count in Counter(verdicts.values()).most_common():
+        print(f"{count:4} {outcome}")
 
 
 if __name__ == "__main__":

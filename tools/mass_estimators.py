@@ -1,6 +1,6 @@
-"""How well the routes to mass agree on single stars, and the error that each keeps against Ks.
+"""How well the mass estimators agree on single stars, and the error that each keeps against Ks.
 
-    python tools/mass_routes.py sources [--write]
+    python tools/mass_estimators.py sources [--write]
 
 `sources` is the folder that `build_data.py` reads. None of these clusters enters the temperature
 offset. `--write` stores the errors as the table that `estimator_error` reads.
@@ -52,33 +52,33 @@ SAMPLES = {
         },
     ),
 }
-ROUTES = [route for route in OBSERVABLES if route != "ks"]
+ESTIMATORS = [estimator for estimator in OBSERVABLES if estimator != "ks"]
 EDGES = np.array([0.1, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9, 1.1, 1.3])
 FEWEST = 8
 
 
 def differences(folder, name, feh):
-    """The Ks mass of each star, and each other route's mass over it, less 1."""
-    path, single, _, routes = SAMPLES[name]
+    """The Ks mass of each star, and each other estimator's mass over it, less 1."""
+    path, single, _, estimators = SAMPLES[name]
     entry = bundled_clusters()[name]
     frame = read_file(folder / path)[0].frame.query(single, engine="python").assign(av=entry["av"])
     masses = {}
-    for route, expression in routes.items():
+    for estimator, expression in estimators.items():
         values = frame.eval(expression, engine="python").to_numpy(dtype=float)
-        values = values - EXTINCTION.get(route, 0) * entry["av"]
-        values -= entry["distance_modulus"] * (route in MAGNITUDES)
-        masses[route] = masses_from(BHAC15, route, values, 0 * values, entry["age"], feh)[0]
+        values = values - EXTINCTION.get(estimator, 0) * entry["av"]
+        values -= entry["distance_modulus"] * (estimator in MAGNITUDES)
+        masses[estimator] = masses_from(BHAC15, estimator, values, 0 * values, entry["age"], feh)[0]
     masses = pd.DataFrame(masses)
     return (masses.div(masses.ks, axis=0) - 1).assign(ks=masses.ks)
 
 
-def route_errors(stars):
+def estimator_errors(stars):
     """The size that 68% of the differences stay under, offset and scatter together."""
-    bins = stars.reindex(columns=ROUTES).abs().groupby(pd.cut(stars.ks, EDGES), observed=False)
+    bins = stars.reindex(columns=ESTIMATORS).abs().groupby(pd.cut(stars.ks, EDGES), observed=False)
     errors = bins.quantile(0.68).where(bins.count() >= FEWEST).reset_index(drop=True)
-    # Where a route has too few light stars, it takes the worst error of those that have enough.
-    light = EDGES[1:] <= 0.6
-    errors[light] = errors[light].T.fillna(errors[light].max(axis=1)).T
+    # An estimator with too few low-mass stars takes the worst error of those that have enough.
+    low_mass = EDGES[1:] <= 0.6
+    errors[low_mass] = errors[low_mass].T.fillna(errors[low_mass].max(axis=1)).T
     errors = errors.bfill().ffill().round(3)
     errors.insert(0, "mass", (EDGES[1:] + EDGES[:-1]) / 2)
     return errors
@@ -91,22 +91,22 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         unpack(arguments.sources, folder)
-        found = {
+        samples = {
             (name, feh): differences(Path(folder, TABLES), name, feh)
             for name, sample in SAMPLES.items()
             for feh in sorted({0.0, sample[2]})
         }
-    for (name, feh), stars in found.items():
+    for (name, feh), stars in samples.items():
         ranges = pd.cut(stars.ks, [0.1, 0.3, 0.5, 0.7, 0.9, 1.1])
         bins = (100 * stars.drop(columns="ks")).groupby(ranges, observed=True)
         print(f"\n{name} at [Fe/H] = {feh:+}: median difference from the Ks mass, in percent")
         print(bins.median().round(1).assign(stars=bins.size()).to_string())
-    own = [found[name, sample[2]] for name, sample in SAMPLES.items()]
-    errors = route_errors(pd.concat(own, ignore_index=True))
+    at_own_feh = [samples[name, sample[2]] for name, sample in SAMPLES.items()]
+    errors = estimator_errors(pd.concat(at_own_feh, ignore_index=True))
     print(f"\nRelative errors\n{errors.to_string(index=False)}")
     if arguments.write:
         write(
-            "catalog/data/route_errors.csv",
+            "stellar/data/estimator_errors.csv",
             "The relative difference from the Ks mass that 68% of single stars stay under,\n"
             "in the Pleiades, Praesepe and NGC 3532, each at its own [Fe/H].",
             errors,
