@@ -29,7 +29,7 @@ def torque(omega, mass, radius, teff, k_s, p_s, p):
 def two_zone_periods(
     mass,
     period,
-    start,
+    initial_age,
     ages,
     k_s,
     p_s,
@@ -49,9 +49,9 @@ def two_zone_periods(
     def at(age):
         return [np.interp(np.log(age), LN_AGE, column) for column in columns]
 
-    def rates(age, momenta, held=None):
+    def rates(age, momenta, locked_omega=None):
         i_e, i_c, r_c, dm_dt, radius, teff = at(age)
-        omega_e, omega_c = held or momenta[0] / i_e, momenta[1] / i_c
+        omega_e, omega_c = locked_omega or momenta[0] / i_e, momenta[1] / i_c
         exchange = i_e * i_c * (omega_c - omega_e) / (i_e + i_c) / t_c
         exchange *= ((i_e * omega_e + momenta[1]) / (i_e + i_c) / 10) ** coupling_spin
         exchange /= 1 + coupling_shear * abs(
@@ -63,27 +63,37 @@ def two_zone_periods(
         return [wind + exchange - shell, shell - exchange]
 
     solar_period = 2 * np.pi / OMEGA_SUN / DAY
-    first = np.array(at(start)[:2]) * solar_period / period
-    if disc_time > start:
-        held = solar_period / period
+    first = np.array(at(initial_age)[:2]) * solar_period / period
+    if disc_time > initial_age:
+        locked_omega = solar_period / period
         locked = solve_ivp(
-            rates, (start, disc_time), first, "LSODA", args=[held], rtol=1e-7, atol=1e-12
+            rates,
+            (initial_age, disc_time),
+            first,
+            "LSODA",
+            args=[locked_omega],
+            rtol=1e-7,
+            atol=1e-12,
         )
-        start, first = disc_time, [at(disc_time)[0] * held, locked.y[1, -1]]
-    solution = solve_ivp(rates, (start, ages[-1]), first, "LSODA", ages, rtol=1e-7, atol=1e-12)
+        initial_age, first = disc_time, [at(disc_time)[0] * locked_omega, locked.y[1, -1]]
+    solution = solve_ivp(
+        rates, (initial_age, ages[-1]), first, "LSODA", ages, rtol=1e-7, atol=1e-12
+    )
     return solar_period * at(np.array(ages))[0] / solution.y[0]
 
 
 def population(model, values, mass, count):
     """ln P of many stars of one mass at `values["age"]`, and the share that each stands for."""
-    start, spin = model.initial_distribution, model.spin
+    initial, spin = model.initial_distribution, model.spin
     edges = np.linspace(0, 1, count + 1)
     middles = (edges[1:] + edges[:-1]) / 2
-    periods = start.shortest * (start.longest / start.shortest) ** middles
-    at_mass = [np.interp(mass, np.linspace(0.1, 1.3, 13), column) for column in start.density.T]
+    periods = initial.shortest * (initial.longest / initial.shortest) ** middles
+    at_mass = [np.interp(mass, np.linspace(0.1, 1.3, 13), column) for column in initial.density.T]
     weights = np.interp(middles, np.linspace(0, 1, len(at_mass)), at_mass)
     row = Values.of({name: known.default for name, known in spin.parameters.items()} | values)
-    ln_p = spin.evolve(row, np.array([mass]), periods, start.age, np.array([[values["age"]]]), 1e-6)
+    ln_p = spin.evolve(
+        row, np.array([mass]), periods, initial.age, np.array([[values["age"]]]), 1e-6
+    )
     return ln_p.ravel().astype(float), weights / weights.sum()
 
 
@@ -101,7 +111,7 @@ def smooth_tau2(cluster, model, values):
 
 
 def binned_tau2(cluster, model, values):
-    """Each star's tau^2, by counting very many model stars into the paper's cells."""
+    """Each star's tau^2, by counting very many model stars into the cells of mass and period."""
     edges = (np.linspace if model.space == "linear" else np.geomspace)(1e-5, 40, model.bins + 1)
     f, cells = values["fraction"], []
     for mass in np.linspace(0.1, 1.3, 13):
@@ -142,9 +152,9 @@ def full_ln_density(cluster, model, values):
             )
             rho += part * blur.pdf(np.log(period)[:, None]) @ weights / period
             seen += part * weights @ (blur.cdf(np.log(high)) - blur.cdf(np.log(low)))
-        floor = (
+        outliers = (
             1 / np.maximum(period, 0.1) / quad(lambda p: 1 / max(p, 0.1), low, high, limit=200)[0]
         )
         f = values["fraction"]
-        out += list(((1 - f) * floor + f * rho) / (1 - f + f * seen) / SPAN)
+        out += list(((1 - f) * outliers + f * rho) / (1 - f + f * seen) / SPAN)
     return np.log(out)

@@ -65,8 +65,11 @@ def call(name, **given):
         if unset and argument not in given:
             given[argument] = needed(argument)
     if name in ("Cluster.masses_at", "Parameter.check") or name.startswith("LogPosterior."):
-        own = {"Cluster": lambda: ri.Cluster.load("ngc752"), "Parameter": lambda: ri.Parameter(1)}
-        return item(own.get(owner, lambda: ri.LogPosterior("ngc752"))(), **given)
+        instances = {
+            "Cluster": lambda: ri.Cluster.load("ngc752"),
+            "Parameter": lambda: ri.Parameter(1),
+        }
+        return item(instances.get(owner, lambda: ri.LogPosterior("ngc752"))(), **given)
     return item(**given)
 
 

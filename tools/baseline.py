@@ -1,4 +1,7 @@
-"""The paper's method, compiled and scalar: 13 x 306 tracks of 200 RK2 steps, counted into cells."""
+"""The method of Breimann et al. (2021), compiled but scalar, as a baseline for benchmarks.
+
+It counts 13 x 306 tracks of 200 RK2 steps into cells.
+"""
 
 import numpy as np
 from numba import njit

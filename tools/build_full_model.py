@@ -1,10 +1,10 @@
-"""Refit the values at which `fit --model full` holds its parameters.
+"""Refit the values at which `fit --model full` fixes its parameters.
 
     python tools/build_full_model.py
 
-They are the mode of a calibration on the bundled clusters, with the routes to mass that `fit` uses.
+They are the mode of a calibration on the bundled clusters, with the mass estimators of `fit`.
 The torque stays a power law and every star counts, as in a fit. A fit has no cluster-level term
-either, so each cluster is held four times closer to its adopted age than its prior would.
+either, so each cluster is kept four times closer to its adopted age than its prior would.
 """
 
 import json
@@ -21,22 +21,22 @@ from rotinfer.likelihood.model import Model
 from rotinfer.system.parallel import one_blas_thread
 
 only_in_calibration = Model.full(bent=True).parameters.keys() - Model.full().parameters.keys()
-held = dict.fromkeys([*only_in_calibration, *DRIFT_CURVE], 0.0) | {"systematic": 0.002}
+fixed = dict.fromkeys([*only_in_calibration, *DRIFT_CURVE], 0.0) | {"systematic": 0.002}
 clusters = [Cluster.load(name) for name in calibration_clusters()]
 narrowed = [replace(cluster, age_width=cluster.age_width / 4) for cluster in clusters]
-target = FullCalibrationTarget.of(narrowed, Model.full(), held)
+target = FullCalibrationTarget.of(narrowed, Model.full(), fixed)
 target.likelihood.weights = [1.0] * len(target.likelihood.weights)
 with one_blas_thread():
     mode, _, steps, converged = find_mode(target, target.first_guess(), 150)
 if not converged:
     raise SystemExit(f"The search did not end in {steps} steps.")
-found = dict(zip(target.names, target.prior.values(mode), strict=True))
+best = dict(zip(target.names, target.prior.values(mode), strict=True))
 record = {
     "calibrators": [asdict(Calibrator.of(c, c.age)) for c in clusters],
     "values": {
-        name: float(f"{found[name]:.4g}") for name in Model.full().parameters if name in found
+        name: float(f"{best[name]:.4g}") for name in Model.full().parameters if name in best
     },
 }
-presets.STATED.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-print(f"Wrote {presets.STATED} after {steps} steps.")
-print({name: round(float(age)) for name, age in found.items() if name.startswith("age_")})
+presets.FITTED_FILE.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+print(f"Wrote {presets.FITTED_FILE} after {steps} steps.")
+print({name: round(float(age)) for name, age in best.items() if name.startswith("age_")})

@@ -1,4 +1,4 @@
-"""What each ingredient of the calibration earns.
+"""How much each ingredient of the calibration improves the fit.
 
     python tools/ingredients.py FOLDER      # FOLDER as for score_density.py
 
@@ -25,16 +25,16 @@ from rotinfer.system.parallel import one_blas_thread
 #: The parameters, by how their names begin, that take an ingredient out when they are 0.
 INGREDIENTS = {
     "nothing": (),
-    "the fitted start": ("start_",),
+    "the fitted initial periods": ("start_",),
     "the wind's curve in mass": ("wind_m",),
     "the curve of k_s": ("saturation_m",),
     "the curve of p_s": ("p_s_m",),
     "the curve of p": ("p_m",),
-    "the bend": ("bend_",),
+    "the correction to the torque law": ("bend_",),
     "coupling that slows with shear": ("coupling_shear",),
-    "the fast component": ("fast",),
-    "the tails": ("tail",),
-    "unresolved pairs": ("pair",),
+    "tidally locked binaries": ("fast",),
+    "non-Gaussian scatter": ("tail",),
+    "unresolved binaries": ("pair",),
     "scatter near the turn-off": ("turnoff_scatter",),
     "scatter that grows with age": ("scatter_growth",),
     "outliers that grow with age": ("outlier_growth",),
@@ -45,36 +45,38 @@ AGES = np.geomspace(20, 8000, 200)
 def best_ln_density(model, values, stars):
     """The sum over the stars, per ln P, at their best age."""
     density = Likelihood([ri.Cluster.load(stars[["period", "bp_rp_0"]])], model).densities[0]
-    start = model.initial_distribution
+    initial = model.initial_distribution
     tracks = model.spin.evolve(
-        values, density.masses, density.initial_periods, start.age, AGES[None]
+        values, density.masses, density.initial_periods, initial.age, AGES[None]
     )
-    found = density.ln_density(tracks[0], density.population(values.replaced(age=AGES)))
-    return (found + np.log(density.grid.mass_span * density.periods)).sum(axis=1).max()
+    ln_density = density.ln_density(tracks[0], density.population(values.replaced(age=AGES)))
+    return (ln_density + np.log(density.grid.mass_span * density.periods)).sum(axis=1).max()
 
 
 @one_blas_thread()
 def without(folder, beginnings):
     known = bundled_calibration().draws.median()
-    held = {name: 0.0 for name in known.index if name.startswith(beginnings)}
-    target = calibration_target(None, None, held)
+    fixed = {name: 0.0 for name in known.index if name.startswith(beginnings)}
+    target = calibration_target(None, None, fixed)
     guess = target.prior.values(target.first_guess())
     guess = np.array([known.get(name, x) for name, x in zip(target.names, guess, strict=True)])
-    if "coupling_shear" in held:  # without it, the same exchange needs a far longer time
+    if "coupling_shear" in fixed:  # without it, the same exchange needs a far longer time
         guess[target.names.index("coupling_time")] *= 20
     mode = find_mode(target, np.clip(target.prior.points(guess), *target.bounds), 60)[0]
     values, stars = target.values_at(mode[None]), pd.read_csv(folder / "benchmark_stars.csv")
     ours = sum(
-        best_ln_density(target.likelihood.model, values, own) for _, own in stars.groupby("group")
+        best_ln_density(target.likelihood.model, values, group)
+        for _, group in stars.groupby("group")
     )
     theirs = pd.read_csv(folder / "benchmark_chronoflow.csv").eval("n * ln_density").sum()
-    return len(held), -target.likelihood.tau2(values)[0] / 2, (ours - theirs) / len(stars)
+    return len(fixed), -target.likelihood.tau2(values)[0] / 2, (ours - theirs) / len(stars)
 
 
 if __name__ == "__main__":
     print("| Without | Numbers | ln likelihood lost | Gap lost, nats a star |\n|---|---|---|---|")
-    found = refits.in_parallel(partial(without, Path(sys.argv[1])), INGREDIENTS.values())
-    _, best, gap = next(found)
-    for name, (count, ln_likelihood, own) in zip(list(INGREDIENTS)[1:], found, strict=True):
-        print(f"| {name} | {count} | {best - ln_likelihood:.0f} | {gap - own:+.3f} |", flush=True)
+    fits = refits.in_parallel(partial(without, Path(sys.argv[1])), INGREDIENTS.values())
+    _, best, gap = next(fits)
+    for name, (count, ln_likelihood, its_gap) in zip(list(INGREDIENTS)[1:], fits, strict=True):
+        lost = f"{best - ln_likelihood:.0f} | {gap - its_gap:+.3f}"
+        print(f"| {name} | {count} | {lost} |", flush=True)
     print(f"\nWith all of them the gap is {gap:+.3f}.")

@@ -1,4 +1,4 @@
-"""The posterior of a calibration: many clusters, the Sun, and a term for what the model misses.
+"""The posterior of a calibration: many clusters, the Sun, and a systematic error in their ages.
 
 The true ages have log-normal priors and are integrated out, which leaves the rotation ages of
 `cluster_term.py` as parameters.
@@ -23,9 +23,20 @@ from rotinfer.likelihood.smooth import SmoothDensity
 from rotinfer.spin.parameters import Parameter
 
 SUN_PERIOD, SUN_TEFF = 25.4, 5772.0
+#: What a calibration samples that a plain fit keeps fixed.
+_FREED = {
+    "coupling_spin": "uniform(-1, 3)",
+    "fraction": "uniform(0.5, 1)",
+    "scatter": "loguniform(0.02, 0.5)",
+    "mass_scatter": "uniform(0, 0.2)",
+}
+_MIN_CLUSTERS = 3
+#: The `systematic` of the stand-in priors from which the search for rotation ages starts.
+_NOMINAL = 0.12
 
 
 def sun() -> Cluster:
+    """The Sun as a cluster of one star."""
     return Cluster.load({"period": [SUN_PERIOD], "teff": [SUN_TEFF]}, name="sun", age=SUN_AGE)
 
 
@@ -49,26 +60,17 @@ class SolarAnchor(SmoothDensity):
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         near = tracks.reshape(len(tracks), -1)[:, self._near]
-        miss = (near * self._weights).sum(axis=1, keepdims=True) - np.log(SUN_PERIOD)
-        z = miss / self._tolerance
+        residual = (near * self._weights).sum(axis=1, keepdims=True) - np.log(SUN_PERIOD)
+        z = residual / self._tolerance
         # Two terms that add up to -z^2/2, split so that their squared slopes give its curvature.
         return (-(z**2) / 4 + z * [0.5**0.5, -(0.5**0.5)]).astype(np.float32)
 
 
-#: What a calibration samples that a plain fit holds fixed.
-_FREED = {
-    "coupling_spin": "uniform(-1, 3)",
-    "fraction": "uniform(0.5, 1)",
-    "scatter": "loguniform(0.02, 0.5)",
-    "mass_scatter": "uniform(0, 0.2)",
-}
-_MIN_CLUSTERS = 3
-#: The `systematic` of the stand-in priors from which the search for rotation ages starts.
-_NOMINAL = 0.12
-
-
 class CalibrationTarget(Target):
-    """Its `age_*` parameters are rotation ages. `true_ages` has each true age and its width."""
+    """The posterior of a calibration, in which the `age_*` parameters are rotation ages.
+
+    `true_ages` has each cluster's true age in Myr, and its uncertainty in dex.
+    """
 
     def __init__(
         self,
@@ -138,6 +140,7 @@ class CalibrationTarget(Target):
 
 
 def _true_age(name: str, setting: Any, cluster: Cluster) -> tuple[float, float]:
+    """A cluster's age in Myr and its uncertainty in dex, from the user's setting or its own."""
     if setting is None and cluster.age is not None:
         return cluster.age, cluster.age_width
     if isinstance(setting, float):

@@ -16,11 +16,12 @@ from rotinfer.likelihood.model import Model, as_model, cluster_weight
 from rotinfer.likelihood.settings import Clusters
 from rotinfer.spin.parameters import TORQUE_CORRECTION, Parameter
 
-#: The full model misses less of a cluster than Breimann et al.'s, so more of its stars can count.
+#: The most stars that a cluster counts for. The full model fits a cluster better than that of
+#: Breimann et al. (2021), so this cap is higher than that of `weighting="capped"`.
 _MOST_STARS = 300
 
-#: Wide enough for the clusters to decide, but for the floor. The calibrators' authors removed
-#: doubtful periods, as a user may not have, so it is held to at least 1%.
+#: These are wide enough for the clusters to decide, except that outliers are kept to at least 1%.
+#: The calibrators' authors removed doubtful periods, and a user may not have.
 _PRIORS = {
     "k_s": "lognormal(200, 0.5)",
     "p_s": "normal(0, 0.3)",
@@ -48,9 +49,10 @@ _PRIORS = {
     **dict.fromkeys(presets.INITIAL_KNOTS, "normal(0, 2)"),
     **dict.fromkeys(TORQUE_CORRECTION, "normal(0, 0.15)"),
 }
-#: The width of the normal prior on the step from one knot to the next. Looser curves
-#: or a looser bend predict a cluster that is left out less well, and so does a tighter start.
-_CURVE_STEP, _START_STEP, _BEND_STEP, _DRIFT_STEP = 0.3, 0.7, 0.1, 0.1
+#: The widths of the normal priors on the step from one knot to the next. A cluster that is left out
+#: is predicted less well with looser curves in mass, a looser correction to the torque law, or a
+#: tighter initial period distribution.
+_CURVE_STEP, _INITIAL_STEP, _CORRECTION_STEP, _DRIFT_STEP = 0.3, 0.7, 0.1, 0.1
 
 
 def calibrators() -> list[Cluster]:
@@ -59,15 +61,6 @@ def calibrators() -> list[Cluster]:
         Cluster.load(name, columns=bundled_clusters()[name].get("calibration_columns"))
         for name in calibration_clusters()
     ]
-
-
-def calibration_target(
-    clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
-) -> CalibrationTarget:
-    """The target for what a user gave: by default, the full model on the bundled clusters."""
-    model = as_model(model or Model.full())
-    kind = _TARGETS[model.preset]
-    return kind.of(kind.default_clusters() if clusters is None else clusters, model, priors)
 
 
 class FullCalibrationTarget(CalibrationTarget):
@@ -87,7 +80,7 @@ class FullCalibrationTarget(CalibrationTarget):
     def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
         parameters, spin = likelihood.parameters | CLUSTER_TERM | DRIFT_CURVE, likelihood.model.spin
         priors: dict[str, Any] = _PRIORS | {"drift": None}
-        if not presets.is_power_law(spin):  # such a law has its own priors and strength
+        if not presets.is_power_law(spin):  # any other law keeps its own priors and strength
             priors = {name: priors[name] for name in priors.keys() - {"wind", *spin.law.parameters}}
         return parameters | {
             name: replace(parameters[name], prior=priors[name])
@@ -97,18 +90,17 @@ class FullCalibrationTarget(CalibrationTarget):
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         every, model = self.completed(values), self.likelihood.model
         steps = [
-            np.diff(every.packed(TORQUE_CORRECTION)) / _BEND_STEP,
+            np.diff(every.packed(TORQUE_CORRECTION)) / _CORRECTION_STEP,
             np.diff(every.packed(DRIFT_CURVE), append=0) / _DRIFT_STEP,
         ]
         for curve in model.spin.curves:
             knots = np.insert(every.packed(curve.names), curve.knots.index(1), 0, axis=1)
             steps.append(np.diff(knots) / _CURVE_STEP)
         if model.initial == "fitted":
-            table = every.packed(presets.INITIAL_KNOTS).reshape(
-                len(every), len(presets.INITIAL_KNOT_MASSES), -1
-            )
+            shape = len(every), len(presets.INITIAL_KNOT_MASSES), -1
+            table = every.packed(presets.INITIAL_KNOTS).reshape(shape)
             steps += [
-                np.diff(table, axis=axis).reshape(len(every), -1) / _START_STEP for axis in (1, 2)
+                np.diff(table, axis=axis).reshape(len(every), -1) / _INITIAL_STEP for axis in (1, 2)
             ]
         return super().log_prior(points, values) - 0.5 * (np.hstack(steps) ** 2).sum(axis=1)
 
@@ -120,4 +112,10 @@ class FullCalibrationTarget(CalibrationTarget):
         return point
 
 
-_TARGETS = {"paper": CalibrationTarget, "full": FullCalibrationTarget}
+def calibration_target(
+    clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
+) -> CalibrationTarget:
+    """The target for what a user gave: by default, the full model on the bundled clusters."""
+    model = as_model(model or Model.full())
+    kind = FullCalibrationTarget if model.recipe.calibrates_all else CalibrationTarget
+    return kind.of(kind.default_clusters() if clusters is None else clusters, model, priors)

@@ -1,4 +1,4 @@
-"""The paper's likelihood: the model's density in cells of mass and period."""
+"""The likelihood of Breimann et al. (2021): the model's density in cells of mass and period."""
 
 import numpy as np
 
@@ -10,25 +10,27 @@ from rotinfer.spin.initial_periods import MASS_CENTRES, MASS_EDGES
 from rotinfer.spin.kernels import simd
 from rotinfer.spin.kernels.simd import ONE, f32
 
-#: The paper's plane, in days.
-LIMITS = (1e-5, 40.0)
 _TRACKS = 128
 _MASS_SPAN = float(MASS_EDGES[-1] - MASS_EDGES[0])
 _BINS_PER_MASS = MASS_CENTRES.size / _MASS_SPAN
 
 
 class BinnedDensity(PeriodDensity):
-    selection = Selection(*LIMITS)
+    """The cells cover a fixed window of periods, whatever the limits of the survey."""
+
+    selection = Selection(1e-5, 40.0)
 
     def __init__(self, cluster: Cluster, model: Model) -> None:
         super().__init__(cluster, model, MASS_CENTRES)
         spaced = np.linspace if model.space == "linear" else np.geomspace
-        self.edges, start = spaced(*LIMITS, model.bins + 1), model.initial_distribution
-        self._counting = counting = model.counting
-        n_tracks = start.n_counted if counting else _TRACKS
-        self.initial_periods = start.periods(n_tracks)
+        self.edges = spaced(*self.selection.limits, model.bins + 1)
+        self._counting, initial = model.counting, model.initial_distribution
+        n_tracks = initial.n_counted if model.counting else _TRACKS
+        self.initial_periods = initial.periods(n_tracks)
         # A counted star stands for the periods around it; a segment for those between two tracks.
-        self._weights = np.diff(start.cumulative(MASS_CENTRES, n_tracks + counting))
+        n_edges = n_tracks + 1 if model.counting else n_tracks
+        self._weights = np.diff(initial.cumulative(MASS_CENTRES, n_edges))
+        self._outliers = self.selection.outlier_density(self.edges[1:])
         self._set_periods(self.periods)
 
     def _set_periods(self, periods: np.ndarray) -> None:
@@ -41,6 +43,7 @@ class BinnedDensity(PeriodDensity):
             population,
             self._weights,
             self.edges,
+            self._outliers,
             self._cells,
             self._star_masses,
             self._ln_last_age,
@@ -57,13 +60,14 @@ class BinnedDensity(PeriodDensity):
     ) -> tuple[np.ndarray, np.ndarray]:
         rows = _mass_bin.py_func(self._tabulated_masses(population["age"])[0, stars]).astype(int)
         segment = draw_segments(np.cumsum(self._weights, axis=1)[rows], rng)
-        first, second = tracks[rows, segment], tracks[rows, segment + (not self._counting)]
+        first = tracks[rows, segment]
+        second = first if self._counting else tracks[rows, segment + 1]
         periods = np.exp(first + rng.random(rows.size) * (second - first))
         cells = np.clip(np.searchsorted(self.edges, periods), 1, self.edges.size - 1)
         within = rng.uniform(self.edges[cells - 1], self.edges[cells])
         alive = survival.py_func(np.log(population["age"]), self._ln_last_age[rows])
-        on_plane = (periods > LIMITS[0]) & (periods < LIMITS[1])
-        return np.where(on_plane, within, np.inf), population["fraction"] * alive
+        detected = self.selection.contains(periods)
+        return np.where(detected, within, np.inf), population["fraction"] * alive
 
 
 @simd.inline
@@ -99,17 +103,17 @@ def _ln_density(
     population: np.ndarray,
     weights: np.ndarray,
     edges: np.ndarray,
+    outliers: np.ndarray,
     star_cells: np.ndarray,
     star_masses: np.ndarray,
     ln_last_age: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """rho' = ((1 - F)/A + F n/(dM dP)) / (1 - F + F sum n), in the cell of each star.
+    """rho' = ((1 - F) rho_outlier + F n/(dM dP)) / (1 - F + F sum n), in the cell of each star.
 
     n is the fraction of its mass bin's model stars in a cell, and the sum runs over that bin.
     """
     ln_edges, per_day = np.log(edges), 1 / (edges[1:] - edges[:-1])
-    floor = 1 / (edges[-1] - edges[0])
     cells, masses = np.empty((len(weights), per_day.size)), np.empty((2, star_cells.size), f32)
     for model in range(len(tracks)):
         ln_age = np.log(population[model].age)
@@ -119,7 +123,7 @@ def _ln_density(
             f = population[model].fraction * survival(f32(ln_age), ln_last_age[mass])
             scale = 1 / (_MASS_SPAN * max(ONE - f + f * row.sum(), 1e-12))
             for cell in range(row.size):
-                row[cell] = ((1 - f) * floor + f * row[cell] * per_day[cell]) * scale
+                row[cell] = ((1 - f) * outliers[cell] + f * row[cell] * per_day[cell]) * scale
         masses_at(star_masses, ln_age, masses)
         for star in range(star_cells.size):
             out[model, star] = cells[int(_mass_bin(masses[0, star])), star_cells[star]]

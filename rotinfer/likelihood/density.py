@@ -20,33 +20,34 @@ from rotinfer.system.parallel import chunks
 #: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
 _LN_AGES = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 93)
 _LN_AGES = np.append(_LN_AGES, _LN_AGES[-1] + _LN_AGES[1:4])
-#: A star past the end of its track leaves the model for the floor over this much ln(age).
+#: A star past the end of its track passes into the outlier component over this much ln(age).
 _DYING = f32(0.1)
 _CHUNK_SIZE = 500_000
 
 
 def metallicity(cluster: Cluster, model: Model) -> float:
-    """The [Fe/H] at which a cluster is modelled. The paper's model takes only a stated one."""
-    stated = "feh" in cluster.stars and "feh" not in cluster.columns
-    if (
-        "feh" in cluster.stars
-        and (stated or model.recipe.uses_metallicity)
-        and cluster.stars.feh.notna().any()
-    ):
+    """The [Fe/H] at which a cluster is modelled.
+
+    A preset that does not use metallicity takes only a value that the user gave as an option.
+    """
+    uses_catalogue = model.recipe.uses_metallicity
+    measured = "feh" in cluster.stars and cluster.stars.feh.notna().any()
+    if measured and (uses_catalogue or "feh" not in cluster.columns):
         return float(usable_feh(cluster.stars.feh.median()))
-    return (cluster.adopted_feh or 0.0) if model.recipe.uses_metallicity else 0.0
+    return (cluster.adopted_feh or 0.0) if uses_catalogue else 0.0
 
 
 class PeriodDensity(ABC):
-    """The density rho' = (1 - F)/A + F rho, per solar mass per day, at a cluster's stars.
+    """The density rho' = (1 - F) rho_outlier + F rho, per solar mass per day, at some stars.
 
-    The methods take `tracks`, ln P of shape (models, `masses`, `initial_periods`), and a
-    `population` record for each model.
+    rho comes from the evolved tracks, and F is the fraction of stars that follow them. The methods
+    take `tracks`, ln P of shape (models, `masses`, `initial_periods`), and a `population` record
+    for each model.
     """
 
     initial_periods: np.ndarray
     selection: Selection
-    #: What scales each star's F.
+    #: Each star's probability of membership, which multiplies its F.
     membership: np.ndarray | float = 1.0
 
     def __init__(self, cluster: Cluster, model: Model, masses: np.ndarray) -> None:
@@ -82,6 +83,7 @@ class PeriodDensity(ABC):
 
     @property
     def _measured(self) -> list[np.ndarray]:
+        """The stars' values of the quantity that gives their masses, and its errors."""
         return [self.cluster.stars[self.cluster.route + end].to_numpy() for end in ("", "_err")]
 
     def _mass_table(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -110,14 +112,14 @@ class PeriodDensity(ABC):
         return star_masses(self.grid, self.cluster.stars, self.cluster.route, age)
 
     def with_periods(self, periods: np.ndarray) -> Self:
-        """The same stars with other periods, and the same relative errors."""
+        """A copy in which the stars have other periods, with the same relative errors."""
         other = copy(self)
         other.periods = periods
         other._set_periods(periods)
         return other
 
     def immortal(self) -> Self:
-        """The same, but a star past the end of its track stays as it was then."""
+        """A copy in which a star past the end of its track stays as it was then."""
         other = copy(self)
         other._forget_track_ends()
         return other
@@ -142,23 +144,24 @@ class PeriodDensity(ABC):
         *,
         floor: bool = True,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For one model, a new period for every star, and which of them come from the floor."""
-        periods, from_floor = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
+        """For one model, a random period for every star, and whether each is an outlier.
+
+        With `floor` false, the outlier component is left out of the draw.
+        """
+        periods, is_outlier = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
         waiting = np.arange(len(self.cluster))
-        for _ in range(1000):  # a star that falls off the plane is drawn again
+        for _ in range(1000):  # a period outside the detectable window is drawn again
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
-            from_floor[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
+            is_outlier[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)
             periods[waiting] = np.where(
-                from_floor[waiting], self.selection.draw_outliers(drawn.size, rng), drawn
+                is_outlier[waiting], self.selection.draw_outliers(drawn.size, rng), drawn
             )
             waiting = np.flatnonzero(~self.selection.contains(periods))
             if not waiting.size:
                 break
-        periods[waiting], from_floor[waiting] = (
-            self.selection.draw_outliers(waiting.size, rng),
-            True,
-        )
-        return periods, from_floor
+        periods[waiting] = self.selection.draw_outliers(waiting.size, rng)
+        is_outlier[waiting] = True
+        return periods, is_outlier
 
     def _tabulated_masses(self, age: float) -> np.ndarray:
         out = np.empty(self._star_masses.shape[1:], f32)
@@ -179,13 +182,13 @@ def masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
 
 @simd.kernel
 def _stored_masses_at(table: np.ndarray, ln_age: float, out: np.ndarray) -> None:
-    """For Python to call: an inline function would be compiled anew in every process."""
+    """`masses_at` for Python to call, since an inline function is not cached on disk."""
     masses_at(table, ln_age, out)
 
 
 @simd.inline
 def survival(ln_age: f32, ln_last_age: f32) -> f32:
-    """The part of a star's F that is left at this age."""
+    """The factor on a star's F: 1 until the end of its track, and 0 soon after."""
     return np.minimum(np.maximum(ONE - (ln_age - ln_last_age) / _DYING, ZERO), ONE)
 
 

@@ -70,7 +70,7 @@ def tau2_per_star(
     -------
     pandas.DataFrame
         A row for each star: `cluster`, `id`, `mass` (solar masses), `period` (days), `tau2` and its
-        `weight` in the sum. ``attrs["parameters"]`` holds the value of every parameter. A table in
+        `weight` in the sum. ``attrs["parameters"]`` has the value of every parameter. A table in
         memory keeps its rows and index, with NaN and a reason in `dropped` where there is no star.
 
     Examples
@@ -104,8 +104,10 @@ def tau2_per_star(
     used_clusters = [density.cluster for density in likelihood.densities]
     keep_rows = any(map(from_frame, used_clusters))
     if keep_rows:
-        pairs = zip(used_clusters, frames, strict=True)
-        frames = [cluster.spread(frame, {"cluster": cluster.name}) for cluster, frame in pairs]
+        frames = [
+            cluster.spread(frame, {"cluster": cluster.name})
+            for cluster, frame in zip(used_clusters, frames, strict=True)
+        ]
     stars = pd.concat(frames, ignore_index=not keep_rows)
     stars.attrs["parameters"] = used
     return stars
@@ -160,20 +162,20 @@ def track(
     )
     mass = float(equivalent_mass(mass, spin.grid.feh)) if spin.grid.feh else mass
     star = spin.grid.history(mass)
-    start = (
-        model.initial_distribution.age
-        if initial_age is None
-        else number(initial_age, "Myr", "initial_age")
-    )
+    if initial_age is None:
+        initial_age = model.initial_distribution.age
+    initial_age = number(initial_age, "Myr", "initial_age")
     ages = np.array(numbers(ages, "Myr", "ages"))
     if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
         raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
-    if not start >= structure.MIN_AGE:
+    if not initial_age >= structure.MIN_AGE:
         raise InputError(
-            f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {start:g}."
+            f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {initial_age:g}."
         )
-    if not (ages.size and ages.min() >= start):
-        raise InputError(f"Give one or more ages, none before the initial age of {start:g} Myr.")
+    if not (ages.size and ages.min() >= initial_age):
+        raise InputError(
+            f"Give one or more ages, none before the initial age of {initial_age:g} Myr."
+        )
     if ages.max() > star.last_age:
         raise InputError(
             f"The track of {star.mass:g} Msun ends at {star.last_age:.0f} Myr, "
@@ -182,20 +184,19 @@ def track(
     used = with_defaults(read_settings(values, model.parameters), model.parameters)
     chosen = Values.of(used)
     ln_period = spin.evolve(
-        chosen, np.array([mass]), np.array([initial_period]), start, ages[None], _TRACK_TOLERANCE
+        chosen,
+        np.array([mass]),
+        np.array([initial_period]),
+        initial_age,
+        ages[None],
+        _TRACK_TOLERANCE,
     )
-    periods = np.where(ages == start, initial_period, np.exp(ln_period.ravel().astype(float)))
+    periods = np.where(ages == initial_age, initial_period, np.exp(ln_period.ravel().astype(float)))
     if any(p < star.breakup_period(age) for age, p in zip(ages, periods, strict=True)):
         warn("This star spins faster than break-up, which the model does not prevent.")
     rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
     wind = [
         spin.torque(chosen, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)
     ]
-    return pd.DataFrame(
-        {
-            "age_myr": ages,
-            "period_days": periods,
-            "torque_erg": wind,
-            "rossby": rossby,
-        }
-    )
+    columns = {"age_myr": ages, "period_days": periods, "torque_erg": wind, "rossby": rossby}
+    return pd.DataFrame(columns)

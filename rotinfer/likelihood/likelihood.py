@@ -9,7 +9,7 @@ import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
 from rotinfer.errors import InputError, either, option_text, warn
-from rotinfer.likelihood import binned
+from rotinfer.likelihood.binned import BinnedDensity
 from rotinfer.likelihood.density import PeriodDensity
 from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
@@ -23,14 +23,13 @@ from rotinfer.system.parallel import chunks, over_rows
 #: Gives ln P for sets of parameters, with shape (clusters, sets, masses, initial periods).
 TrackSource = Callable[[Values], np.ndarray]
 
-#: Sets are taken few enough at a time that they hold about this many numbers.
+#: Sets are taken few enough at a time that their arrays have about this many numbers.
 _CHUNK_SIZE = 1_000_000
 #: Many clusters' tracks are interpolated in [Fe/H], between nodes at most this far apart.
 _FEH_STEP = 0.125
-
-
+#: The kinds of density that a preset can name.
 DENSITIES: dict[str, Callable[[Cluster, Model], PeriodDensity]] = {
-    "binned": binned.BinnedDensity,
+    "binned": BinnedDensity,
     "smooth": SmoothDensity,
     "mixture": MixtureDensity,
 }
@@ -42,20 +41,21 @@ def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
 
 
 class Likelihood:
-    """Its methods take `Values` of all its `parameters`."""
+    """The likelihood of some clusters under a model. Methods take `Values` of all `parameters`."""
 
     def __init__(self, clusters: Sequence[Cluster], model: Model) -> None:
-        prints = [fingerprint(cluster) for cluster in clusters]
+        fingerprints = [fingerprint(cluster) for cluster in clusters]
         for index, cluster in enumerate(clusters):
-            if prints[index] in prints[:index]:
+            if fingerprints[index] in fingerprints[:index]:
                 raise InputError(f"The stars of {cluster.name} are given twice. Name them once.")
             if "feh" in cluster.columns and not model.recipe.uses_metallicity:
                 warn(
-                    f"The paper's model passes over the column {cluster.columns['feh']}. State one "
-                    f"value with {option_text('feh')}, or use {either('Model.full()', '--model full')}."
+                    f"{model.recipe.title} ignores the column {cluster.columns['feh']}. "
+                    f"Give one value with {option_text('feh')}, "
+                    f"or use {either('Model.full()', '--model full')}."
                 )
         if model.likelihood == "binned":
-            clusters = [_on_binned_plane(cluster) for cluster in clusters]
+            clusters = [_within_bins(cluster) for cluster in clusters]
         self.clusters, self.model = list(clusters), model
         self.parameters = all_parameters(clusters, model)
         self.age_names = age_names(clusters)
@@ -129,11 +129,12 @@ class Likelihood:
         source: TrackSource | None,
         take: Callable[[slice, int, np.ndarray], None],
     ) -> None:
+        """Call `take(sets, cluster, ln_density)` for every cluster and chunk of the sets."""
         per_set = self.n_stars + len(self.densities) * self.track_shape[0] * self.track_shape[1]
 
-        def work(own: slice) -> None:
-            for part in chunks(own.stop - own.start, max(1, _CHUNK_SIZE // per_set)):
-                sets = slice(own.start + part.start, own.start + part.stop)
+        def work(share: slice) -> None:
+            for part in chunks(share.stop - share.start, max(1, _CHUNK_SIZE // per_set)):
+                sets = slice(share.start + part.start, share.start + part.stop)
                 some = values.subset(sets)
                 tracks = (source or self.integrate)(some)
                 for i, density in enumerate(self.densities):
@@ -142,15 +143,17 @@ class Likelihood:
         over_rows(work, len(values), grain=4 if source else 1)
 
 
-def _on_binned_plane(cluster: Cluster) -> Cluster:
-    """The cluster less the stars that the paper's plane has no cell for."""
+def _within_bins(cluster: Cluster) -> Cluster:
+    """The cluster without the stars whose periods lie outside the binned likelihood's cells."""
     if cluster.min_period or cluster.max_period:
         warn(f"The binned likelihood cuts {cluster.name} at its period limits, but ignores them.")
-    inside = cluster.stars.period.between(*binned.LIMITS)
+    window = BinnedDensity.selection
+    inside = window.contains(cluster.stars.period.to_numpy())
     if inside.all():
         return cluster
-    reason = f"period outside the binned plane, which ends at {binned.LIMITS[1]:g} d"
+    # This wording is a key in the released JSON.
+    reason = f"period outside the binned plane, which ends at {window.longest:g} d"
     if not inside.any():
         raise InputError(f"No usable star in {cluster.name}: {reason}.")
     warn(f"{(~inside).sum()} stars of {cluster.name} are dropped: {reason}.")
-    return without_stars(cluster, ~inside.to_numpy(), reason)
+    return without_stars(cluster, ~inside, reason)

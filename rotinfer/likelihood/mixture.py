@@ -1,4 +1,8 @@
-"""The full model's density: the smooth one, with tails, a fast component and unresolved pairs."""
+"""The full model's density: the smooth one, with non-Gaussian scatter and binaries.
+
+Its parameters `tail`, `fast` and `pairs` are the weights of a broad second Gaussian, of tidally
+locked binaries, and of unresolved binaries.
+"""
 
 from typing import Any
 
@@ -8,7 +12,7 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood import presets, segments
 from rotinfer.likelihood.density import masses_at
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.segments import FAST, LN_PERIOD, MASS_STEP, TABLE_WIDTH, VARIANCE
+from rotinfer.likelihood.segments import LN_PERIOD, LOCKED, MASS_STEP, TABLE_WIDTH, VARIANCE
 from rotinfer.likelihood.smooth import SmoothDensity
 from rotinfer.spin.initial_periods import upper_sco
 from rotinfer.spin.kernels import simd
@@ -18,29 +22,25 @@ from rotinfer.spin.parameters import Values
 from rotinfer.stellar.bands import MAGNITUDES
 from rotinfer.stellar.masses import with_m_dwarf_error
 
-#: The scatters and the weights of `tail` and `fast` are stated at this age in Myr. They grow with a
+#: The scatters and the weights of `tail` and `fast` apply at this age in Myr. They grow with a
 #: power of the age, within this range.
 _PIVOT_AGE, _YOUNGEST, _OLDEST = 500.0, 30.0, 5000.0
-#: A pair is brighter than its primary by this many magnitudes, give or take the second number.
+#: An unresolved binary is brighter than its primary by this many magnitudes: mean and sigma.
 _EXCESS, _EXCESS_SPREAD = 0.45, 0.2
-_SINGLE, _TAIL, _PAIR = range(3)
-#: For `segments.seen_part`. Either loses under 1e-4 of a density.
+#: The terms of the density: single stars, the broad Gaussian, and unresolved binaries.
+_SINGLE, _TAIL, _BINARY = range(3)
+#: A period limit this many sigmas away is ignored, which loses under 1e-4 of a density.
 _FAR, _FAR_IN_TAIL = f32(3.7), f32(2.8)
 
 
 class MixtureDensity(SmoothDensity):
     def __init__(self, cluster: Cluster, model: Model) -> None:
         super().__init__(cluster, model)
-        self._record = np.dtype(
-            [
-                (name, float)
-                for name in ("age", *self._population)
-                if name not in presets.INITIAL_KNOTS
-            ]
-            + [("start", float, len(presets.INITIAL_KNOTS))]
-        )
+        knots = presets.INITIAL_KNOTS
+        scalars = [(name, float) for name in ("age", *self._population) if name not in knots]
+        self._record = np.dtype([*scalars, ("initial_knots", float, len(knots))])
         unfitted = upper_sco() if model.initial == "fitted" else model.initial_distribution
-        self._start = presets.initial_period_tables(unfitted, self.masses, LANES)
+        self._initial = presets.initial_period_tables(unfitted, self.masses, LANES)
         self._ln_turnoff_age = self._ln_last_age  # which `immortal` leaves alone
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
@@ -53,7 +53,7 @@ class MixtureDensity(SmoothDensity):
             table = np.pad(table, ((0, 0), (0, unfitted)))
         records = table.view(self._record)[:, 0]
         if self.cluster.route == "mass":
-            records["pairs"] = 0  # nothing says how a pair would have shifted a given mass
+            records["pairs"] = 0  # nothing says how a companion would have shifted a given mass
         elif self._is_magnitude:
             records["pair_shift"] = 0
         return records
@@ -64,9 +64,9 @@ class MixtureDensity(SmoothDensity):
         _ln_density(
             tracks,
             population,
-            self._start,
+            self._initial,
             self._stars,
-            self._floor,
+            self._outliers,
             masses,
             self._ln_turnoff_age,
             self._ln_last_age,
@@ -82,10 +82,6 @@ class MixtureDensity(SmoothDensity):
             spread[:] = with_m_dwarf_error(self.cluster.route, masses, spread)
         return table
 
-    def _set_periods(self, periods: np.ndarray) -> None:
-        super()._set_periods(periods)
-        self._floor = self.outlier_density.astype(f32)
-
     def _draw_from_model(
         self, tracks: np.ndarray, population: np.void, stars: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +90,7 @@ class MixtureDensity(SmoothDensity):
         ln_period, fraction = _draw(
             tracks,
             population,
-            self._start,
+            self._initial,
             self._stars,
             masses,
             self._ln_last_age,
@@ -107,13 +103,14 @@ class MixtureDensity(SmoothDensity):
 
 @simd.inline
 def _grown(weight: float, population: Any) -> float:
-    """A weight at this age: its odds grow as age^outlier_growth."""
+    """A term's weight at the population's age. Its odds grow as age^outlier_growth."""
     odds = weight * _maturity(population) ** population.outlier_growth
     return odds / (1 - weight + odds)
 
 
 @simd.inline
 def _maturity(population: Any) -> float:
+    """The age in units of `_PIVOT_AGE`."""
     return min(max(population.age, _YOUNGEST), _OLDEST) / _PIVOT_AGE
 
 
@@ -122,21 +119,22 @@ def _part_weight(population: Any, part: int) -> float:
     tail = _grown(population.tail, population)
     if part == _TAIL:
         return tail
-    return (1 - tail) * (population.pairs if part == _PAIR else 1 - population.pairs)
+    return (1 - tail) * (population.pairs if part == _BINARY else 1 - population.pairs)
 
 
 @simd.kernel
-def _tabulate(tracks: np.ndarray, population: Any, start: Any, table: np.ndarray) -> None:
+def _tabulate(tracks: np.ndarray, population: Any, initial: Any, table: np.ndarray) -> None:
     """`segments.tabulate`, with w_i = (1 - fast) u_i exp(s_i) / sum_j u_j exp(s_j).
 
-    u is the start before it is fitted, and s is bilinear in mass and ln P between its knots.
+    u is the initial period distribution before the fit. s is bilinear in mass and ln P between
+    the fitted knots.
     """
-    ln_unfitted, by_mass, by_period = start
+    ln_unfitted, by_mass, by_period = initial
     weights, fast = np.empty((len(by_mass), LANES), f32), _grown(population.fast, population)
     shapes = np.zeros((by_mass.shape[1], LANES), f32)
     for j in range(len(shapes)):
         for k in range(len(by_period)):
-            value = f32(population.start[j * len(by_period) + k])
+            value = f32(population.initial_knots[j * len(by_period) + k])
             for i in range(LANES):
                 shapes[j, i] += value * by_period[k, i]
     for mass in range(len(weights)):
@@ -151,12 +149,12 @@ def _tabulate(tracks: np.ndarray, population: Any, start: Any, table: np.ndarray
             total += row[i]
         for i in range(LANES):
             row[i] *= f32(1 - fast) / total
-        row[FAST] = fast
+        row[LOCKED] = fast
     segments.tabulate(tracks, weights, table, True)
 
 
 @simd.kernel
-def _set_out(
+def _fill_blur(
     population: Any,
     part: int,
     stars: np.ndarray,
@@ -166,10 +164,10 @@ def _set_out(
     out: np.ndarray,
 ) -> None:
     """Fill `out[:, star]` with a mass, its variance in steps, and the variance in ln P."""
-    masses_at(tables[1] if part == _PAIR else tables[0], np.log(population.age), out[:2])
+    masses_at(tables[1] if part == _BINARY else tables[0], np.log(population.age), out[:2])
     variance = population.scatter**2 + (population.tail_scatter**2 if part == _TAIL else 0.0)
     variance = f32(variance * _maturity(population) ** (2 * population.scatter_growth))
-    shift = f32(population.pair_shift if part == _PAIR else 0.0)
+    shift = f32(population.pair_shift if part == _BINARY else 0.0)
     spread = f32(population.mass_scatter**2) + (HALF * shift) ** 2
     spread += f32(population.tail_mass_scatter**2 if part == _TAIL else 0.0)
     heaviest, n_steps = f32(MASS_STEP * (skipped + ln_last_age.size)), ln_last_age.size - 1
@@ -190,9 +188,9 @@ def _set_out(
 def _ln_density(
     tracks: np.ndarray,
     population: np.ndarray,
-    start: Any,
+    initial: Any,
     stars: np.ndarray,
-    floor: np.ndarray,
+    outliers: np.ndarray,
     mass_tables: Any,
     ln_turnoff_age: np.ndarray,
     ln_last_age: np.ndarray,
@@ -201,63 +199,66 @@ def _ln_density(
     longest: float,
     out: np.ndarray,
 ) -> None:
-    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
+    """Fill `out[model, star]` with ln rho', for periods from `shortest` to `longest` days.
 
-    With rho(M, sigma) the smooth density of `smooth.py`, the fast component among its segments,
-    and g = (age / 500 Myr)^scatter_growth,
+    With rho(M, sigma) the smooth density of `smooth.py`, with a segment for the tidally locked
+    binaries, and g = (age / 500 Myr)^scatter_growth,
 
         rho  = (1 - tail) (1 - pairs) rho(M, g scatter)
              + (1 - tail) pairs rho(M_primary, g scatter)
              + tail rho(M, g sqrt(scatter^2 + tail_scatter^2)), with `tail_mass_scatter` added
-        rho' = ((1 - F) floor + F rho) / (1 - F + F s),
+        rho' = ((1 - F) rho_outlier + F rho) / (1 - F + F s),
 
-    where s is the part of rho that lies on the plane. M_primary is the mass of a fainter star if
-    masses come from a magnitude, and otherwise M (1 + pair_shift), since a pair is too red.
+    where s is the part of rho that lies within those periods. M_primary is the mass of a fainter
+    star if masses come from a magnitude. Otherwise it is M (1 + pair_shift), since an unresolved
+    binary is redder than its primary.
     A star's relative error in mass gains turnoff_scatter (age / the end of its track)^2.
     """
     n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
     per_mass = f32(1 / (MASS_STEP * n_steps))
     ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
-    table, own = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
+    table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
     steps = np.empty(n_stars, np.uint32)
     ts, rho, seen, fractions = np.empty((4, n_stars), f32)
     for model in range(len(tracks)):
         values = population[model]
         ln_age, fraction = f32(np.log(values.age)), f32(values.fraction)
-        _tabulate(tracks[model], values, start, table)
+        _tabulate(tracks[model], values, initial, table)
         rho[:], seen[:] = ZERO, ZERO
         for part in range(3):
             weight = f32(_part_weight(values, part))
             if weight == 0:
                 continue
             far = _FAR_IN_TAIL if part == _TAIL else _FAR
-            _set_out(values, part, stars, mass_tables, ln_turnoff_age, skipped, own)
+            _fill_blur(values, part, stars, mass_tables, ln_turnoff_age, skipped, blur)
             for star in range(n_stars):
-                steps[star], ts[star] = segments.place(own[0, star], skipped, n_steps)
+                steps[star], ts[star] = segments.place(blur[0, star], skipped, n_steps)
             for star in range(n_stars):
                 row, t, ln_period = table[steps[star]], ts[star], stars[LN_PERIOD, star]
-                rho[star] += weight * segments.summed(row, t, own[2, star], own[1, star], ln_period)
+                rho[star] += weight * segments.summed(
+                    row, t, blur[2, star], blur[1, star], ln_period
+                )
             for star in range(n_stars):
                 row, t = table[steps[star]], ts[star]
                 seen[star] += weight * segments.seen_part(
-                    row, t, own[2, star], own[1, star], ln_low, ln_high, far
+                    row, t, blur[2, star], blur[1, star], ln_low, ln_high, far
                 )
                 if part == _SINGLE:
                     fractions[star] = segments.star_fraction(
                         stars, star, steps[star], t, ln_last_age, ln_age, fraction
                     )
         for star in range(n_stars):
-            f, per_day = fractions[star], simd.exp(-stars[LN_PERIOD, star])
-            mixed = (ONE - f) * floor[star] + f * rho[star] * per_day * per_mass
-            mixed /= ONE - f + f * max(seen[star], f32(1e-5))
-            out[model, star] = simd.log(max(mixed, f32(1e-30)))
+            per_day = rho[star] * simd.exp(-stars[LN_PERIOD, star]) * per_mass
+            out[model, star] = segments.ln_mixed(
+                fractions[star], per_day, outliers[star], seen[star]
+            )
 
 
 @simd.kernel
 def _draw(
     tracks: np.ndarray,
     population: Any,
-    start: Any,
+    initial: Any,
     stars: np.ndarray,
     mass_tables: Any,
     ln_last_age: np.ndarray,
@@ -267,16 +268,18 @@ def _draw(
 ) -> np.ndarray:
     """ln P and F of the `chosen` stars. A row of `noise` picks a term of rho, then a period."""
     n_steps, out = len(tracks) - 1, np.empty((2, chosen.size))
-    table, own = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, stars.shape[1]), f32)
+    table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, stars.shape[1]), f32)
     ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
-    _tabulate(tracks, population, start, table)
+    _tabulate(tracks, population, initial, table)
     below = 0.0
     for part in range(3):
-        _set_out(population, part, stars, mass_tables, ln_last_age, skipped, own)
+        _fill_blur(population, part, stars, mass_tables, ln_last_age, skipped, blur)
         for i, star in enumerate(chosen):
-            step, t = segments.place(own[0, star], skipped, n_steps)
+            step, t = segments.place(blur[0, star], skipped, n_steps)
             if noise[i, 0] >= below:
-                out[0, i] = segments.drawn(table[step], t, own[2, star], own[1, star], noise[i, 1:])
+                out[0, i] = segments.drawn(
+                    table[step], t, blur[2, star], blur[1, star], noise[i, 1:]
+                )
             if part == _SINGLE:
                 out[1, i] = segments.star_fraction(
                     stars, star, step, t, ln_last_age, ln_age, fraction

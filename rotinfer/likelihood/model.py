@@ -34,7 +34,7 @@ POPULATION = {
     "mass_scatter": Parameter(0.0, low=0.0, high=0.5, symbol=r"Scatter in $\ln M$"),
 }
 #: The stars of one cluster share the model's errors, so beyond this many they add little.
-STAR_CAP = 100
+_CAPPED_STARS = 100
 _INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": presets.fitted_initial_periods}
 _MAX_BINS = 20_000
 
@@ -47,31 +47,32 @@ class Model:
     ----------
     torque : str or TorqueLaw
         The wind torque: ``breimann``, ``matt``, ``kawaler``, ``reiners-mohanty``, ``van-saders``,
-        ``ivanova-taam``, ``garraffo``, ``johnstone``, or your own.
+        ``ivanova-taam``, ``garraffo``, ``johnstone``, or your parameter.
     interior : {"solid", "two-zone"}
         Whether the core can turn apart from the envelope.
     initial : {"upper-sco", "tophat"} or Cluster
-        The periods at the start. A young cluster of your own must have an age.
+        The initial period distribution. A young cluster of your own must have an age.
     bandwidth : float
         The width in dex of the kernel that smooths that cluster's periods.
     likelihood : {"smooth", "binned"}
-        The model at each star's own mass, or in the paper's cells.
+        The model at each star's own mass, or in the cells of Breimann et al. (2021).
     space : {"linear", "log"}
         For ``binned``, the spacing of the period bins.
     bins : int
         For ``binned``, the number of period bins.
     counting : bool
-        For ``binned``, fill the cells by counting model stars, as the paper does.
+        For ``binned``, fill the cells by counting model stars, as Breimann et al. (2021) do.
     weighting : {"stars", "clusters", "capped"}
         ``stars`` adds the clusters' tau^2; ``clusters`` divides each by its number of stars first;
         with ``capped`` no cluster counts for more than 100 stars.
     structure : {"bhac15"}
         The grid of stellar models.
     preset : {"paper", "full"}
-        What a population holds, and the parameters' defaults. Use `Model.full` for the second.
+        The components of the period distribution, and the parameters' defaults. ``paper`` is
+        the model of Breimann et al. (2021). For ``full``, use `Model.full`.
     bent : bool
-        Add a free correction to the torque at seven Rossby numbers, as a calibration does. It
-        takes their meaning from k_s, p_s and p.
+        Add a free correction to the torque law at seven Rossby numbers, as a calibration does.
+        k_s, p_s and p then lose their usual meaning.
 
     Examples
     --------
@@ -102,10 +103,9 @@ class Model:
         if self.likelihood not in self.recipe.densities:
             needed = " or ".join(self.recipe.densities)
             raise InputError(f"{self.recipe.title} needs the {needed} likelihood.")
-        if self.initial == "fitted" and not self.recipe.population(self.initial):
-            raise InputError(
-                f"The fitted start belongs to {either('Model.full()', '--model full')}."
-            )
+        if self.initial == "fitted" and self.recipe.options.get("initial") != "fitted":
+            full = either("Model.full()", "--model full")
+            raise InputError(f"The fitted initial period distribution needs {full}.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
         reserved = {*POPULATION, *self.population, "rossby_crit", "systematic", "drift", "tau2"}
@@ -118,9 +118,10 @@ class Model:
     def full(cls, **options: Any) -> "Model":
         """The model that describes real clusters.
 
-        It has two zones, a fitted start, curves in mass, a floor that is uniform in ln P, a fast
-        component and unresolved pairs. What `fit` does not sample is held at the values that the
-        bundled clusters give, and any of it can be freed with a prior.
+        It has two zones, a fitted initial period distribution, a torque that is adjusted in mass,
+        outliers that are uniform in ln P, and tidally locked and unresolved binaries. What `fit`
+        does not sample is fixed at the values that the bundled clusters give, and any of it can be
+        freed with a prior.
 
         Parameters
         ----------
@@ -140,24 +141,25 @@ class Model:
 
     def __repr__(self) -> str:
         usual = {field.name: field.default for field in fields(self)} | dict(self.recipe.options)
-        own = {name: getattr(self, name) for name in usual}
+        options = {name: getattr(self, name) for name in usual}
         if isinstance(self.initial, InitialPeriods):
-            own["initial"] = self.initial.name
-        changed = (f"{name}={value!r}" for name, value in own.items() if value != usual[name])
+            options["initial"] = self.initial.name
+        changed = (f"{name}={value!r}" for name, value in options.items() if value != usual[name])
         return f"{self.recipe.constructor}({', '.join(changed)})"
 
     def _repr_html_(self) -> str:
         parameters = self.parameters
         rows = [
-            (name, f"{own.default:.4g} {own.unit}", own.prior)
-            for name, own in parameters.items()
-            if own.prior
+            (name, f"{parameter.default:.4g} {parameter.unit}", parameter.prior)
+            for name, parameter in parameters.items()
+            if parameter.prior
         ]
         return summary(
             f"{self.recipe.title}:",
-            f"{self.spin.law.name} torque, {self.interior} interior, {self.initial_distribution.name} start, "
-            f"{self.likelihood} likelihood. It holds {len(parameters) - len(rows)} of its "
-            f"{len(parameters)} parameters fixed unless they are given priors.",
+            f"{self.spin.law.name} torque, {self.interior} interior, "
+            f"{self.initial_distribution.name} initial periods, {self.likelihood} likelihood. "
+            f"{len(parameters) - len(rows)} of its {len(parameters)} parameters are fixed unless "
+            "they are given priors.",
             header=("Free parameter", "Default", "Prior"),
             rows=rows,
         )
@@ -224,23 +226,22 @@ def as_model(given: Model | None) -> Model:
     return given or Model()
 
 
-def cluster_weight(weighting: str, n_stars: int, cap: int = STAR_CAP) -> float:
+def cluster_weight(weighting: str, n_stars: int, cap: int = _CAPPED_STARS) -> float:
     """What multiplies a cluster's tau^2. If it is `capped`, it counts for at most `cap` stars."""
     return {"stars": 1.0, "clusters": 1 / n_stars, "capped": min(1.0, cap / n_stars)}[weighting]
 
 
 def model_settings(model: Model) -> dict[str, object]:
     """The model as plain values, equal only for models that give the same likelihood."""
-    start, law = model.initial_distribution, model.spin.law
-    settings: dict[str, object] = {"torque": law.name, "initial": start.name}
+    initial, law = model.initial_distribution, model.spin.law
+    settings: dict[str, object] = {"torque": law.name, "initial": initial.name}
     if not isinstance(model.torque, str):
         settings["torque_checksum"] = law.checksum()[:16]
         settings["torque_content"] = law.fingerprint()[:16]
     if not isinstance(model.initial, str):
-        settings["initial_checksum"] = digest(start.age, start.density.astype(np.float32))[:16]
-    options = ["interior", "likelihood", "weighting"]
+        settings["initial_checksum"] = digest(initial.age, initial.density.astype(np.float32))[:16]
     # Options that came later are left out at their defaults, so older runs are still recognised.
-    options += ["preset", "bent"] if model.recipe != presets.PAPER else []
+    options = ["interior", "likelihood", "weighting", *model.recipe.stored_options]
     options += ["structure"] if model.structure != DEFAULT_GRID.name else []
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
     return settings | {option: getattr(model, option) for option in options}

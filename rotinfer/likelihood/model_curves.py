@@ -1,4 +1,4 @@
-"""The model on grids, for figures. `values` hold the model's parameters and an `age`."""
+"""The model on grids, for figures. `values` contain the model's parameters and an `age`."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from rotinfer.stellar.structure import solar_rossby_period
 MAP_PERIODS = np.geomspace(0.05, 200, 180)
 #: The stars whose torque is drawn, their age in Myr, and the Rossby numbers over the Sun's.
 TORQUE_MASSES, TORQUE_AGE, ROSSBY = (1.0, 0.5), 1000.0, np.geomspace(0.005, 2, 96)
-_FAINT_FLOOR, _N_TRACKS = 0.001, 64
+_FEW_OUTLIERS, _N_TRACKS = 0.001, 64
 
 
 def map_masses(model: Model) -> np.ndarray:
@@ -23,34 +23,29 @@ def map_masses(model: Model) -> np.ndarray:
 
 
 def density_map(model: Model, values: Values, periods: np.ndarray) -> np.ndarray:
-    """The mean density per ln P at each mass, without the floor; shape (`map_masses`, periods)."""
+    """The mean density per ln P at each mass, without outliers; shape (`map_masses`, periods)."""
     grid = model.spin.grid
     mass, period = (axis.ravel() for axis in np.meshgrid(map_masses(model), periods, indexing="ij"))
     exact = {"mass_err": 0.0, "period_err": 0.0, "membership": 1.0}
     stars = pd.DataFrame({"mass": mass, "period": 1.0} | exact)
     likelihood = Likelihood([Cluster(name="map", stars=stars)], model)
     at_cells = likelihood.densities[0].with_periods(period)
-    values = values.replaced(fraction=1 - _FAINT_FLOOR)
+    values = values.replaced(fraction=1 - _FEW_OUTLIERS)
     tracks, population = likelihood.integrate(values)[0], likelihood.population(values, 0)
     mean = np.exp(at_cells.ln_density(tracks, population)).mean(axis=0)
-    density = (
-        np.maximum(mean - _FAINT_FLOOR * at_cells.outlier_density, 0) * grid.mass_span * period
-    )
+    density = np.maximum(mean - _FEW_OUTLIERS * at_cells.outlier_density, 0)
+    density = density * grid.mass_span * period
     density[(period > at_cells.selection.longest) | (grid.last_age(mass) < values["age"].min())] = 0
     return density.reshape(-1, periods.size)
 
 
 def percentile_periods(model: Model, values: Values, levels: np.ndarray) -> np.ndarray:
     """The periods below which these fractions of the stars lie; shape (`map_masses`, levels)."""
-    spin, start, masses, age = (
-        model.spin,
-        model.initial_distribution,
-        map_masses(model),
-        values.packed(["age"]),
-    )
-    tracks = spin.evolve(values, masses, start.periods(_N_TRACKS), start.age, age)[0, 0]
-    pairs = zip(start.cumulative(masses, _N_TRACKS), tracks, strict=True)
-    periods = np.exp([np.interp(levels, below, ln_periods) for below, ln_periods in pairs])
+    spin, initial = model.spin, model.initial_distribution
+    masses, age = map_masses(model), values.packed(["age"])
+    tracks = spin.evolve(values, masses, initial.periods(_N_TRACKS), initial.age, age)[0, 0]
+    by_mass = zip(initial.cumulative(masses, _N_TRACKS), tracks, strict=True)
+    periods = np.exp([np.interp(levels, below, ln_periods) for below, ln_periods in by_mass])
     return np.where(spin.grid.last_age(masses)[:, None] < age, np.nan, periods)
 
 

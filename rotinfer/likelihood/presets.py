@@ -18,17 +18,20 @@ from rotinfer.stellar.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
 if TYPE_CHECKING:  # dating a star needs a preset, and should not wait for numba to load
     from rotinfer.spin.evolution import Spin
 
-STATED = Path(__file__).parent / "data" / "full.json"
+#: The full model's default values, which tools/build_full_model.py fits to the bundled clusters.
+FITTED_FILE = Path(__file__).parent / "data" / "full.json"
 
 _KNOTS = (0.1, 0.25, 0.35, 0.45, 0.6, 0.8, 1.0, 1.15, 1.35)
+#: How the full model lets the parameters of the torque vary with mass.
 CURVES = (
     MassCurve("wind", "wind", _KNOTS),
     MassCurve("saturation", "k_s", _KNOTS),
     MassCurve("p_s", "p_s", (0.2, 0.35, 0.5, 0.7, 1.0, 1.25), adds=True),
     MassCurve("p", "p", (0.45, 0.6, 0.8, 1.0, 1.25)),
 )
+#: The parameters that `mixture.py` adds to the smooth density.
 MIXTURE = {
-    "fast": Parameter(0.02, low=0.0, high=0.9, symbol="Fast component"),
+    "fast": Parameter(0.02, low=0.0, high=0.9, symbol="Tidally locked binaries"),
     "tail": Parameter(0.05, low=0.0, high=0.9),
     "tail_scatter": Parameter(0.25, low=0.0, high=3.0),
     "tail_mass_scatter": Parameter(0.1, low=0.0, high=1.0),
@@ -38,7 +41,8 @@ MIXTURE = {
     "scatter_growth": Parameter(0.0, low=-1.0, high=1.5),
     "outlier_growth": Parameter(0.0, low=-2.0, high=2.0),
 }
-#: The fitted start is Upper Sco's times exp(s), where s is bilinear between these knots.
+#: The fitted initial period distribution is Upper Sco's times exp(s), with s bilinear between
+#: these knots.
 INITIAL_KNOT_MASSES, INITIAL_KNOT_PERIODS = (0.15, 0.35, 0.6, 1.0, 1.3), np.geomspace(0.1, 20, 11)
 INITIAL_KNOTS = {
     f"start_m{100 * mass:03.0f}_{index + 1}": Parameter(0.0, low=-20.0, high=20.0)
@@ -50,14 +54,14 @@ _SAMPLED = {"fraction": "uniform(0.5, 1)", "fast": "uniform(0, 0.5)"}
 
 
 @cache
-def stated() -> dict[str, Any]:
-    """The `values` of the parameters, and the `calibrators` that set them."""
-    return json.loads(STATED.read_text(encoding="utf-8"))
+def _fitted() -> dict[str, Any]:
+    """The full model's default `values`, and the `calibrators` that they were fitted to."""
+    return json.loads(FITTED_FILE.read_text(encoding="utf-8"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """All that `Model(preset=NAME)` decides. As it stands, this is Breimann et al.'s model."""
+    """All that `Model(preset=NAME)` decides. The methods add nothing unless overridden."""
 
     name: str
     title: str
@@ -66,11 +70,15 @@ class Preset:
     options: Mapping[str, str] = field(default_factory=dict)
     #: For each `likelihood` that it allows, the key of its density in `likelihood.DENSITIES`.
     densities: Mapping[str, str]
-    #: Whether it takes [Fe/H] from a catalogue. Any preset takes one that the user states.
+    #: Whether it takes [Fe/H] from a catalogue. Any preset takes a value that the user gives.
     uses_metallicity: bool = False
     log_uniform_outliers: bool = False
     #: How far in ln P a calibration's typical solar twin may lie from the Sun.
     solar_tolerance: float
+    #: Whether a calibration frees all its parameters and corrects the torque law, or only a few.
+    calibrates_all: bool = False
+    #: The options of `Model` that a run stores, besides those that every run does.
+    stored_options: tuple[str, ...] = ("preset", "bent")
     #: The preset to suggest when this one does not fit.
     better: str | None = None
 
@@ -114,7 +122,7 @@ class _FullPreset(Preset):
         return MIXTURE | (INITIAL_KNOTS if initial == "fitted" else {})
 
     def defaults(self, parameters: dict[str, Parameter], spin: "Spin") -> dict[str, Parameter]:
-        values, changed = stated()["values"], dict(parameters)
+        values, changed = _fitted()["values"], dict(parameters)
         for name in parameters.keys() & values.keys():
             of_the_law = name in spin.law.parameters
             if is_power_law(spin) or not (of_the_law or name == "wind"):
@@ -123,7 +131,7 @@ class _FullPreset(Preset):
         return changed
 
     def fitted_to(self) -> list[dict[str, Any]]:
-        return stated()["calibrators"]
+        return _fitted()["calibrators"]
 
 
 PAPER = Preset(
@@ -131,6 +139,7 @@ PAPER = Preset(
     title="The model of Breimann et al. (2021)",
     densities={"smooth": "smooth", "binned": "binned"},
     solar_tolerance=0.01,
+    stored_options=(),  # the first release had no others, and its runs must still be recognised
     better="full",
 )
 FULL = _FullPreset(
@@ -141,6 +150,7 @@ FULL = _FullPreset(
     densities={"smooth": "mixture"},
     uses_metallicity=True,
     log_uniform_outliers=True,
+    calibrates_all=True,
     # It describes clusters closely enough for the Sun's own departure from its twins to matter.
     solar_tolerance=0.03,
 )
@@ -152,41 +162,40 @@ def preset_of(model_record: Mapping[str, Any]) -> Preset:
     return PRESETS[model_record.get("preset", PAPER.name)]
 
 
-def initial_period_tables(
-    start: InitialPeriods, masses: np.ndarray, n_tracks: int
-) -> tuple[np.ndarray, ...]:
-    """For the segments between tracks: ln of their weights before the fit, and `initial_period_bases`.
-
-    `start` is the distribution before the fit. Each has a last column that holds no segment.
-    """
-    weights = np.diff(start.cumulative(masses, n_tracks), append=1.0)
-    periods = start.periods(n_tracks)
-    bases = initial_period_bases(masses, periods * np.sqrt(periods[1] / periods[0]))
-    return tuple(
-        np.ascontiguousarray(a, np.float32) for a in (np.log(np.maximum(weights, 1e-30)), *bases)
-    )
-
-
-def initial_period_bases(masses: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """s at these masses and periods is the first, times the table of INITIAL_KNOTS, times the second."""
-    by_period = hat_functions(np.log(INITIAL_KNOT_PERIODS), np.log(periods))
-    return hat_functions(INITIAL_KNOT_MASSES, masses), np.ascontiguousarray(by_period.T)
+def is_power_law(spin: "Spin") -> bool:
+    """Whether the torque is that of Matt et al. (2015), with or without a centrifugal factor."""
+    return spin.law.name in ("breimann", "matt") and "k_s" in spin.law.parameters
 
 
 @cache
 def fitted_initial_periods() -> InitialPeriods:
-    """The start at its stated values."""
-    base, values = upper_sco(), stated()["values"]
+    """The full model's initial period distribution, at the default values of its knots."""
+    base, values = upper_sco(), _fitted()["values"]
     periods = base.periods(base.density.shape[1])
-    table = np.reshape(
-        [values.get(name, 0.0) for name in INITIAL_KNOTS], (len(INITIAL_KNOT_MASSES), -1)
-    )
-    by_mass, by_period = initial_period_bases(MASS_CENTRES, periods)
+    knots = [values.get(name, 0.0) for name in INITIAL_KNOTS]
+    table = np.reshape(knots, (len(INITIAL_KNOT_MASSES), -1))
+    by_mass, by_period = _knot_weights(MASS_CENTRES, periods)
     density = base.density * np.exp(np.einsum("mj,jk,kp->mp", by_mass, table, by_period))
     density /= np.trapezoid(density, np.log(periods))[:, None]
     return replace(base, name="fitted", density=density)
 
 
-def is_power_law(spin: "Spin") -> bool:
-    """Whether the torque is the paper's, with or without its centrifugal factor."""
-    return spin.law.name in ("breimann", "matt") and "k_s" in spin.law.parameters
+def initial_period_tables(
+    unfitted: InitialPeriods, masses: np.ndarray, n_tracks: int
+) -> tuple[np.ndarray, ...]:
+    """What a kernel needs to weigh the segments between tracks, at any values of the knots.
+
+    That is ln of their `unfitted` weights, and the `_knot_weights` at their midpoints. There is one
+    segment fewer than tracks, so the last column in period is padding.
+    """
+    weights = np.diff(unfitted.cumulative(masses, n_tracks), append=1.0)
+    periods = unfitted.periods(n_tracks)
+    bases = _knot_weights(masses, periods * np.sqrt(periods[1] / periods[0]))
+    tables = np.log(np.maximum(weights, 1e-30)), *bases
+    return tuple(np.ascontiguousarray(table, np.float32) for table in tables)
+
+
+def _knot_weights(masses: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Matrices A and B for which A @ knots @ B interpolates to these masses and periods."""
+    by_period = hat_functions(np.log(INITIAL_KNOT_PERIODS), np.log(periods))
+    return hat_functions(INITIAL_KNOT_MASSES, masses), np.ascontiguousarray(by_period.T)

@@ -42,14 +42,14 @@ class Prior:
 
     @property
     def is_named(self) -> bool:
-        """Whether its text tells all, as it does not for a histogram or a class of the user's."""
+        """Whether its text defines it fully. That of a histogram or a user's class does not."""
         if self.frozen is None:
             return True
         from scipy import stats
 
-        own, given = self.frozen.dist, [*self.frozen.args, *self.frozen.kwds.values()]
-        stock = getattr(stats, own.name, None)
-        same = type(own) is type(stock) and (own.a, own.b) == (stock.a, stock.b)  # type: ignore[union-attr]
+        family, given = self.frozen.dist, [*self.frozen.args, *self.frozen.kwds.values()]
+        stock: Any = getattr(stats, family.name, None)
+        same = type(family) is type(stock) and (family.a, family.b) == (stock.a, stock.b)
         return same and all(isinstance(value, int | float | np.number) for value in given)
 
     def checksum(self) -> str:
@@ -83,7 +83,7 @@ class Prior:
 
     @property
     def location_and_scale(self) -> tuple[float, float]:
-        """Of the value, or for the two log families of its natural logarithm."""
+        """The location and scale of the value, or for the log families of its natural logarithm."""
         if self.family == "loguniform":
             return math.log(self.a), math.log(self.b / self.a)
         if self.family == "lognormal":
@@ -153,8 +153,8 @@ def _from_text(text: str) -> Setting:
             )
         steps = np.arange(math.floor((stop - start) / step + 1e-9) + 1)
         return np.round(start + step * steps, 12) + 0.0
-    cure = "Give a number, a prior such as uniform(1,3), or start:stop:step for a grid."
-    return math.inf if text == "inf" else _numbers([text], 1, cure)[0]
+    advice = "Give a number, a prior such as uniform(1,3), or start:stop:step for a grid."
+    return math.inf if text == "inf" else _numbers([text], 1, advice)[0]
 
 
 def _from_object(given: Any) -> Setting:
@@ -174,13 +174,13 @@ def _from_object(given: Any) -> Setting:
     return values if values.ndim else float(values)
 
 
-def _numbers(parts: Any, count: int, cure: str) -> list[float]:
+def _numbers(parts: Any, count: int, advice: str) -> list[float]:
     try:
         numbers = [float(part) for part in parts]
     except (TypeError, ValueError):
         numbers = []
     if len(numbers) != count or not all(map(math.isfinite, numbers)):
-        raise InputError(cure)
+        raise InputError(advice)
     return numbers
 
 
@@ -225,13 +225,13 @@ class JointPrior:
         return np.where(self.in_logs, np.log(np.maximum(values, 1e-300)), values)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        """The points at these levels of each prior. The last axis is the parameter, or 1 long."""
+        """The points at these quantiles, whose last axis is broadcast to the priors."""
         levels = np.broadcast_to(levels, (*np.shape(levels)[:-1], len(self.priors)))
         columns = [p.quantile(levels[..., i]) for i, p in enumerate(self.priors.values())]
         return self.points(np.stack(columns, axis=-1))
 
     def log_density(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Per unit of the sampled coordinates, for rows of `points` and their `values`."""
+        """ln prior per unit of the sampled coordinates, for rows of `points` and their `values`."""
         offset = np.clip(np.where(self._log_family, points, values) - self._centre, -1e100, 1e100)
         total = (points * self._jacobian - 0.5 * self._precision * offset**2).sum(axis=1)
         for column, frozen in self._scipy:

@@ -1,6 +1,6 @@
 """The compiled pieces of the smooth likelihoods.
 
-Neighbouring initial periods evolve into a segment of ln P that holds a known fraction of the stars,
+Neighbouring initial periods evolve into a segment of ln P with a known fraction of the stars,
 spread evenly. A segment convolved with a Gaussian is a difference of two normal integrals, so the
 density is exact for those segments however far the evolution has squeezed or stretched them.
 
@@ -21,8 +21,8 @@ from rotinfer.spin.kernels.simd import HALF, ONE, TWO, ZERO, f32
 #: interpolated by a Catmull-Rom cubic.
 MASS_STEP = 0.05
 
-#: The lane of the fast component, and its shortest period.
-FAST, _LN_FASTEST = LANES - 1, f32(math.log(0.2))
+#: The lane of the tidally locked binaries, and ln of their shortest period in days.
+LOCKED, _LN_FASTEST = LANES - 1, f32(math.log(0.2))
 
 #: Rows of the array of stars.
 LN_PERIOD, VARIANCE, MEMBERSHIP = range(3)
@@ -36,8 +36,8 @@ TABLE_WIDTH = 11 * LANES
 #: A narrower segment, in standard deviations, would lose its digits in the difference.
 _NARROWEST = f32(0.02)
 FAR = f32(4.5)
-#: Abramowitz & Stegun 26.2.19: beyond z, a normal holds half of this polynomial to the power -16,
-#: within 1.5e-7. It needs no exponential.
+#: Abramowitz & Stegun 26.2.19: beyond z, the tail of a normal is half of this polynomial to the
+#: power -16, within 1.5e-7. It needs no exponential.
 _TAIL = tuple(
     map(f32, (5.383e-6, 4.88906e-5, 3.80036e-5, 3.2776263e-3, 0.0211410061, 0.049867347, 1))
 )
@@ -47,12 +47,13 @@ _THREE = f32(3)
 
 
 @simd.kernel
-def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, fast: bool) -> None:
+def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, locked: bool) -> None:
     """Fill `table`, of shape (masses - 1, TABLE_WIDTH), for one model's tracks.
 
     Segment i has the midpoint mu_i = (ln P_i+1 + ln P_i)/2, the half-width h_i = (ln P_i+1 -
     ln P_i)/2 and the weight w_i. Across a step in mass, mu_i and h_i are cubic and w_i is linear.
-    The tracks leave the last lane free. With `fast` it reaches from 0.2 d to the mean of the mu_i.
+    The tracks leave the last lane free. With `locked` it is the segment of the tidally locked
+    binaries, from 0.2 d to the mean of the mu_i.
     """
     n_steps = len(table)
     nodes = np.zeros((2, n_steps + 3, LANES), f32)
@@ -60,14 +61,14 @@ def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, fast: b
         for i in range(LANES - 1):
             nodes[0, mass + 1, i] = HALF * (tracks[mass, i + 1] + tracks[mass, i])
             nodes[1, mass + 1, i] = HALF * (tracks[mass, i + 1] - tracks[mass, i])
-        nodes[0, mass + 1, FAST] = tracks[mass, FAST]
-        if fast:
+        nodes[0, mass + 1, LOCKED] = tracks[mass, LOCKED]
+        if locked:
             typical, total = ZERO, f32(1e-30)
-            for i in range(FAST):
+            for i in range(LOCKED):
                 typical += weights[mass, i] * nodes[0, mass + 1, i]
                 total += weights[mass, i]
-            nodes[0, mass + 1, FAST] = HALF * (typical / total + _LN_FASTEST)
-            nodes[1, mass + 1, FAST] = HALF * (typical / total - _LN_FASTEST)
+            nodes[0, mass + 1, LOCKED] = HALF * (typical / total + _LN_FASTEST)
+            nodes[1, mass + 1, LOCKED] = HALF * (typical / total - _LN_FASTEST)
     for kind in range(2):
         y, first = nodes[kind], _MIDDLE + 4 * LANES * kind
         for i in range(LANES):
@@ -98,7 +99,7 @@ def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, fast: b
 
 @simd.inline
 def place(mass: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
-    """The step of the table that holds a mass, and the way across it."""
+    """The step of the table that contains a mass, and how far across it the mass lies (0 to 1)."""
     position = (mass - f32(MASS_STEP)) * f32(1 / MASS_STEP)
     step = min(max(int(position), skipped), skipped + n_steps - 1)
     return step - skipped, position - f32(step)
@@ -216,5 +217,13 @@ def star_fraction(
     ln_age: f32,
     fraction: f32,
 ) -> f32:
+    """A star's F: `fraction`, reduced by its membership and past the end of its track."""
     ln_last = ln_last_age[step] + t * (ln_last_age[step + 1] - ln_last_age[step])
     return fraction * stars[MEMBERSHIP, star] * survival(ln_age, ln_last)
+
+
+@simd.inline
+def ln_mixed(f: f32, rho: f32, outliers: f32, seen: f32) -> f32:
+    """ln of the density with outliers, normalised to the window in which `seen` of `rho` lies."""
+    mixed = ((ONE - f) * outliers + f * rho) / (ONE - f + f * max(seen, f32(1e-5)))
+    return simd.log(max(mixed, f32(1e-30)))

@@ -117,14 +117,15 @@ def values_at_one_age(
 ) -> Values:
     """The model's parameters and one `age`, from the values of a wider fit.
 
-    The ages of other clusters and what is no parameter of the likelihood are passed over.
+    The ages of other clusters are ignored, and so is what is no parameter of the likelihood.
     """
     parameters = model.parameters | {"age": age_parameter(model, cluster)}
-    own = f"age_{identifier(cluster.name)}" if cluster is not None else None
+    its_age = f"age_{identifier(cluster.name)}" if cluster is not None else None
+    ignored = ("tau2", "systematic", "drift")
     given = {
-        "age" if name == own else name: value
+        "age" if name == its_age else name: value
         for name, value in by_name(values).items()
-        if name == own or not (name.startswith("age_") or name in ("tau2", "systematic", "drift"))
+        if name == its_age or not (name.startswith("age_") or name in ignored)
     }
     return Values.of(with_defaults(read_settings(given, parameters), parameters))
 
@@ -140,8 +141,8 @@ def with_default_priors(
             default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
             warn(
                 f"No age is known, so {name} has the prior {default}. Age trades against torque: "
-                f"give {option_text('priors', 'lognormal(MYR,DEX)', key=name)}, or date the stars with "
-                f"{either('gyro_age', '`rotinfer age`')}."
+                f"give {option_text('priors', 'lognormal(MYR,DEX)', key=name)}, "
+                f"or date the stars with {either('gyro_age', '`rotinfer age`')}."
             )
         setting = settings[name] if name in settings else parse(name, default, parameter)
         if isinstance(setting, np.ndarray):

@@ -36,7 +36,7 @@ def simulate(
     """Draw stars from the very density that the likelihood uses.
 
     Masses are uniform from 0.1 to 1.3 solar masses, or to the heaviest star alive at `age`. A
-    fraction 1 - `fraction` of the periods comes from the floor.
+    fraction 1 - `fraction` of the periods comes from the outlier component.
 
     Parameters
     ----------
@@ -57,8 +57,8 @@ def simulate(
     Returns
     -------
     pandas.DataFrame
-        A row for each star: `mass` (solar masses), `period` (days), `from_floor`, and any `feh`.
-        ``attrs["parameters"]`` holds the truth.
+        A row for each star: `mass` (solar masses), `period` (days), `from_floor` (whether it is an
+        outlier), and any `feh`. ``attrs["parameters"]`` has the true values.
 
     Examples
     --------
@@ -73,12 +73,6 @@ def simulate(
     model, rng = as_model(model), random_generator(seed)
     feh = None if feh is None else plain_number(feh, "dex", "feh")
     grid = at_metallicity(model.spin.grid, feh or 0.0)
-    period = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
-
-    def stand_ins(masses: np.ndarray) -> Likelihood:
-        table = pd.DataFrame({"mass": masses, "period": period})
-        given: dict[str, Any] = {"min_period": min_period, "max_period": max_period, "feh": feh}
-        return Likelihood(load_groups(table, grid=model.spin.grid, age=DEFAULT_AGE, **given), model)
 
     parameters = model.parameters | {"age": age_parameter(model)}
     used = with_defaults({"age": DEFAULT_AGE} | read_settings(values, parameters), parameters)
@@ -86,11 +80,16 @@ def simulate(
     alive = alive[grid.last_age(alive) >= used["age"]]
     lightest, heaviest = np.minimum(true_mass(alive[[0, -1]], grid.feh), grid.max_mass - _MARGIN)
     masses = rng.uniform(lightest, heaviest, n_stars).round(5)
-    likelihood, truth = stand_ins(masses), Values.of(used)
-    periods, from_floor = likelihood.densities[0].draw(
+    # A likelihood needs stars with periods, so they get any one that the survey could detect.
+    placeholder = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
+    table = pd.DataFrame({"mass": masses, "period": placeholder})
+    given: dict[str, Any] = {"min_period": min_period, "max_period": max_period, "feh": feh}
+    clusters = load_groups(table, grid=model.spin.grid, age=DEFAULT_AGE, **given)
+    likelihood, truth = Likelihood(clusters, model), Values.of(used)
+    periods, is_outlier = likelihood.densities[0].draw(
         likelihood.integrate(truth)[0, 0], likelihood.population(truth, 0)[0], rng
     )
-    stars = pd.DataFrame({"mass": masses, "period": periods, "from_floor": from_floor})
+    stars = pd.DataFrame({"mass": masses, "period": periods, "from_floor": is_outlier})
     stars = stars if feh is None else stars.assign(feh=feh)
     stars.attrs["parameters"] = used
     return stars

@@ -10,17 +10,19 @@ from rotinfer.likelihood.density import PeriodDensity, masses_at
 from rotinfer.likelihood.model import Model
 from rotinfer.spin.kernels import simd
 from rotinfer.spin.kernels.lanes import LANES
-from rotinfer.spin.kernels.simd import ONE, f32
+from rotinfer.spin.kernels.simd import f32
 
 
 class SmoothDensity(PeriodDensity):
+    """The evolved tracks as `segments`, convolved with each star's errors and the scatter."""
+
     def __init__(self, cluster: Cluster, model: Model) -> None:
-        grid, start = model.spin.grid, model.initial_distribution
+        grid, initial = model.spin.grid, model.initial_distribution
         super().__init__(cluster, model, grid.masses(segments.MASS_STEP))
         self._skipped = round(grid.min_mass / segments.MASS_STEP) - 1
-        self.initial_periods = start.periods(LANES)
+        self.initial_periods = initial.periods(LANES)
         self.selection = model.recipe.selection(cluster)
-        self._weights = np.diff(start.cumulative(self.masses, LANES), append=1.0).astype(f32, "C")
+        self._weights = np.diff(initial.cumulative(self.masses, LANES), append=1.0).astype(f32, "C")
         stars = cluster.stars
         self._stars = np.empty((3, len(stars)), f32)
         self._stars[segments.VARIANCE] = np.minimum(stars.period_err / stars.period, 10) ** 2
@@ -30,6 +32,7 @@ class SmoothDensity(PeriodDensity):
     def _set_periods(self, periods: np.ndarray) -> None:
         self._stars = self._stars.copy()
         self._stars[segments.LN_PERIOD] = np.log(periods)
+        self._outliers = self.outlier_density.astype(f32)
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)
@@ -38,6 +41,7 @@ class SmoothDensity(PeriodDensity):
             population,
             self._weights,
             self._stars,
+            self._outliers,
             self._star_masses,
             self._ln_last_age,
             self._skipped,
@@ -73,6 +77,7 @@ def _ln_density(
     population: np.ndarray,
     weights: np.ndarray,
     stars: np.ndarray,
+    outliers: np.ndarray,
     star_masses: np.ndarray,
     ln_last_age: np.ndarray,
     skipped: int,
@@ -80,21 +85,20 @@ def _ln_density(
     longest: float,
     out: np.ndarray,
 ) -> None:
-    """Fill `out[model, star]` with ln rho' on the plane from `shortest` to `longest` days.
+    """Fill `out[model, star]` with ln rho', for periods from `shortest` to `longest` days.
 
     With Phi the normal integral, dM the span of masses and F times the star's membership,
 
         sigma_i^2 = scatter^2 + (P_err/P)^2 + (dmu_i/dM)^2 (M_err^2 + (mass_scatter M)^2)
         rho  = sum_i w_i (Phi((ln P - mu_i + h_i)/sigma_i) - Phi((ln P - mu_i - h_i)/sigma_i))
                / (2 h_i P dM)
-        rho' = ((1 - F)/A + F rho) / (1 - F + F s),
+        rho' = ((1 - F) rho_outlier + F rho) / (1 - F + F s),
 
-    where s is the part of rho that lies on the plane.
+    where s is the part of rho that lies within those periods.
     """
     n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1
     per_mass = 1 / (segments.MASS_STEP * n_steps)
     ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
-    floor = f32(per_mass / (longest - shortest))
     table, masses = np.empty((n_steps, segments.TABLE_WIDTH), f32), np.empty((2, n_stars), f32)
     steps = np.empty(n_stars, np.uint32)
     ts, variances, in_masses, seen, fractions = np.empty((5, n_stars), f32)
@@ -125,9 +129,7 @@ def _ln_density(
             )
         for star in range(n_stars):
             rho = result[star] * simd.exp(-stars[segments.LN_PERIOD, star]) * f32(per_mass)
-            f = fractions[star]
-            mixed = ((ONE - f) * floor + f * rho) / (ONE - f + f * max(seen[star], f32(1e-5)))
-            result[star] = simd.log(max(mixed, f32(1e-30)))
+            result[star] = segments.ln_mixed(fractions[star], rho, outliers[star], seen[star])
 
 
 @simd.kernel

@@ -37,8 +37,8 @@ TOLERANCE = 1.5e-4
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
 _RECORD = np.dtype(
     [
-        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_bent")),
-        ("bend", float, len(TORQUE_CORRECTION)),
+        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_corrected")),
+        ("correction", float, len(TORQUE_CORRECTION)),
     ]
 )
 
@@ -51,17 +51,18 @@ class Spin:
     two_zone: bool
     grid: StellarGrid
     curves: tuple[MassCurve, ...] = ()
+    #: Whether the torque law has the correction `TORQUE_CORRECTION`.
     bent: bool = False
     #: `rossby_crit` acts only after this age in Myr.
     weakens_after: float = 0.0
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        """Those that the tracks depend on. A law's own name hides that of any other."""
-        found = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
+        """The parameters that the tracks depend on. Where two share a name, the law's is kept."""
+        parameters = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
         for curve in self.curves:
-            found |= curve.parameters
-        return found | (TORQUE_CORRECTION if self.bent else {}) | self.law.parameters
+            parameters |= curve.parameters
+        return parameters | (TORQUE_CORRECTION if self.bent else {}) | self.law.parameters
 
     def evolve(
         self,
@@ -99,9 +100,8 @@ class Spin:
         ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
         order = np.argsort(ln_ages, axis=1)
         # Derivatives ask for many sets that differ from the first at a few masses, or at none.
-        repeats = (law_values == law_values[0]).all(axis=2) & (ln_ages == ln_ages[0]).all(axis=1)[
-            :, None
-        ]
+        same_ages = (ln_ages == ln_ages[0]).all(axis=1, keepdims=True)
+        repeats = same_ages & (law_values == law_values[0]).all(axis=2)
         repeats[0] = False
         if repeats.any():
             repeats &= spins == spins[0]
@@ -126,8 +126,8 @@ class Spin:
                 fault,
             )
             if steps == LAW_FAILED:
-                ln_omega, star, own = np.split(fault, [1, 1 + N_STAR_COLUMNS])
-                raise self.law.failure(own, star, ln_omega.item())
+                ln_omega, star, parameters = np.split(fault, [1, 1 + N_STAR_COLUMNS])
+                raise self.law.failure(parameters, star, ln_omega.item())
             if steps == LOST:
                 raise self._lost(values.subset(part.start + int(fault[0])), masses[int(fault[1])])
 
@@ -141,10 +141,10 @@ class Spin:
         star = self.grid.history(mass)
         rossby = periods / solar_rossby_period(star.at("teff", age))
         law_values, spins = (part[:, 0] for part in self._at_masses(values, np.array([mass])))
-        bend = spins["bend"] @ hat_functions(np.log(CORRECTION_ROSSBY), np.log(rossby)).T
+        basis = hat_functions(np.log(CORRECTION_ROSSBY), np.log(rossby))
         active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
         bare = torque(self.law, law_values, star, age, periods)
-        return spins["wind"][:, None] * np.exp(bend) * active * bare
+        return spins["wind"][:, None] * np.exp(spins["correction"] @ basis.T) * active * bare
 
     def _check(self, values: Values) -> None:
         """Refuse NaN and infinity, but for `rossby_crit` and an infinity that is a default."""
@@ -167,19 +167,20 @@ class Spin:
 
     def _at_masses(self, values: Values, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each set and mass, the law's parameters, and a record of the others."""
-        own = list(self.law.parameters)
+        of_law = list(self.law.parameters)
         spins = np.zeros(len(values), _RECORD)
         for name, default in _DEFAULTS.items():
-            spins[name] = np.minimum(default if name in own else values.get(name, default), NEVER)
+            value = default if name in of_law else values.get(name, default)
+            spins[name] = np.minimum(value, NEVER)
         spins["weakens_after"] = self.weakens_after
         if self.bent:
-            spins["bend"], spins["is_bent"] = values.packed(TORQUE_CORRECTION), True
-        law_values = values.packed(own)[:, None].repeat(len(masses), axis=1)
+            spins["correction"], spins["is_corrected"] = values.packed(TORQUE_CORRECTION), True
+        law_values = values.packed(of_law)[:, None].repeat(len(masses), axis=1)
         spins = spins[:, None].repeat(len(masses), axis=1)
         for curve in self.curves:
             scaled = (
-                law_values[..., own.index(curve.scales)]
-                if curve.scales in own
+                law_values[..., of_law.index(curve.scales)]
+                if curve.scales in of_law
                 else spins[curve.scales]
             )
             scaled[:] = curve.applied(scaled, values, masses)

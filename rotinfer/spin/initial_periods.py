@@ -1,4 +1,4 @@
-"""The distribution of periods from which a population starts."""
+"""The initial period distribution of a population."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,7 +8,7 @@ import numpy as np
 
 from rotinfer.errors import InputError, warn
 
-#: The paper's 13 mass bins, in solar masses.
+#: The 13 mass bins of Breimann et al. (2021), in solar masses.
 MASS_EDGES = np.linspace(0.05, 1.35, 14)
 MASS_CENTRES = np.round(np.linspace(0.1, 1.3, 13), 2)
 #: The width in dex of the kernel that smooths observed periods.
@@ -22,7 +22,7 @@ _TOLERATED_OUTSIDE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class InitialPeriods:
-    """Periods at the starting age, as a density in each mass bin."""
+    """Periods at the initial age, as a density in each mass bin."""
 
     name: str
     age: float  #: in Myr
@@ -30,7 +30,7 @@ class InitialPeriods:
     longest: float
     #: Per ln P, at points evenly spaced in ln P; shape (MASS_CENTRES, points).
     density: np.ndarray
-    #: The stars per mass when cells are filled by counting, as in the paper.
+    #: Model stars per mass, when cells are filled by counting as in Breimann et al. (2021).
     n_counted: int = 500
 
     def periods(self, n_points: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The published torque laws. One that is added here appears in `--torque`, `rank` and the tests.
 
 A law returns T = -dJ/dt in erg. It is plain Python, as a user's law is, and is given the same
-`Star`. To run on vector instructions it is compiled with the arithmetic of `logarithms.py`: every
-quantity that comes from the star, but `feh`, must stay positive, and none may be an exponent.
+`Star`. To run on vector instructions it is compiled with the arithmetic of `kernels/logarithms.py`:
+no quantity from the star but `feh` may be an exponent, and sums and powers need positive operands.
 
 A law's constants belong to its authors' turnover times. So ours are scaled by one factor, which
 gives the Sun the law's `tau_sun`.
@@ -46,7 +46,7 @@ class Star(NamedTuple):
 
 @dataclass(frozen=True)
 class Publication:
-    """A law as its paper gives it."""
+    """A torque law as its authors published it."""
 
     function: Callable[..., float]
     credit: str
@@ -59,13 +59,13 @@ LAWS: dict[str, Publication] = {}
 
 
 def _law(credit: str, **parameters: Parameter) -> Callable[[Any], Any]:
-    """List a law under its function's name. One with a factor `k` has its shape held by default."""
+    """Add a law to `LAWS`. If it has a factor `k`, only `k` is free by default."""
 
     def listed(function: Any) -> Any:
         shape = {name: p.prior for name, p in parameters.items() if p.prior and name != "k"}
-        held = {name: replace(parameters[name], prior=None) for name in shape if "k" in parameters}
+        fixed = {name: replace(parameters[name], prior=None) for name in shape if "k" in parameters}
         name = function.__name__.replace("_", "-")
-        LAWS[name] = Publication(function, credit, parameters | held, shape)
+        LAWS[name] = Publication(function, credit, parameters | fixed, shape)
         return function
 
     return listed
@@ -93,7 +93,7 @@ _BROKEN_POWER_LAW = {
 
 @_law("Breimann, Matt & Naylor 2021", **_BROKEN_POWER_LAW)
 def breimann(star: Star, k_s: float, p_s: float, p: float) -> float:
-    """ApJ 913, 75. This law and the next are compiled from `power_law.py`, where k_s may be < 0."""
+    """ApJ 913, 75. `matt` with a centrifugal factor. Their grid of k_s reaches 0 and below."""
     f = KEPLER_RATIO_SUN * star.omega / OMEGA_SUN * (star.radius**3 / star.mass) ** 0.5
     beta = (1 + (f / 0.0716) ** 2) ** 0.5
     return matt(star, k_s, p_s, p) * beta**-0.44
@@ -102,8 +102,9 @@ def breimann(star: Star, k_s: float, p_s: float, p: float) -> float:
 @_law("Matt et al. 2015", **_BROKEN_POWER_LAW)
 def matt(star: Star, k_s: float, p_s: float, p: float) -> float:
     """ApJL 799, L23, with the slope p_s that Breimann et al. give the saturated branch."""
-    size = 2 / p * TORQUE_SUN * star.radius**3.1 * star.mass**0.5
-    return size * star.omega / OMEGA_SUN * min(k_s * star.rossby**p_s, star.rossby**-p)
+    size = star.radius**3.1 * star.mass**0.5 * (2 / p)
+    activity = min(k_s * star.rossby**p_s, star.rossby**-p)
+    return TORQUE_SUN * (size * activity * star.omega / OMEGA_SUN)
 
 
 @_law("Kawaler 1988", k=FACTOR, omega_sat=_OMEGA_SAT, tau_sun=_tau_sun(_TAU_YALE))
@@ -178,7 +179,7 @@ def garraffo(star: Star, k: float, a: float, b: float, n_max: float, tau_sun: fl
 def johnstone(
     star: Star, k: float, rossby_sat: float, field_power: float, wind_power: float, tau_sun: float
 ) -> float:
-    """A&A 649, A96. Its rise of the mass loss towards break-up is held beyond break-up."""
+    """A&A 649, A96. The mass loss rises towards break-up, and we keep it constant beyond."""
     omega, r, gm, m = star.omega, star.radius * _R_SUN, GRAVITY * star.mass * M_SUN, 0.2177
     tau = star.tau_cz / TAU_SUN * tau_sun * DAY
     x = max(2 * pi / omega / tau, rossby_sat) / 0.95795

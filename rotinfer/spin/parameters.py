@@ -1,4 +1,4 @@
-"""Named model parameters, and those of the spin that belong to no torque law."""
+"""Named model parameters, sets of their values, and curves that make one depend on mass."""
 
 import math
 import re
@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from rotinfer.errors import InputError
 from rotinfer.system.quantities import in_unit
+
+Entry = TypeVar("Entry")
+#: The names of the knots of any curve, such as wind_m035, start_m060_5 and bend_1.
+_KNOT, _FEW_KNOTS = re.compile(r"(?!age_)\w+_m\d{3}(_\d+)?|bend_\d"), 4
 
 
 @dataclass(frozen=True)
@@ -71,38 +75,9 @@ class Parameter:
             raise InputError(f"{name} must lie between {allowed}, but it is set to {given}.")
 
 
-# The integrator gets each entry of these two tables as a field of its record `spin`.
-
-#: Of the exchange between two zones.
-COUPLING = {
-    "coupling_time": Parameter(
-        20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9, symbol=r"$t_\mathrm{c}$"
-    ),
-    "coupling_slope": Parameter(
-        6.0, "uniform(0, 12)", low=-30.0, high=30.0, symbol=r"$t_\mathrm{c}$ mass slope"
-    ),
-    "coupling_spin": Parameter(0.0, low=-3.0, high=5.0, symbol=r"$t_\mathrm{c}$ spin slope"),
-    "coupling_shear": Parameter(0.0, low=0.0, high=1000.0, symbol=r"$t_\mathrm{c}$ shear slope"),
-}
-#: Of any wind, on any interior.
-WIND = {
-    # Above this Rossby number, in units of the Sun's, the wind stops braking.
-    "rossby_crit": Parameter(math.inf, low=1e-3),
-    # Multiplies the torque.
-    "wind": Parameter(1.0, low=0.0, high=1e6, symbol="Wind strength"),
-    # The surface keeps its initial period until this age.
-    "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
-}
-#: Rossby numbers over the Sun's, and at each an addition to ln T, which is linear between them.
-CORRECTION_ROSSBY = (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0)
-TORQUE_CORRECTION = {
-    f"bend_{i + 1}": Parameter(0.0, low=-10.0, high=10.0) for i in range(len(CORRECTION_ROSSBY))
-}
-
-
 @dataclass(frozen=True, eq=False)
 class Values:
-    """`values["p"]` is that parameter in every set. Only a kernel's caller asks for `packed`."""
+    """Many sets of parameter values: `values["p"]` is an array of p, with one for each set."""
 
     columns: Mapping[str, int]
     table: np.ndarray  #: shape (sets, parameters)
@@ -135,19 +110,8 @@ class Values:
         return Values.of({name: self[name] for name in self.columns} | changes)
 
     def packed(self, names: Iterable[str]) -> np.ndarray:
-        """Shape (sets, names)."""
+        """These parameters as one array for a kernel, shape (sets, names)."""
         return self.table.take([self.columns[name] for name in names], axis=1)
-
-    def records(self, kind: np.dtype, defaults: Mapping[str, float]) -> np.ndarray:
-        """A structured array with a record for each set, whose fields a kernel reads by name."""
-        out = np.empty(len(self), kind)
-        for name in kind.names or ():
-            out[name] = self[name] if name in self.columns else defaults[name]
-        return out
-
-
-Entry = TypeVar("Entry")
-_KNOT, _FEW_KNOTS = re.compile(r"(?!age_)\w+_m\d{3}(_\d+)?|bend_\d"), 4
 
 
 @dataclass(frozen=True)
@@ -179,11 +143,42 @@ class MassCurve:
 
 
 def hat_functions(knots: tuple[float, ...] | np.ndarray, at: np.ndarray) -> np.ndarray:
-    """The weights of linear interpolation, level beyond the ends; shape (at, knots)."""
+    """The weights of linear interpolation, flat beyond the ends; shape (at, knots)."""
     return np.column_stack([np.interp(at, knots, row) for row in np.eye(len(knots))])
 
 
 def without_knots(named: Mapping[str, Entry]) -> dict[str, Entry]:
-    """For a listing that is read at a glance: less the knots of curves, if there are many."""
+    """The entries without the knots of curves, if there are many, to keep a listing short."""
     rest = {name: entry for name, entry in named.items() if not _KNOT.fullmatch(name)}
     return rest if len(named) - len(rest) > _FEW_KNOTS else dict(named)
+
+
+# Parameters of the spin that belong to no torque law. The integrator gets each entry of COUPLING
+# and WIND as a field of its record `spin`.
+
+#: The exchange of angular momentum between the core and the envelope.
+COUPLING = {
+    "coupling_time": Parameter(
+        20.0, "loguniform(1, 1000)", unit="Myr", low=0.0, high=1e9, symbol=r"$t_\mathrm{c}$"
+    ),
+    "coupling_slope": Parameter(
+        6.0, "uniform(0, 12)", low=-30.0, high=30.0, symbol=r"$t_\mathrm{c}$ mass slope"
+    ),
+    "coupling_spin": Parameter(0.0, low=-3.0, high=5.0, symbol=r"$t_\mathrm{c}$ spin slope"),
+    "coupling_shear": Parameter(0.0, low=0.0, high=1000.0, symbol=r"$t_\mathrm{c}$ shear slope"),
+}
+#: These act under any torque law and any interior.
+WIND = {
+    # Above this Rossby number, in units of the Sun's, the wind stops braking.
+    "rossby_crit": Parameter(math.inf, low=1e-3),
+    # Multiplies the torque.
+    "wind": Parameter(1.0, low=0.0, high=1e6, symbol="Wind strength"),
+    # The surface keeps its initial period until this age.
+    "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
+}
+#: The correction to the torque law adds to ln T. It is linear in ln Ro between these Rossby
+#: numbers, in units of the Sun's.
+CORRECTION_ROSSBY = (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0)
+TORQUE_CORRECTION = {
+    f"bend_{i + 1}": Parameter(0.0, low=-10.0, high=10.0) for i in range(len(CORRECTION_ROSSBY))
+}

@@ -1,8 +1,8 @@
-"""A torque law as a model holds it: one of `laws.py`, or a user's own."""
+"""A torque law as a model uses it: one of `laws.py`, or a user's own."""
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Any
 
@@ -80,7 +80,7 @@ class TorqueLaw:
         return digest(code_digest(self._function), self.checksum())
 
     def checksum(self) -> str:
-        """Of the function's own code and a few torques: all that early runs stored. Internal."""
+        """A digest of the function's code and a few torques, as early runs stored. Internal."""
         code = self._function.__code__
         constants = [value for value in code.co_consts if not inspect.iscode(value)]
         return digest(self.name, code.co_code, constants, self._probes())
@@ -107,20 +107,17 @@ class TorqueLaw:
             if loss is None or not math.isfinite(loss):
                 cause = f"returned {loss}"
                 break
-        fields = ", ".join(
-            f"{name} = {x:.6g}" for name, x in zip(state._fields, state, strict=True)
-        )
-        given = ", ".join(
-            f"{name} = {x:.6g}" for name, x in zip(self.parameters, values, strict=True)
-        )
+        fields = _listed(state._fields, state)
+        given = f", at {_listed(self.parameters, values)}" if self.parameters else ""
         return InputError(
             f"The torque law {self.name} {cause} for a star of {state.mass:.4g} Msun at "
             f"{state.age:.4g} Myr with a period of {2 * math.pi / state.omega / DAY:.4g} d"
-            f"{given and ', at '}{given}. The star had {fields}. A law must give a finite torque "
+            f"{given}. The star had {fields}. A law must give a finite torque "
             "for every star and spin, and over the whole of its priors."
         )
 
     def _probes(self, **changes: float) -> np.ndarray:
+        """The torque on a few test stars, at the default parameters but for `changes`."""
         values = {name: parameter.default for name, parameter in self.parameters.items()} | changes
         row, periods = np.array([list(values.values())]), np.geomspace(0.05, 100, 24)
         return np.array(
@@ -132,7 +129,13 @@ class TorqueLaw:
         )
 
 
+def _listed(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, values, strict=True))
+
+
 class _PublishedLaw(TorqueLaw):
+    """A law of `laws.py`, which its name identifies."""
+
     def __init__(self, name: str) -> None:
         self.name, self.parameters = name, dict(LAWS[name].parameters)
 

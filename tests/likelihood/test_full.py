@@ -66,24 +66,24 @@ def test_gradients_match_finite_differences_of_the_slow_density():
     expected = [
         (slowly(point + move) - slowly(point - move)) / (2 * move.sum()) for move in np.diag(steps)
     ]
-    # In standard deviations of the posterior, which is the scale on which a mode is found.
+    # In standard deviations of the posterior, which is the scale on which a mode is densities.
     assert abs((gradient - expected) / np.sqrt(np.diag(curvature))).max() < 0.1
     assert abs(gradient / np.sqrt(np.diag(curvature))).max() > 1
 
 
 @pytest.mark.parametrize("age", [3, 120, 4000, 13_000])
 @pytest.mark.parametrize("limits", [{}, {"min_period": 0.4, "max_period": 12}])
-@pytest.mark.parametrize("route", ["bp_rp", "ks"])
-def test_the_density_integrates_to_one(route, limits, age):
+@pytest.mark.parametrize("estimator", ["bp_rp", "ks"])
+def test_the_density_integrates_to_one(estimator, limits, age):
     edges = np.geomspace(limits.get("min_period", 1e-4), limits.get("max_period", 200), 3001)
-    observed = {"bp_rp": [0.7, 0.9, 1.5, 2.7, 3.3], "ks": [2.9, 3.4, 4.5, 6.5, 8.0]}[route]
+    observed = {"bp_rp": [0.7, 0.9, 1.5, 2.7, 3.3], "ks": [2.9, 3.4, 4.5, 6.5, 8.0]}[estimator]
     star, period = np.meshgrid(observed, np.sqrt(edges[1:] * edges[:-1]))
-    table = {route: star.ravel(), "period": period.ravel()}
-    found = density(table, {"age": age}, distance_modulus=0, **limits).reshape(star.shape)
-    assert np.diff(np.log(edges)) @ found == pytest.approx(1, abs=2e-3)
+    table = {estimator: star.ravel(), "period": period.ravel()}
+    densities = density(table, {"age": age}, distance_modulus=0, **limits).reshape(star.shape)
+    assert np.diff(np.log(edges)) @ densities == pytest.approx(1, abs=2e-3)
 
 
-def test_a_pair_is_a_fainter_star():
+def test_the_primary_of_an_unresolved_binary_is_a_fainter_star():
     periods, values = np.geomspace(3, 20, 30), {"age": 600, "tail": 0}
 
     def at(ks, error, pairs):
@@ -93,7 +93,7 @@ def test_a_pair_is_a_fainter_star():
     assert at(3.5, 0, 0.3) == pytest.approx(0.7 * at(3.5, 0, 0) + 0.3 * at(3.95, 0.2, 0), rel=1e-3)
 
 
-def test_replicas_follow_the_density():
+def test_random_periods_follow_the_density():
     periods, values = (
         np.geomspace(1e-3, 200, 4000),
         {"age": 400, "fraction": 0.9, "fast": 0.1, "tail": 0.2, "pairs": 0.4},
@@ -107,7 +107,7 @@ def test_replicas_follow_the_density():
     assert stats.kstest(drawn, lambda p: np.interp(p, periods, below / below[-1])).pvalue > 0.01
 
 
-def test_it_describes_both_clusters_better_than_the_papers_model_at_its_best():
+def test_it_describes_both_clusters_better_than_the_default_model_at_its_best():
     best = {"k_s": 154, "p_s": -0.069, "p": 2.094, "age_pleiades": 153, "age_praesepe": 557}
     both = ["pleiades", "praesepe"]
     assert ri.tau2(both, FULL) < ri.tau2(both, values=best) - 2 * 0.3 * 1403
@@ -165,9 +165,9 @@ def test_tracks_are_interpolated_closely_between_metallicities():
     )
 
 
-def test_the_papers_model_says_that_it_passes_over_a_column_of_feh():
+def test_the_default_model_says_that_it_ignores_a_column_of_feh():
     stars = ri.simulate(20)[["mass", "period"]]
-    with pytest.warns(ri.RotinferWarning, match="passes over the column feh"):
+    with pytest.warns(ri.RotinferWarning, match="ignores the column feh"):
         assert ri.tau2(stars.assign(feh=0.3), values={"age": 600}) == ri.tau2(
             stars, values={"age": 600}
         )

@@ -88,10 +88,10 @@ def test_each_density_integrates_to_one(model, limits, age):
 
 
 def test_counting_converges_on_the_cell_probabilities():
-    start, exact = ri.Model(initial="tophat").start, ri.tau2_per_star("praesepe", BINNED[0]).tau2
+    tophat, exact = BINNED[0].initial_distribution, ri.tau2_per_star("praesepe", BINNED[0]).tau2
     errors = []
     for count in (306, 3060, 30_600):
-        model = replace(BINNED[0], initial=replace(start, n_counted=count), counting=True)
+        model = replace(BINNED[0], initial=replace(tophat, n_counted=count), counting=True)
         errors.append(np.sqrt(np.mean((ri.tau2_per_star("praesepe", model).tau2 - exact) ** 2)))
     assert errors[0] > 4 * errors[1] > 4 * errors[2]
 
@@ -109,7 +109,7 @@ def test_no_wind_or_a_backward_one_is_finite_and_poor(model, k_s):
     assert ri.tau2("praesepe", model) + 500 < ri.tau2("praesepe", model, {"k_s": k_s}) < 1e5
 
 
-def test_with_no_model_share_every_star_is_on_the_floor():
+def test_with_no_model_share_every_star_is_an_outlier():
     assert ri.tau2("praesepe", BINNED[0], {"fraction": 0}) == pytest.approx(2 * 672 * np.log(52))
 
 

@@ -25,9 +25,9 @@ def test_the_log_posterior_is_scipys_prior_less_half_of_tau2(simulated, given, s
 
 def test_outside_the_prior_the_log_posterior_is_minus_infinity(simulated):
     log_prob = ri.LogPosterior(simulated, library=False)
-    found = log_prob([[100, 0, 2], [-5, 0, 2], [100, 3, 2], [100, 0, np.nan]])
-    assert list(np.isfinite(found)) == [True, False, False, False]
-    assert not np.isnan(found).any()
+    ln_posterior = log_prob([[100, 0, 2], [-5, 0, 2], [100, 3, 2], [100, 0, np.nan]])
+    assert list(np.isfinite(ln_posterior)) == [True, False, False, False]
+    assert not np.isnan(ln_posterior).any()
 
 
 def test_a_range_includes_its_ends():

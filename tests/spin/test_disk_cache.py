@@ -13,13 +13,13 @@ FILES = {
     "__init__.py": "",
     "numbers.py": "FACTOR = 2\n",
     "pieces.py": (
-        "from rotinfer.physics import simd\n"
+        "from rotinfer.spin.kernels import simd\n"
         "from .numbers import (\n    FACTOR,  # a comment\n)\n"
         "@simd.inline\ndef scaled(x):\n    return FACTOR * x\n"
     ),
     "kernels.py": (
         '"""A docstring, whose lines may look like an\nimport of something."""\n'
-        "from rotinfer.physics import simd\n"
+        "from rotinfer.spin.kernels import simd\n"
         "from toy import pieces\n"
         "@simd.kernel\ndef entry(x):\n    return pieces.scaled(x) + 1\n"
     ),
@@ -111,7 +111,7 @@ def test_a_file_cut_short_before_its_checksum_was_noted_is_rebuilt(toy):
 def test_every_cached_function_is_keyed(repository):
     paths = (repository / "rotinfer").rglob("*.py")
     caching = {path.stem for path in paths if "cache=True" in path.read_text("utf-8")}
-    assert caching == {"simd", "compiling", "kernel_cache"}
+    assert caching == {"simd", "compiler", "disk_cache"}
     for name in ("matt", "kawaler"):
         assert re.search("_[0-9a-f]{16}$", compiler.published(name).__qualname__)
 
@@ -119,14 +119,14 @@ def test_every_cached_function_is_keyed(repository):
 def test_kernels_depend_on_what_they_inline_and_not_on_plots_or_commands(repository):
     def sources(path):
         module = ".".join(path.relative_to(repository).with_suffix("").parts)
-        return {part for name in disk_cache.sources(module, path) for part in name.split(".")}
+        return {part for name in cache.sources(module, path) for part in name.split(".")}
 
     paths = list((repository / "rotinfer").rglob("*.py"))
-    found = {
+    inlined = {
         path.stem: sources(path)
         for path in paths
         if re.search(r"@simd\.kernel|cfunc\(", path.read_text("utf-8"))
     }
-    assert found["integrator"] >= {"integrator", "simd", "lanes", "constants", "structure"}
-    assert found["compiling"] >= {"laws", "logarithms", "power_law"}
-    assert not set().union(*found.values()) & {"plots", "cli", "report"}
+    assert inlined["integrator"] >= {"integrator", "simd", "lanes", "constants", "structure"}
+    assert inlined["compiler"] >= {"laws", "logarithms"}
+    assert not set().union(*inlined.values()) & {"plots", "cli", "report"}

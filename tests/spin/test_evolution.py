@@ -103,11 +103,11 @@ def test_two_zones_match_a_stiff_solver(mass, period, coupling_time, coupling_sp
 
 
 @pytest.mark.parametrize("model", [ri.Model(), TWO_ZONE])
-def test_a_disc_holds_the_surface_until_its_time(model):
-    held = periods(0.9, 4.0, [9, 15, 15.1, 40], model, {"disc_time": 15})
-    assert held[:2] == pytest.approx(4.0, rel=1e-5)
-    assert 3.9 < held[2] < 4.0
-    assert held[3] > 1.1 * periods(0.9, 4.0, 40, model)
+def test_a_disc_locks_the_surface_until_its_time(model):
+    locked = periods(0.9, 4.0, [9, 15, 15.1, 40], model, {"disc_time": 15})
+    assert locked[:2] == pytest.approx(4.0, rel=1e-5)
+    assert 3.9 < locked[2] < 4.0
+    assert locked[3] > 1.1 * periods(0.9, 4.0, 40, model)
 
 
 def test_a_solid_body_leaves_its_disc_as_if_it_began_then():
@@ -116,7 +116,7 @@ def test_a_solid_body_leaves_its_disc_as_if_it_began_then():
 
 
 @pytest.mark.parametrize(("mass", "coupling_time"), [(0.7, 30), (1.0, 2), (1.0, 200)])
-def test_a_disc_does_not_hold_the_core(mass, coupling_time):
+def test_a_disc_does_not_lock_the_core(mass, coupling_time):
     values = {"k_s": 170, "p_s": -0.1, "p": 2.4, "coupling_time": coupling_time}
     values |= {"coupling_slope": 6, "coupling_spin": 0.5, "disc_time": 18}
     expected = slow.two_zone_periods(mass, 5.0, 8.0, AGES, **values)
@@ -140,7 +140,7 @@ def test_the_wind_factor_multiplies_the_torque():
     assert scaled.to_numpy() == pytest.approx(same.to_numpy(), rel=1e-4)
 
 
-def test_the_torque_is_the_papers():
+def test_the_torque_is_that_of_breimann_et_al():
     values = {"k_s": 450, "p_s": 0.2, "p": 2.2}
     star = BHAC15.history(0.8)
     for row in ri.track(0.8, 0.7, AGES, values=values).itertuples():

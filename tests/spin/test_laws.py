@@ -33,22 +33,22 @@ def defaults(name):
 
 
 def star_of(history, age, omega, feh=0.0):
-    radius, teff, light = (float(history.at(q, age)) for q in ("radius", "teff", "luminosity"))
+    radius, teff, luminosity = (float(history.at(q, age)) for q in ("radius", "teff", "luminosity"))
     tau = slow.turnover(teff)
     rossby = slow.OMEGA_SUN * slow.TAU_SUN / (omega * tau)
-    return Star(omega, history.mass, radius, teff, tau, rossby, age, light, feh)
+    return Star(omega, history.mass, radius, teff, tau, rossby, age, luminosity, feh)
 
 
 @pytest.mark.parametrize("name", REFERENCE)
 def test_a_law_gives_the_reference_torques(name):
     values = defaults(name)
-    for (mass, radius, light, period, tau, pressure), expected in zip(
+    for (mass, radius, luminosity, period, tau, pressure), expected in zip(
         STARS, REFERENCE[name], strict=True
     ):
-        teff = 5772 * (light / radius**2) ** 0.25
+        teff = 5772 * (luminosity / radius**2) ** 0.25
         feh = -2.5 * np.log10(pressure / (mass / radius**2) ** 0.6 * (teff / 5772) ** 1.5)
         ours = tau / values.get("tau_sun", tau) * slow.TAU_SUN  # which the law scales back to tau
-        star = Star(2 * np.pi / period / slow.DAY, mass, radius, teff, ours, 1, 1, light, feh)
+        star = Star(2 * np.pi / period / slow.DAY, mass, radius, teff, ours, 1, 1, luminosity, feh)
         assert LAWS[name].function(star, **values) == pytest.approx(expected, rel=1e-3)
 
 
@@ -71,11 +71,17 @@ def test_a_law_gives_the_reference_sun(name, values, period):
     assert sun.period_days[0] == pytest.approx(period, rel=0.005)
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_the_compiled_law_and_its_slope_are_those_of_the_formula(name):
-    rng, call = np.random.default_rng(1), torque_law(name).compiled().ctypes
+@pytest.mark.parametrize(
+    ("name", "changes", "as_users"),
+    [(name, {}, False) for name in LAWS]
+    + [("breimann", {"k_s": k_s, "p_s": 0.2}, False) for k_s in (300, 0, -200)]
+    + [("matt", {"k_s": -200}, True), ("johnstone", {}, True)],
+)
+def test_the_compiled_law_and_its_slope_are_those_of_the_formula(name, changes, as_users):
+    law = ri.TorqueLaw(LAWS[name].function, **LAWS[name].parameters) if as_users else name
+    rng, call = np.random.default_rng(1), torque_law(law).compiled().ctypes
     for mass in (0.1, 0.35, 0.7, 1.0, 1.3):
-        values = {key: x * rng.uniform(0.8, 1.25) for key, x in defaults(name).items()}
+        values = {key: x * rng.uniform(0.8, 1.25) for key, x in (defaults(name) | changes).items()}
         history, row, feh = BHAC15.history(mass), rng.integers(400, 1600), rng.normal(0, 0.3)
         columns = star_columns(history)[row]
         columns[FEH] = feh
@@ -89,9 +95,9 @@ def test_the_compiled_law_and_its_slope_are_those_of_the_formula(name):
                 / (slow.TORQUE_SUN * x)
                 for x in (spin, spin * (1 + 1e-7))
             )
-            assert lanes[BRAKING + i] == pytest.approx(here, rel=2e-4)
-            slope = lanes[BRAKING_SLOPE + i] / here
-            assert slope == pytest.approx((nearby / here - 1) / 1e-7, rel=2e-3, abs=2e-3)
+            assert lanes[BRAKING + i] == pytest.approx(here, rel=2e-4, abs=0)
+            slope = pytest.approx((nearby - here) / 1e-7, rel=2e-3, abs=2e-3 * abs(here))
+            assert lanes[BRAKING_SLOPE + i] == slope
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -109,8 +115,8 @@ def test_the_tracks_match_a_general_solver(name, mass, period):
     first = np.log(2 * np.pi / period / slow.DAY / omega(8, 0))
     ln_j = solve_ivp(rate, (8, 665), [first], t_eval=ages, rtol=1e-9, atol=1e-7).y[0]
     expected = 2 * np.pi / omega(ages, ln_j) / slow.DAY
-    for model, own in [("solid", {}), ("two-zone", {"coupling_time": 0})]:
-        ours = ri.track(mass, period, ages, ri.Model(torque=name, interior=model), own)
+    for model, coupling in [("solid", {}), ("two-zone", {"coupling_time": 0})]:
+        ours = ri.track(mass, period, ages, ri.Model(torque=name, interior=model), coupling)
         assert ours.period_days.to_numpy() == pytest.approx(expected, rel=5e-3)
 
 

@@ -48,11 +48,11 @@ FAILING = ri.Model(torque=ri.TorqueLaw(failing, k=K, how=ri.Parameter(1)))
 def test_the_error_gives_the_cause_the_star_and_its_state(how, cause):
     with pytest.raises(ri.InputError, match=re.escape(f"failing {cause}")) as caught:
         ri.track(0.5, 3, 5000, FAILING, {"how": how, "k": 1.5})
-    found = re.search(r"0.5 Msun at (\S+) Myr with a period of (\S+) d", str(caught.value))
-    age, period = map(float, found.groups())
+    reported = re.search(r"0.5 Msun at (\S+) Myr with a period of (\S+) d", str(caught.value))
+    age, period = map(float, reported.groups())
     assert 100 < age < 113  # within one step
-    sound = ri.track(0.5, 3, age, FAILING, {"how": 0, "k": 1.5})
-    assert period == pytest.approx(sound.period_days[0], rel=0.01)
+    working = ri.track(0.5, 3, age, FAILING, {"how": 0, "k": 1.5})
+    assert period == pytest.approx(working.period_days[0], rel=0.01)
     assert f"k = 1.5, how = {how}" in str(caught.value)
 
 
@@ -133,7 +133,7 @@ def test_a_change_that_acts_only_away_from_the_defaults_changes_the_content(old,
     assert code_digest(written(SOURCE.replace(old, new))) != code_digest(written(SOURCE))
 
 
-def test_the_content_holds_what_is_used_and_nothing_else():
+def test_the_content_includes_what_is_used_and_nothing_else():
     content = code_digest(written(SOURCE))
     assert code_digest(written(SOURCE, strength=2.0)) != content
     assert code_digest(written(SOURCE, unused=2.0)) == content

@@ -1,4 +1,11 @@
-"""From a torque law in plain Python to the C function that `lanes.py` describes."""
+"""From a torque law in plain Python to the C function that `lanes.py` describes.
+
+`published` compiles a law of `laws.py` to vector instructions. A user's law has a second compiler,
+`users`, because it may do what `logarithms.py` cannot: go negative, call any function, or fail and
+need a diagnosis. That one is too slow for all laws: `Spin.evolve` takes 10 to 21 times as long with
+it (175 ms against 11 ms for 16 solid-body populations under `breimann`). A test compares both with
+the plain function.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,8 +35,7 @@ from rotinfer.spin.kernels.lanes import (
     SIGNATURE,
     TEFF,
 )
-from rotinfer.spin.kernels.logarithms import Positive
-from rotinfer.spin.kernels.power_law import KERNELS
+from rotinfer.spin.kernels.logarithms import positive
 from rotinfer.spin.kernels.simd import ONE, ZERO, f32
 from rotinfer.spin.laws import Star
 from rotinfer.stellar.constants import OMEGA_SUN, TAU_SUN, TORQUE_SUN
@@ -42,17 +48,15 @@ _LN_STRONGEST = 50.0
 _FAST: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
 # A law is compiled at its first use, and the files may have been edited by then.
 source_digest(__name__)
+# One law may call another.
+for _law in laws.LAWS.values():
+    register_jitable(forceinline=True, **_FAST)(_law.function)
 
 
 @cache
 def published(name: str) -> Any:
     """A law of `laws.py`, vectorised, and cached on disk."""
-    kernel = KERNELS.get(name) or _vectorised(laws.LAWS[name].function)
-    return cfunc(SIGNATURE, cache=True, **_FAST)(disk_cache.keyed(kernel))
-
-
-def _vectorised(law: Callable[..., float]) -> Callable[..., int]:
-    register_jitable(forceinline=True, **_FAST)(law)
+    law = laws.LAWS[name].function
     count = law.__code__.co_argcount - 1
 
     def braking(lanes: Any, star: Any, parameters: Any) -> int:
@@ -61,25 +65,25 @@ def _vectorised(law: Callable[..., float]) -> Callable[..., int]:
         teff, luminosity = simd.log(f32(star[TEFF])), simd.log(f32(star[LUMINOSITY]))
         age, turnover, feh = simd.log(f32(star[AGE])), f32(star[LN_TURNOVER]), star[FEH]
         for i in range(LANES):
-            spin = Positive(lanes[LN_OMEGA + i], ONE)
+            spin = positive(lanes[LN_OMEGA + i], ONE)
             state = Star(
                 omega=spin * OMEGA_SUN,
-                mass=Positive(mass, ZERO),
-                radius=Positive(radius, ZERO),
-                teff=Positive(teff, ZERO),
-                tau_cz=Positive(turnover, ZERO) * TAU_SUN,
-                rossby=Positive(-turnover, ZERO) / spin,
-                age=Positive(age, ZERO),
-                luminosity=Positive(luminosity, ZERO),
+                mass=positive(mass, ZERO),
+                radius=positive(radius, ZERO),
+                teff=positive(teff, ZERO),
+                tau_cz=positive(turnover, ZERO) * TAU_SUN,
+                rossby=positive(-turnover, ZERO) / spin,
+                age=positive(age, ZERO),
+                luminosity=positive(luminosity, ZERO),
                 feh=feh,
             )
             b = law(state, *values) / (TORQUE_SUN * spin)
-            value = simd.exp(min(b.ln, f32(_LN_STRONGEST)))
+            value = b.sign * simd.exp(min(b.ln, f32(_LN_STRONGEST)))
             lanes[BRAKING + i], lanes[BRAKING_SLOPE + i] = value, value * b.slope
         return 0
 
     braking.__name__ = law.__name__  # so that each law has its own cache files
-    return braking
+    return cfunc(SIGNATURE, cache=True, **_FAST)(disk_cache.keyed(braking))
 
 
 @njit(error_model="numpy")

@@ -53,7 +53,7 @@ _MAX_TRIES = 5_000_000
 LAW_FAILED, LOST = -1, -2
 _EXPONENT_BITS = 0x7F800000  # all are set in NaN and in infinity
 _STIFFEST = f32(1e6)
-#: `coupling_time` holds for a star whose J/I is this, in ln(Omega/Omega_sun).
+#: `coupling_time` applies to a star whose J/I is this, in ln(Omega/Omega_sun).
 _LN_COUPLING_OMEGA = np.log(10.0)
 _NO_CORE = 1.0001
 #: Stands for infinity, which the kernel's arithmetic does not allow.
@@ -61,7 +61,7 @@ NEVER = 1e9
 _LOCKED_STEP = 0.01
 _LN_CORRECTION_ROSSBY = np.log(CORRECTION_ROSSBY).astype(f32)
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
-# A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite, off any plane.
+# A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite.
 _SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
 _MIN_R, _MAX_W = f32(1e-4), f32(1e6)
 
@@ -140,20 +140,21 @@ def active_fraction(ln_excess: Any) -> Any:
 
 @simd.inline
 def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
-    """b becomes `wind` exp(bend(ln Ro)) b."""
+    """Multiply the braking by `wind` and by exp(c), where c(ln Ro) corrects the torque law."""
     ln_turnover, wind = f32(star[LN_TURNOVER]), f32(spin.wind)
-    if not spin.is_bent:
+    if not spin.is_corrected:
         for i in range(BRAKING, BRAKING_SLOPE + LANES):
             lanes[i] *= wind
         return
     for i in range(LANES):
-        ln_rossby, bend, slope = -lanes[LN_OMEGA + i] - ln_turnover, f32(spin.bend[0]), ZERO
+        ln_rossby = -lanes[LN_OMEGA + i] - ln_turnover
+        correction, slope = f32(spin.correction[0]), ZERO
         for k in range(_LN_CORRECTION_ROSSBY.size - 1):
             low, high = _LN_CORRECTION_ROSSBY[k], _LN_CORRECTION_ROSSBY[k + 1]
-            rise = f32(spin.bend[k + 1] - spin.bend[k]) / (high - low)
-            bend += rise * (simd.clamp(ln_rossby, low, high) - low)
+            rise = f32(spin.correction[k + 1] - spin.correction[k]) / (high - low)
+            correction += rise * (simd.clamp(ln_rossby, low, high) - low)
             slope += rise if low < ln_rossby <= high else ZERO
-        factor, braking = wind * simd.exp(bend), lanes[BRAKING + i]
+        factor, braking = wind * simd.exp(correction), lanes[BRAKING + i]
         lanes[BRAKING + i] = factor * braking
         lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
 
@@ -162,7 +163,7 @@ def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
 def _step_locked(
     spin: Any, lanes: np.ndarray, star: np.ndarray, ahead: np.ndarray, dx: float, coupling: float
 ) -> None:
-    """Advance the state while a disc holds the envelope's spin. A `coupling` of 0 is a solid body.
+    """Advance the state while a disc locks the envelope's spin. A `coupling` of 0 is a solid body.
 
     The core's momentum over Omega_envelope, j = I (1/r - phi), follows
 
@@ -229,7 +230,7 @@ def _try_step(
     failed: Any = _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
     if failed:
         return f32(-failed)
-    if spin.is_bent or spin.wind != 1:
+    if spin.is_corrected or spin.wind != 1:
         _scale_torque(spin, lanes, ahead)
 
     ln_critical = simd.log(
@@ -267,15 +268,15 @@ def _try_step(
             )
             z = max(h * stiffness, -ONE)
             weight = (f32(3) + z) / (f32(6) + z)
-            miss = old_r + h * (before + weight * (after - before)) - r
-            shift = max(miss / ((ONE + weight * z) * r), -HALF)
+            residual = old_r + h * (before + weight * (after - before)) - r
+            shift = max(residual / ((ONE + weight * z) * r), -HALF)
             r = max(r * (ONE + shift), _MIN_R)
             w += slope * shift
             # Stiff coupling forgets an error at once, all but that of the linearisation.
             error = abs(shift) * (cubic_weight / (ONE + abs(z)) + abs(shift))
         old_loss, guess = old_w * old_r, lanes[_TRIAL + _LN_J + i]
-        miss = lanes[_LN_J + i] - guess - HALF * h * (old_loss + w * r)
-        shift = (ONE - cubic_weight) * miss / (ONE + HALF * h * max(slope, ZERO) * r)
+        residual = lanes[_LN_J + i] - guess - HALF * h * (old_loss + w * r)
+        shift = (ONE - cubic_weight) * residual / (ONE + HALF * h * max(slope, ZERO) * r)
         w += slope * shift
         error += cubic_weight * abs(shift)
         fourth_powers += (error * error) * (error * error)
@@ -342,7 +343,7 @@ def integrate(
     tolerance
         The error in ln P that one step aims for.
     fault
-        Where the law fails, the work stops and `LAW_FAILED` is returned. This then holds
+        Where the law fails, the work stops and `LAW_FAILED` is returned. This then contains
         ln(Omega/Omega_sun), the star's columns and the law's parameters. Where a track runs out of
         steps or is no longer finite, `LOST` is returned, and this begins with the indices of the
         model and the mass.
@@ -353,7 +354,7 @@ def integrate(
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
         if repeats[model, mass]:
             continue
-        own, spin = law_values[model, mass], spins[model, mass]
+        parameters, spin = law_values[model, mass], spins[model, mass]
         table, first = tables[mass], block * LANES
         coupling = table[0, MASS] ** spin.coupling_slope / max(spin.coupling_time, 1e-30)
         _look_up(table, ln_start, star)
@@ -381,16 +382,18 @@ def integrate(
                 _look_up(table, x + dx, ahead)
                 if two_zone and ahead[_INVERSE_PHI] > _NO_CORE:
                     error = _try_step(
-                        law, own, spin, lanes, star, ahead, dx, last_dx, coupling, True
+                        law, parameters, spin, lanes, star, ahead, dx, last_dx, coupling, True
                     )
                 else:
-                    error = _try_step(law, own, spin, lanes, star, ahead, dx, last_dx, 0.0, False)
+                    error = _try_step(
+                        law, parameters, spin, lanes, star, ahead, dx, last_dx, 0.0, False
+                    )
                 if error < 0:
                     fault[0] = lanes[LN_OMEGA + (int(-error) - 1) % LANES]
                     for i in range(N_STAR_COLUMNS):
                         fault[1 + i] = ahead[i]
-                    for i in range(own.size):
-                        fault[1 + N_STAR_COLUMNS + i] = own[i]
+                    for i in range(parameters.size):
+                        fault[1 + N_STAR_COLUMNS + i] = parameters[i]
                     return LAW_FAILED
                 room = np.sqrt(np.sqrt(f32(tolerance) / max(error, f32(1e-12))))
                 if wanted == 0:

@@ -4,7 +4,7 @@ It does so through a C function pointer, so that it is compiled once for all law
 
     failed = braking(lanes, star, parameters)
 
-`lanes` holds three rows of LANES numbers. The law reads ln(Omega/Omega_sun) from the first, and
+`lanes` has three rows of LANES numbers. The law reads ln(Omega/Omega_sun) from the first, and
 writes b = -T / (TORQUE_SUN Omega/Omega_sun) to the second and db/dln(Omega) to the third. `star`
 is one row of `star_columns`. `failed` is 0, or one more than a lane that has no finite torque.
 """
@@ -12,7 +12,7 @@ is one row of `star_columns`. `failed` is 0, or one more than a lane that has no
 import numpy as np
 from numba import types
 
-from rotinfer.stellar.constants import KEPLER_RATIO_SUN, LN_PERIOD_SUN
+from rotinfer.stellar.constants import LN_PERIOD_SUN
 from rotinfer.stellar.structure import LN_AGE, History, solar_rossby_period
 
 _SINGLES, _DOUBLES = types.CPointer(types.float32), types.CPointer(types.float64)
@@ -21,8 +21,7 @@ SIGNATURE = types.int32(_SINGLES, _DOUBLES, _DOUBLES)
 #: Stars are advanced this many at a time: a fixed count and fixed offsets vectorise best.
 LANES = 32
 LN_OMEGA, BRAKING, BRAKING_SLOPE = 0, LANES, 2 * LANES
-AGE, LN_TURNOVER, MASS, RADIUS, TEFF, LN_SIZE, KEPLER, LUMINOSITY, FEH, N_STAR_COLUMNS = range(10)
-_CENTRIFUGAL_ONSET = 0.0716  # Matt et al. (2012)
+AGE, LN_TURNOVER, MASS, RADIUS, TEFF, LUMINOSITY, FEH, N_STAR_COLUMNS = range(8)
 
 
 def star_columns(star: History) -> np.ndarray:
@@ -33,8 +32,6 @@ def star_columns(star: History) -> np.ndarray:
     columns[:, MASS] = star.mass
     columns[:, RADIUS] = star.radius
     columns[:, TEFF] = star.teff
-    columns[:, LN_SIZE] = np.log(star.radius**3.1 * star.mass**0.5)
-    columns[:, KEPLER] = (KEPLER_RATIO_SUN / _CENTRIFUGAL_ONSET) ** 2 * star.radius**3 / star.mass
     columns[:, LUMINOSITY] = star.luminosity
     columns[:, FEH] = star.feh
     return columns

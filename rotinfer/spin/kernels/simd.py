@@ -76,7 +76,7 @@ def clamp(x: f32, low: f32, high: f32) -> f32:
 
 @inline
 def exp(x: f32) -> f32:
-    """e^x, with x held within 80 of zero."""
+    """e^x, with x clipped to the range from -80 to 80."""
     power = clamp(x, -_EXP_LIMIT, _EXP_LIMIT) * _LOG2E
     whole = np.floor(power + HALF)
     scale = _as_float(np.int32((np.int32(whole) + 127) << _MANTISSA_BITS))
