@@ -43,7 +43,7 @@ def test_a_model_shows_its_choices_and_its_free_parameters():
     young = ri.Cluster.load("ngc2547", name=ODD)
     model = ri.Model(initial=young)
     assert repr(model) == f"Model(initial={young!r})"
-    assert f"{ODD} start" in shown(model)
+    assert f"{ODD} initial periods" in shown(model)
     assert model.parameters["k_s"].prior in shown(model)
     assert "start_m" not in shown(ri.Model.full())
 

@@ -1,7 +1,7 @@
 """Corner plots and traces."""
 
 from collections.abc import Mapping
-from itertools import cycle
+from itertools import combinations_with_replacement, cycle
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,16 @@ from rotinfer.results.verdict import rounded
 
 #: With more parameters than this, a corner plot leaves out the ages.
 MAX_CORNER, _MOST_SHOWN = 8, 12
-_TRACED_WALKERS, _TRACED_STEPS = 6, 400
+_TRACED_WALKERS, _TRACED_STEPS, _BINS = 6, 400, 30
+_CONTOURS = {
+    "bins": _BINS,
+    "smooth": 1.0,
+    "levels": (0.68, 0.95),
+    "plot_datapoints": False,
+    "plot_density": False,
+    "no_fill_contours": True,
+    "quiet": True,
+}
 
 
 def corner(run: Run, figure: Figure) -> Figure:
@@ -103,38 +112,46 @@ def _ranges(runs: list[Run], names: list[str]) -> list[tuple[float, float]]:
 def _draw_corner(
     figure: Figure, run: Run, names: list[str], colour: str, ranges: Any, **options: Any
 ) -> np.ndarray:
+    """Add a run to the panels, and return them. `corner.corner` lays them out more slowly."""
     import_arviz()  # corner imports it too, but lets its warning and its cache error through
-    from corner import corner as draw
+    from corner import hist2d
 
-    size = len(names)
-    draw(
-        np.column_stack([run.draws[name].ravel() for name in names]),
-        fig=figure,
-        range=ranges,
-        bins=30,
-        smooth=1.0,
-        color=colour,
-        levels=(0.68, 0.95),
-        plot_datapoints=False,
-        plot_density=False,
-        no_fill_contours=True,
-        quiet=True,
-        hist_kwargs={"density": True},
-        **options,
-    )
+    draws = [run.draws[name].ravel() for name in names]
+    if not figure.axes:
+        _corner_panels(figure, [_label(run, name) for name in names], ranges)
+    axes = np.array(figure.axes, dtype=object).reshape(len(names), len(names))
+    for i, y in enumerate(draws):
+        axes[i, i].hist(y, _BINS, range=ranges[i], density=True, histtype="step", color=colour)
+        axes[i, i].set_ylim(0, 1.1 * axes[i, i].dataLim.y1)
+        for j, x in enumerate(draws[:i]):
+            limits = [ranges[j], ranges[i]]
+            hist2d(x, y, ax=axes[i, j], range=limits, color=colour, **_CONTOURS, **options)
+    for j, i in combinations_with_replacement(range(len(names)), 2):  # hist2d resets the ticks
+        axes[i, j].xaxis.set_major_locator(_ticks(*ranges[j]))
+        axes[i, j].yaxis.set_major_locator(_ticks(*ranges[i]) if j < i else FixedLocator([]))
+    return axes
+
+
+def _corner_panels(figure: Figure, labels: list[str], ranges: Any) -> None:
+    """Add a square of panels, of which the lower triangle shows."""
+    size = len(labels)
     side = max(3.2, 1.25 * size) + 1.2
-    figure.set_size_inches(side + 1.2 * (size == 1), side)
+    figure.set_size_inches(side + 1.2 if size == 1 else side, side)
     left, top = 0.85 / side, 1 - (0.35 if size > 1 else 0.7) / side
     figure.subplots_adjust(left, left, 1 - 0.2 / side, top, 0.06, 0.06)
-    axes = np.array(figure.axes, dtype=object).reshape(size, size)
-    for i, name in enumerate(names):
-        low, high = ranges[i]
-        ticks = np.asarray(MaxNLocator(4).tick_values(low, high))
-        clear = abs(ticks - (low + high) / 2) < 0.45 * (high - low)  # of the next panel's
-        for axis in [ax.xaxis for ax in axes[i:, i]] + [ax.yaxis for ax in axes[i, :i]]:
-            axis.set_major_locator(FixedLocator(list(ticks[clear])))
-        axes[-1, i].set_xlabel(_label(run, name))
-        axes[i, 0].set_ylabel(_label(run, name) if i else "")
-        axes[i, i].relim()
-        axes[i, i].set_ylim(0, 1.1 * axes[i, i].dataLim.y1)
-    return axes
+    for (i, j), ax in np.ndenumerate(figure.subplots(size, size, squeeze=False)):
+        if j > i:
+            ax.set_visible(False)
+            continue
+        ax.set_xlim(ranges[j])
+        ax.tick_params(labelrotation=45, labelbottom=i == size - 1, labelleft=j == 0)
+        if i == size - 1:
+            ax.set_xlabel(labels[j])
+        if j == 0 < i:
+            ax.set_ylabel(labels[i])
+
+
+def _ticks(low: float, high: float) -> FixedLocator:
+    """A few round values, clear of the next panel's."""
+    ticks = np.asarray(MaxNLocator(4).tick_values(low, high))
+    return FixedLocator(list(ticks[abs(ticks - (low + high) / 2) < 0.45 * (high - low)]))

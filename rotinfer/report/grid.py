@@ -21,7 +21,8 @@ def check_free(folder: Path, *, overwrite: bool) -> None:
 
 
 def write_grid(grid: Grid, folder: Path) -> None:
-    write_atomic(folder / CUBE, netcdf.to_bytes({"/": grid.to_xarray().to_dataset()}))
+    cube = grid.to_xarray().to_dataset().to_dict(data="array")
+    write_atomic(folder / CUBE, netcdf.to_bytes({"/": cube}))
     with journal_style():
         figure = all_surfaces(grid)
         for kind in ("png", "pdf"):

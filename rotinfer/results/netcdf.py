@@ -1,11 +1,12 @@
-"""posterior.nc, in arviz's layout, and the little that is asked of arviz itself.
+"""netCDF files, such as posterior.nc in arviz's layout, and the little that is asked of arviz.
 
-arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. The file is written without it, so
-it is the same under both, and only this module imports either.
+arviz 0.23 returns an InferenceData and arviz 1.x a DataTree. Files are written without it, so they
+are the same under both, and only this module imports either. A group of a file is described as
+`xarray.Dataset.to_dict` does it, but xarray does not write it: that would import Dask, slowly.
 """
 
+import io
 import os
-import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,26 +22,36 @@ _ABOUT = {"inference_library": "emcee", "note": "Each chain is one walker of one
 
 
 def groups(posterior: Mapping[str, np.ndarray], ln_posterior: np.ndarray) -> dict[str, Any]:
-    """The groups of the file, from arrays of shape (walkers, draws)."""
-    import xarray
+    """The groups of posterior.nc, from arrays of shape (walkers, draws)."""
+    sizes = dict(zip(_DIMS, ln_posterior.shape, strict=True))
+    coords = {name: {"dims": (name,), "data": np.arange(size)} for name, size in sizes.items()}
 
-    coordinates = dict(zip(_DIMS, map(np.arange, ln_posterior.shape), strict=True))
-    return {
-        "posterior": xarray.Dataset(
-            {k: (_DIMS, v) for k, v in posterior.items()}, coordinates, _ABOUT
-        ),
-        "sample_stats": xarray.Dataset({"lp": (_DIMS, ln_posterior)}, coordinates),
-    }
+    def group(arrays: Mapping[str, np.ndarray], attrs: dict[str, str]) -> dict[str, Any]:
+        variables = {name: {"dims": _DIMS, "data": array} for name, array in arrays.items()}
+        return {"dims": sizes, "coords": coords, "data_vars": variables, "attrs": attrs}
+
+    return {"posterior": group(posterior, _ABOUT), "sample_stats": group({"lp": ln_posterior}, {})}
 
 
-def to_bytes(datasets: Mapping[str, Any]) -> bytes:
-    """The netCDF file of groups of xarray Datasets. The group "/" is the root."""
-    import xarray
+def to_bytes(contents: Mapping[str, Any]) -> bytes:
+    """The netCDF file of these groups, by name. The group "/" is the root."""
+    import h5netcdf
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "file.nc")
-        xarray.DataTree.from_dict(dict(datasets)).to_netcdf(path, engine="h5netcdf")
-        return path.read_bytes()
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as stored:
+        for path, content in contents.items():
+            group = stored if path == "/" else stored.create_group(path)
+            group.dimensions = content["dims"]
+            scalars = " ".join(sorted(content["coords"].keys() - content["dims"].keys()))
+            for name, entry in (content["coords"] | content["data_vars"]).items():
+                data = np.asarray(entry["data"])
+                fill = np.nan if data.dtype.kind == "f" else None
+                variable = group.create_variable(name, entry["dims"], data=data, fillvalue=fill)
+                variable.attrs.update(entry.get("attrs", {}))
+                if scalars and name in content["data_vars"]:
+                    variable.attrs["coordinates"] = scalars
+            group.attrs.update(content["attrs"])
+    return buffer.getvalue()
 
 
 def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -52,22 +63,22 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, np.ndarray], np.ndarra
         return draws, stored["sample_stats"]["lp"][...]
 
 
-def to_arviz(datasets: Mapping[str, Any]) -> Any:
+def to_arviz(contents: Mapping[str, Any]) -> Any:
+    """Groups as the installed arviz takes them."""
     import xarray
 
     arviz = import_arviz()
+    datasets = {name: xarray.Dataset.from_dict(content) for name, content in contents.items()}
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**datasets)
-    return xarray.DataTree.from_dict(dict(datasets))
+    return xarray.DataTree.from_dict(datasets)
 
 
 def pointwise_loo(ln_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each star's leave-one-out ln density and Pareto k, from independent (draws, stars)."""
-    import xarray
-
     datasets = {
-        "posterior": xarray.Dataset({"index": (_DIMS, np.arange(float(len(ln_likelihood)))[None])}),
-        "log_likelihood": xarray.Dataset({"stars": ((*_DIMS, "star"), ln_likelihood[None])}),
+        "posterior": {"index": {"dims": _DIMS, "data": np.arange(float(len(ln_likelihood)))[None]}},
+        "log_likelihood": {"stars": {"dims": (*_DIMS, "star"), "data": ln_likelihood[None]}},
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller counts the unreliable stars

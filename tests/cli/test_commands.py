@@ -45,9 +45,9 @@ import rotinfer as ri
         ("age --period 3 --teff 9000", "above 1.35"),
         ("age --period 3 --teff 5000 --mass 1", "one of its"),
         ("age --period 3 --mass 1 --teff-err 50", "without --teff"),
-        ("age ngc752 --out ages.xlsx", "this output is .csv or"),
+        ("age ngc752 --out ages.docx", "its suffix must be one of"),
         ("age ngc752 --set age=500", "needs a prior"),
-        ("age ngc752 --calibration nowhere", "not a run folder"),
+        ("age ngc752 --calibration nowhere", "no calibration nowhere"),
         ("report nowhere", "not a run folder"),
     ],
 )
@@ -122,4 +122,4 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "rotinfer", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "fit" in done.stdout
-    assert not [name for name in ("numpy", "pandas", "numba", "matplotlib") if name in done.stderr]
+    assert not [name for name in ("pandas", "scipy", "numba", "matplotlib") if name in done.stderr]

@@ -16,6 +16,15 @@ from rotinfer.system.cache import cached
 ONES = {"a": np.ones(50_000)}
 
 
+def ones():
+    return dict(ONES)
+
+
+def never():
+    """An entry is keyed by its builder's module too, so this lives beside `ones`."""
+    pytest.fail("The entry was built again.")
+
+
 @pytest.fixture(autouse=True)
 def folder(monkeypatch, tmp_path):
     monkeypatch.setenv("ROTINFER_CACHE", str(tmp_path / "cache"))
@@ -23,37 +32,37 @@ def folder(monkeypatch, tmp_path):
 
 
 def test_an_entry_is_built_once():
-    cached("key", ONES.copy)
-    assert cached("key", pytest.fail)["a"].sum() == 50_000
+    cached("key", ones)
+    assert cached("key", never)["a"].sum() == 50_000
 
 
 @pytest.mark.parametrize("damage", [lambda b: b[:999], lambda b: b[:9000] + b"x" + b[9001:]])
 def test_a_corrupt_entry_is_noticed_and_rebuilt(folder, damage):
-    cached("key", ONES.copy)
+    cached("key", ones)
     (path,) = folder.iterdir()
     path.write_bytes(damage(path.read_bytes()))
     with pytest.warns(ri.RotinferWarning, match="damaged"):
-        assert (cached("key", ONES.copy)["a"] == 1).all()
-    assert (cached("key", pytest.fail)["a"] == 1).all()
+        assert (cached("key", ones)["a"] == 1).all()
+    assert (cached("key", never)["a"] == 1).all()
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(folder):
     folder.write_text("in the way")  # permissions would not stop a superuser
     with pytest.warns(ri.RotinferWarning, match="ROTINFER_CACHE"):
-        assert cached("key", ONES.copy)["a"].size == 50_000
+        assert cached("key", ones)["a"].size == 50_000
 
 
 def test_the_cap_removes_what_was_used_longest_ago(folder, monkeypatch):
     monkeypatch.setenv("ROTINFER_CACHE_MB", "1")
     for key in ("first", "second"):
-        cached(key, ONES.copy)
+        cached(key, ones)
     for path in folder.iterdir():
         os.utime(path, (0, 0))
-    cached("first", pytest.fail)
-    cached("third", ONES.copy)
+    cached("first", never)
+    cached("third", ones)
     assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
-    assert cached("first", dict)
-    assert not cached("second", dict)
+    assert cached("first", never)
+    assert not cached("second", lambda: {})
 
 
 def test_two_processes_share_a_cache(folder):
