@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ def calibration_clusters() -> list[str]:
     return [name for name, entry in bundled_clusters().items() if "table" not in entry]
 
 
+@lru_cache(maxsize=256)
 def bundled_name(text: str) -> str | None:
     """The bundled name that `text` spells, whatever its case, spaces and hyphens."""
     names = {_letters(name): name for name in bundled_clusters()}
@@ -46,14 +47,20 @@ def bundled_name(text: str) -> str | None:
 def mentions(text: str, name: str) -> bool:
     """Whether `text` names this bundled cluster among other words, as `NGC_2516_periods` does."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().replace("α", "alpha")
+    return bool(_spellings(name).search(apart))
+
+
+@cache
+def _spellings(name: str) -> re.Pattern[str]:
+    """The pattern for every designation of a bundled cluster."""
+    patterns = []
     for spelling in (name, *_OTHER_NAMES.get(name, "").split()):
         parts = re.findall(r"[a-z]+|\d+", spelling)
         # A short word must stand apart, or `M50` would be found in `sim50`.
         start = "" if len(parts[0]) > 4 or parts[0] == "ngc" else "(?<![a-z])"
         end = r"(?!\d)" if parts[-1].isdigit() else "" if len(parts[-1]) > 5 else "(?![a-z])"
-        if parts[0] in apart and re.search(start + r"[\W_]*0*".join(parts) + end, apart):
-            return True
-    return False
+        patterns.append(start + r"[\W_]*0*".join(parts) + end)
+    return re.compile("|".join(patterns))
 
 
 def _letters(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.options import Options
-from rotinfer.catalog.rows import Origin, select_stars
+from rotinfer.catalog.rows import Origin, Reading
 from rotinfer.catalog.sources import groups_of, locate, read_file, rows_kept
 from rotinfer.columns.roles import MASS_ROLES
 from rotinfer.errors import InputError, option_text, warn
@@ -293,8 +293,14 @@ def load_groups(
     settings: dict[str, Any] = entry | given | {"columns": chosen}
     options = Options.of(grid, settings)
 
-    def build(name: str, table: Table, matching: np.ndarray | None) -> Cluster:
-        fields, messages = select_stars(table, matching, options, pooled=pooled)
+    def read(table: Table, matching: np.ndarray | None = None) -> Reading:
+        reading = Reading(table, matching, options)
+        for message in reading.warnings:
+            warn(message)
+        return reading
+
+    def build(name: str, reading: Reading, rows: np.ndarray | slice = slice(None)) -> Cluster:
+        fields, messages = reading.fields(rows, pooled=pooled)
         if "credit" in entry and not given.keys() & {"columns", "av", "distance_modulus"}:
             fields["notes"] = ()
         for message in messages:
@@ -322,13 +328,18 @@ def load_groups(
         )
         matching = rows_kept(table, options.where)
         if by is None:
-            return [build(settings.get("name", "cluster"), table, matching)]
-        clusters, failures = [], []
-        for label, group in groups_of(
-            table if matching is None else table.rows(matching), by, chosen
-        ):
+            return [build(settings.get("name", "cluster"), read(table, matching))]
+        table = table if matching is None else table.rows(matching)
+        groups, clusters, failures = list(groups_of(table, by, chosen)), [], []
+        whole = None
+        with suppress(InputError):  # each group may still be readable by itself
+            whole = read(table)
+        for label, rows in groups:
             try:
-                clusters.append(build(label, group, None))
+                if whole is None or whole.lacks_masses(rows):
+                    clusters.append(build(label, read(table.rows(rows))))
+                else:
+                    clusters.append(build(label, whole, rows))
             except InputError as error:
                 failures.append((label, error))
         if not clusters:

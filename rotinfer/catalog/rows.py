@@ -14,7 +14,7 @@ from rotinfer.catalog.properties import membership, properties
 from rotinfer.columns.assignment import Choice, Columns
 from rotinfer.columns.claims import USUAL
 from rotinfer.columns.measurements import Measurement, measured
-from rotinfer.columns.roles import PROPERTIES, measured_by
+from rotinfer.columns.roles import PROPERTIES, TEXT_ROLES, measured_by
 from rotinfer.errors import InputError, either, option_text
 from rotinfer.io import cells
 from rotinfer.io.delimited import NO_HEADER
@@ -67,48 +67,77 @@ class Origin:
         return replace(self, reasons=pd.Categorical(reasons), dropped_ids=every_id[reasons != ""])
 
 
-def select_stars(
-    source: Table, matching: np.ndarray | None, options: Options, *, pooled: bool = True
-) -> tuple[dict[str, Any], list[str]]:
-    """The fields of a `Cluster` of the `matching` rows (or all), and the warnings to give."""
-    columns = Columns(source if matching is None else source.rows(matching), options.columns)
-    stars, estimator, failures = _read(columns, options)
-    reasons = ["", _EXCLUDED, *failures]
-    codes = np.select(list(failures.values()), list(range(2, len(reasons))), 0).astype(np.int8)
-    keep = codes == 0
-    if matching is not None:
-        codes, of_matching = np.ones(len(matching), np.int8), codes
-        codes[matching] = of_matching
-    counts = np.bincount(codes, minlength=len(reasons))
-    dropped = {reason: int(n) for reason, n in zip(reasons, counts, strict=True) if reason and n}
-    if not keep.any():
-        listed = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
-        used = ", ".join(f"{role}={name}" for role, name in columns.used.items())
-        among = (
-            f"among its {len(codes)} rows ({listed})"
-            if codes[1:].size
-            else f"({reasons[codes[0]]})"
-        )
-        raise InputError(f"No usable star {among}, read as {used}.")
+class Reading:
+    """A table's `matching` rows, or all, with the reason why each is no star, if there is one."""
 
-    ids = _identifiers(source, columns.take("id", quietly=True))
-    kept = {"id": ids[codes == 0]} | {name: stars.pop(name)[keep] for name in list(stars)}
-    frame = pd.DataFrame(kept | {"id": pd.Series(kept["id"], dtype=object)}, copy=False)
-    groups = _groups(columns, keep)
-    if pooled:
-        _warn_if_pooled(columns, frame, groups)
-    rows = source.frame.index
-    origin = Origin(
-        rows,
-        None if source.labels is None else source.labels[rows],
-        pd.Categorical.from_codes(codes, reasons),
-        ids[codes != 0],
-        columns.choices(),
-        groups,
-    )
-    fields = {"stars": frame, "route": estimator, "n_rows": len(codes), "columns": columns.used}
-    fields |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
-    return fields, list(dict.fromkeys(columns.warnings))
+    def __init__(self, source: Table, matching: np.ndarray | None, options: Options) -> None:
+        self._source = source
+        self._columns = Columns(
+            source if matching is None else source.rows(matching), options.columns
+        )
+        self._stars, self._estimator, failures = _read(self._columns, options)
+        self._reasons = ["", _EXCLUDED, *failures]
+        codes = np.select(list(failures.values()), list(range(2, len(self._reasons))), 0)
+        self._matching = np.ones(codes.size, bool) if matching is None else matching
+        self._codes = np.ones(self._matching.size, np.int8)
+        self._codes[self._matching] = codes
+        self._place = np.cumsum(self._matching) - 1  # of each row among the matching ones
+        self._ids = _identifiers(source, self._columns.take("id", quietly=True))
+        self._group_column = self._columns.take("group", quietly=True)
+        self._choices = self._columns.choices()
+        #: What to warn of, whichever rows are taken.
+        self.warnings = list(dict.fromkeys(self._columns.warnings))
+
+    def lacks_masses(self, rows: np.ndarray) -> bool:
+        """Whether most of these rows lack the column that gives the table's masses."""
+        return bool(np.isnan(self._stars[self._estimator][self._place[rows]]).mean() > 0.5)
+
+    def fields(
+        self, rows: np.ndarray | slice = slice(None), *, pooled: bool
+    ) -> tuple[dict[str, Any], list[str]]:
+        """These rows as the fields of a `Cluster`, and warnings. `pooled` stars share an age."""
+        columns, codes, ids = self._columns, self._codes[rows], self._ids[rows]
+        counts = np.bincount(codes, minlength=len(self._reasons))
+        dropped = {why: int(n) for why, n in zip(self._reasons, counts, strict=True) if why and n}
+        if not counts[0]:
+            listed = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
+            used = ", ".join(
+                f"{role}={name}" for role, name in columns.used.items() if role not in TEXT_ROLES
+            )
+            among = (
+                f"among its {len(codes)} rows ({listed})"
+                if codes[1:].size
+                else f"({self._reasons[codes[0]]})"
+            )
+            raise InputError(f"No usable star {among}, read as {used}.")
+
+        kept = self._place[rows][codes == 0]
+        stars = {"id": pd.Series(ids[codes == 0], dtype=object)}
+        frame = pd.DataFrame(
+            stars | {name: each[kept] for name, each in self._stars.items()}, copy=False
+        )
+        groups = (
+            _group_names(columns.table.frame[self._group_column].iloc[kept])
+            if self._group_column
+            else ()
+        )
+        index, labels = self._source.frame.index[rows], self._source.labels
+        origin = Origin(
+            index,
+            None if labels is None else labels[index],
+            pd.Categorical.from_codes(codes, self._reasons),
+            ids[codes != 0],
+            self._choices,
+            groups,
+        )
+        fields = {
+            "stars": frame,
+            "route": self._estimator,
+            "n_rows": len(codes),
+            "columns": columns.used,
+        }
+        fields |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
+        return fields, _pooling_warnings(columns, frame, groups) if pooled else []
 
 
 def _read(
@@ -205,26 +234,26 @@ def _identifiers(table: Table, name: str | None) -> np.ndarray:
     return ids
 
 
-def _groups(columns: Columns, keep: np.ndarray) -> tuple[str, ...]:
-    if not (name := columns.take("group", quietly=True)):
-        return ()
-    labels = cells.text(columns.table.frame[name][keep].drop_duplicates()).unique()
+def _group_names(column: pd.Series) -> tuple[str, ...]:
+    labels = cells.text(column.drop_duplicates()).unique()
     return tuple(label for label in labels if label.lower() not in cells.BLANKS)
 
 
-def _warn_if_pooled(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ...]) -> None:
+def _pooling_warnings(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ...]) -> list[str]:
+    messages = []
     if len(groups) > 1:
         name = columns.used["group"]
         quoted = name if name.isidentifier() else f"`{name}`"
         listed = ", ".join(groups if len(groups) <= 6 else [*groups[:6], "..."])
-        columns.warnings.append(
+        messages.append(
             f"Column {name} names {len(groups)} clusters ({listed}), which are pooled as one. "
             "Pick one with "
             f"{option_text('where', f'{quoted} == {groups[0]!r}')}"
             f"{either('', f', or date each with `age --by {name}`')}."
         )
     if "id" in columns.used and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
-        columns.warnings.append(
+        messages.append(
             f"{repeats} rows repeat another's {columns.used['id']}. Each row counts as a star of "
             "its own, so keep one row for each star."
         )
+    return messages

@@ -90,8 +90,8 @@ def rows_kept(table: Table, where: str | None) -> np.ndarray | None:
     return matching
 
 
-def groups_of(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
-    """The rows of each label in the column `by`. `group` stands for the column in that role."""
+def groups_of(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
+    """The positions of each label's rows in the column `by`, which may be the role `group`."""
     in_role = by == "group" and Columns(table, chosen).candidates(by)
     labels = cells.text(table.frame[in_role[0] if in_role else table.find(by)])
     if blanks := (labels == "").sum():
@@ -99,4 +99,4 @@ def groups_of(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tupl
     codes, names = labels.factorize()
     for code, rows in sorted(pd.Series(codes).groupby(codes).indices.items()):
         if names[code]:
-            yield str(names[code]), table.rows(rows)
+            yield str(names[code]), rows

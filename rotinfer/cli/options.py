@@ -81,9 +81,9 @@ class CatalogueOptions:
         clusters = []
         for source in sources:
             keywords = self.keywords() if is_file(source) or not any_file else {}
-            for cluster in load_groups(source, **keywords, **more):
-                tell_how_read(cluster)
-                clusters.append(cluster)
+            groups = load_groups(source, **keywords, **more)
+            tell_how_read(*groups, name=source if len(groups) > 1 else None)
+            clusters += groups
         return clusters
 
 

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -52,14 +53,19 @@ def listed(values: Mapping[str, Any]) -> str:
     return ", ".join(shown)
 
 
-def tell_how_read(cluster: "Cluster") -> None:
-    """The columns that were used, the rows that were dropped, and any choice that was made."""
-    columns = ", ".join(f"{role}={name}" for role, name in cluster.columns.items())
-    dropped = "; ".join(f"{reason}: {count}" for reason, count in cluster.dropped.items())
-    lines = [f"{cluster.name}: {len(cluster)} of {cluster.n_rows} rows, read as {columns}"]
+def tell_how_read(*groups: "Cluster", name: str | None = None) -> None:
+    """For one file: the columns that were used, the rows that were dropped, and any choice made."""
+    used = dict.fromkeys(
+        f"{role}={title}" for each in groups for role, title in each.columns.items()
+    )
+    dropped = sum((Counter(each.dropped) for each in groups), Counter[str]())
+    rows = f"{sum(map(len, groups))} of {sum(each.n_rows for each in groups)} rows"
+    rows += f" in {len(groups)} groups" if len(groups) > 1 else ""
+    lines = [f"{name or groups[0].name}: {rows}, read as {', '.join(used)}"]
     if dropped:
-        lines.append(f"  dropped, {dropped}")
-    lines += [f"  {text}" for text in cluster.notes]
+        lines.append("  dropped, " + "; ".join(f"{reason}: {n}" for reason, n in dropped.items()))
+    notes = list(dict.fromkeys(text for each in groups for text in each.notes))
+    lines += [f"  {text}" for text in notes]
     note("\n".join(map(printable, lines)))
 
 
