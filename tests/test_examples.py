@@ -101,6 +101,11 @@ def test_gyro_ages(example):
     assert found["member"].period_ci68_low < suns.median() < found["member"].period_ci68_high
 
 
+def test_the_age_distribution_of_a_simulated_sample_is_recovered(example):
+    shares = example("age_distribution.py")["summary"][0.5]
+    assert shares.to_numpy() == pytest.approx([0, 0.6, 0, 0.4, 0], abs=0.06)
+
+
 def test_the_manuals_vetting_of_members(blocks):
     found = {"ri": ri}
     exec(blocks("docs/predict.md", "python")[0], found)

@@ -47,6 +47,7 @@ def needed(name):
         "initial_period": lambda: 3,
         "largest": lambda: 2,
         "mass": lambda: 1,
+        "n": lambda: 3,
         "n_clusters": lambda: 1,
         "n_stars": lambda: 5,
         "n_walkers": lambda: 4,
@@ -64,9 +65,12 @@ def call(name, **given):
         unset |= (name, argument) == ("predict", "cluster")
         if unset and argument not in given:
             given[argument] = needed(argument)
-    if name in ("Cluster.masses_at", "Parameter.check") or name.startswith("LogPosterior."):
+    if name in ("Cluster.masses_at", "Parameter.check", "GyroAge.sample") or name.startswith(
+        "LogPosterior."
+    ):
         instances = {
             "Cluster": lambda: ri.Cluster.load("ngc752"),
+            "GyroAge": lambda: ri.gyro_age(period=11, teff=4500),
             "Parameter": lambda: ri.Parameter(1),
         }
         return item(instances.get(owner, lambda: ri.LogPosterior("ngc752"))(), **given)

@@ -186,6 +186,17 @@ def ages(arguments):
         theirs = process(arguments.gyrointerp, "-c", GYROINTERP)
         versus = f"gyro-interp, another model, {cost(theirs)}: {theirs[0] / warm[0]:.0f} times"
         show("The same", cost(warm), versus)
+    alone = command(words, **caches("one"))
+    ri.Cluster.load("pleiades").stars[["period", "mass"]][:200].to_csv("group.csv", index=False)
+    binaries = pd.read_csv(random_stars(1000, "binaries.csv"))
+    binaries.assign(binary=binaries.index // 2).to_csv("binaries.csv", index=False)
+    for work, source in (
+        ("A group of 200", "group.csv"),
+        ("500 binaries", "binaries.csv --by binary"),
+    ):
+        ours = command(f"age {source}", **caches(source[:5]))
+        versus = f"one star, {cost(alone)}: {ours[0] / alone[0]:.1f} times as long"
+        show(f"{work}, empty caches", cost(ours), versus)
     many = f"age {random_stars(100_000, 'stars.csv')} --each-star --out ages.csv"
     beside_release("`age --each-star`, 100,000 stars", partial(command, many), arguments, "age")
     random_stars(100_000, "stars.csv", "feh", "logg")

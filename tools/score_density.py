@@ -18,7 +18,6 @@ import refits
 from scipy.optimize import minimize_scalar
 
 import rotinfer as ri
-from rotinfer.ages.prediction import ln_density
 from rotinfer.catalog.bundled import bundled_name
 from rotinfer.workflows.ages import resolve
 
@@ -29,7 +28,7 @@ def score(calibration, stars):
     assert len(cluster) == len(stars), cluster.dropped
 
     def loss(log_age):
-        return -ln_density(calibration, cluster, 10**log_age).mean()
+        return -ri.predict(cluster, 10**log_age, calibration=calibration).ln_density.mean()
 
     coarse = np.arange(1.3, 3.9, 0.15)
     near = coarse[np.argmin([loss(log_age) for log_age in coarse])]

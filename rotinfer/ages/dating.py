@@ -1,179 +1,158 @@
-"""Dating a group, or each star of a table, by every clock that it has the data for.
+"""Dating groups, or each star of a table, and finding the warnings that go with the ages."""
 
-One star under the full model needs numpy alone, so only the rest import the compiled model.
-"""
-
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from rotinfer.ages import clocks
-from rotinfer.ages import warnings as caveats
+from rotinfer.ages import warnings
+from rotinfer.ages.clocks.clock import spread_sample
 from rotinfer.ages.clocks.gravity import subgiant_probability
-from rotinfer.ages.clocks.rotation import star_posteriors
-from rotinfer.ages.gyro_age import GyroAge, one_age, table_of
+from rotinfer.ages.gyro_age import GyroAge, gyro_ages, table_of
+from rotinfer.ages.inference import Inference
 from rotinfer.ages.posteriors import AgePosteriors
+from rotinfer.ages.prediction import clock_percentiles
 from rotinfer.ages.priors import AgePrior
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.period_table import LOG_AGES
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.likelihood.presets import FULL, PAPER
+from rotinfer.errors import InputError, option_text
+from rotinfer.likelihood.selection import Selection
+from rotinfer.likelihood.surveys import Survey
 from rotinfer.stellar.colour_magnitude import too_faint
-from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
 from rotinfer.stellar.metallicity import true_mass
-from rotinfer.stellar.structure import StellarGrid
-from rotinfer.system.histograms import centres
+from rotinfer.stellar.temperatures import column
+from rotinfer.system.parallel import chunks
 
-if TYPE_CHECKING:
-    from rotinfer.ages.age_grid import AgeGrid
-    from rotinfer.likelihood.density import PeriodDensity
+#: Small groups are dated together, about this many stars at a time.
+_STARS_AT_ONCE = 400
+#: A group fits poorly if its stars' percentiles are further from uniform (the Kolmogorov-Smirnov
+#: distance) than the first number, which real clusters reach, plus the second over sqrt(stars).
+_POOR_FIT = (0.2, 1.6)
+_FEWEST_TESTED, _MOST_TESTED = 5, 300
 
 
 @dataclass(frozen=True)
 class Dating:
-    """How ages are found."""
+    """The user's choices of how to find ages."""
 
     calibration: Calibration
     prior: AgePrior
-    rotation_only: bool
+    rotation_only: bool = False
+    with_outliers: bool = False
+    survey: Survey | None = None
+    completeness: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
-    def age(self, cluster: Cluster) -> GyroAge:
-        """The age that the stars share."""
-        read = self._as_read(cluster)
-        if len(cluster) == 1:
-            posteriors, (warnings,), _ = self._alone(read)
-        else:
-            posteriors, warnings = self._together(read)
-        seen = tuple(caveats.not_independent(self.calibration, cluster))
-        evidence = {
-            "cluster": read,
-            "calibration": self.calibration,
-            "rotation_age": posteriors.rotation_age[0],
-        }
-        return one_age(
-            posteriors,
-            warnings + seen,
-            name=cluster.name,
-            n_stars=len(cluster),
-            independent=not seen,
-            prior=str(self.prior),
-            evidence=evidence,
-            **self.calibration.stamp,
+    def ages(
+        self, clusters: Sequence[Cluster], report: Callable[[float], None] = lambda done: None
+    ) -> list[GyroAge]:
+        """The age that each cluster's stars share."""
+        clusters = [with_metallicity(cluster, self.calibration) for cluster in clusters]
+        alike: dict[object, list[int]] = {}
+        for index, cluster in enumerate(clusters):
+            key = len(cluster), cluster.route, self.selection(cluster), *cluster.stars
+            alike.setdefault(key if self._uses_table else index, []).append(index)
+        ages: dict[int, GyroAge] = {}
+        for indices in alike.values():
+            for part in chunks(len(indices), 1 + _STARS_AT_ONCE // len(clusters[indices[0]])):
+                batch = [clusters[index] for index in indices[part]]
+                ages |= zip(indices[part], self._of_batch(batch), strict=True)
+                report(len(ages) / len(clusters))
+        return [ages[index] for index in range(len(clusters))]
+
+    def each_age(self, cluster: Cluster) -> tuple[pd.DataFrame, AgePosteriors]:
+        """A table of each star's own age, and the posteriors behind it."""
+        cluster = with_metallicity(cluster, self.calibration)
+        stars = cluster.stars.reset_index(drop=True)
+        posteriors, caveats = self._dated(replace(cluster, stars=stars), 1)
+        masses = true_mass(posteriors.masses[:, 0], column(stars, "feh"))
+        table = stars[["id", "period"]].assign(
+            mass=stars.mass if cluster.route == "mass" else masses
         )
+        table = table.join(table_of(posteriors, caveats))
+        if "logg" in stars and self._uses_table:
+            table["subgiant"] = ["subgiant" in codes for codes in table.warning_codes]
+        return table, posteriors
 
-    def each_age(self, cluster: Cluster) -> pd.DataFrame:
-        """Each star's own age."""
-        posteriors, warnings, about = self._alone(self._as_read(cluster))
-        stars = cluster.stars[["id", "period"]].reset_index(drop=True).assign(mass=about.mass)
-        return stars.join(table_of(posteriors, warnings)).join(about.filter(["subgiant"]))
+    def selection(self, cluster: Cluster) -> Selection:
+        """Which periods the cluster's survey could detect, and how it measures them."""
+        window = self.calibration.preset.selection(cluster)
+        return replace(window, survey=self.survey, completeness=self.completeness)
 
     @property
-    def _joins_clocks(self) -> bool:
-        return self.calibration.preset == FULL and not self.rotation_only
+    def _uses_table(self) -> bool:
+        """Calibrations of Breimann et al.'s model keep the ages that they have always given."""
+        return self.calibration.preset.tabulated
 
-    def _as_read(self, cluster: Cluster) -> Cluster:
-        return with_metallicity(cluster, self.calibration)
-
-    def _together(self, cluster: Cluster) -> tuple[AgePosteriors, tuple[str, ...]]:
-        stars, parts = cluster.stars, self._by_route(cluster)
-        densities, grid = self._densities_and_grid(parts, alone=False)
-        rotation = grid.posteriors(densities)
-        posteriors = self._joined(rotation, stars, alone=False)
-        masses = np.hstack([each.masses_at(posteriors.quantiles[0, 2])[0] for each in densities])
-        misfit = any(grid.falls_short(each, rotation.rotation_age[0]) for each in densities)
-        feh = stars.feh.median() if "feh" in stars else 0.0
-        blued = sum(too_faint(part.stars).sum() for part in parts if part.route == "bp_rp")
-        return posteriors, caveats.of_group(
-            self.calibration, posteriors, masses, feh, misfit=misfit, blued=blued / len(stars)
-        )
-
-    def _by_route(self, cluster: Cluster) -> list[Cluster]:
-        """The group, split by where its stars' masses come from. The larger part is first."""
-        if not self._joins_clocks:
-            return [cluster]
-        colour, rows = clocks.needs_colour(cluster.stars, cluster.route, alone=False)
-        if not rows.any():
-            return [cluster]
-        parts = [
-            replace(cluster, stars=cluster.stars[own], route=route, origin=None)
-            for route, own in ((colour, rows), (cluster.route, ~rows))
+    def _of_batch(self, batch: list[Cluster]) -> list[GyroAge]:
+        stars = pd.concat([cluster.stars for cluster in batch], ignore_index=True)
+        posteriors, caveats = self._dated(replace(batch[0], stars=stars), len(batch[0]))
+        caveats = [
+            each + warnings.not_independent(self.calibration, cluster)
+            for each, cluster in zip(caveats, batch, strict=True)
         ]
-        return sorted(filter(len, parts), key=len, reverse=True)
+        return gyro_ages(posteriors, caveats, batch, self.calibration, str(self.prior))
 
-    def _alone(self, cluster: Cluster) -> tuple[AgePosteriors, list[tuple[str, ...]], pd.DataFrame]:
-        """Also each star's true `mass` at its median age, and any `feh` and `subgiant` mark."""
-        stars = cluster.stars
-        about = stars.filter(["feh"]).reset_index(drop=True)
-        if self.calibration.preset == PAPER:
-            (density,), grid = self._densities_and_grid([cluster], alone=True)
-            posteriors = grid.posteriors([density])
-            masses = density.masses_by_star(posteriors.quantiles[:, 2])
+    def _dated(
+        self, cluster: Cluster, size: int
+    ) -> tuple[AgePosteriors, list[tuple[warnings.Caveat, ...]]]:
+        """The posterior and the warnings for each run of `size` stars."""
+        stars, selection = cluster.stars, self.selection(cluster)
+        if self._uses_table:
+            posteriors = Inference(
+                self.calibration, self.prior, selection, self.rotation_only, self.with_outliers
+            ).posteriors(stars, cluster.route, size)
+            raised = self._findings(stars, selection, posteriors)
+        elif self.survey or self.completeness:
+            raise InputError(
+                f"{option_text('survey')} and {option_text('completeness')} need a calibration of "
+                f"the full model, which {self.calibration.name} is not."
+            )
         else:
-            table = self._masses(cluster)
-            rotation = star_posteriors(self.calibration, self.prior, cluster, table)
-            posteriors = self._joined(rotation, stars, alone=True)
-            nearest = np.rint(np.log10(posteriors.quantiles[:, 2]) / LOG_AGES[1]).astype(int)
-            masses = table[0][np.arange(len(stars)), nearest]
-            if "logg" in stars:
-                about["subgiant"] = subgiant_probability(stars) > 0.5
-        warnings = caveats.of_stars(self.calibration, posteriors, about, masses)
-        return (
-            posteriors,
-            warnings,
-            about.assign(mass=true_mass(masses, about.feh) if "feh" in about else masses),
+            from rotinfer.ages.track_grid import dated_on_tracks
+
+            posteriors, raised = dated_on_tracks(self.calibration, self.prior, cluster, size == 1)
+        feh = pd.Series(column(stars, "feh")).groupby(np.arange(len(stars)) // size).median()
+        membership = stars.membership.to_numpy().reshape(-1, size)
+        caveats = warnings.caveats(
+            self.calibration, posteriors, feh.to_numpy(), membership, **raised
         )
+        return posteriors, caveats
 
-    def _masses(self, cluster: Cluster) -> tuple[np.ndarray, np.ndarray]:
-        """Solar-equivalent masses and their errors, each of shape (stars, LOG_AGES)."""
-        grid, stars, ages = self.calibration.grid, cluster.stars, 10**LOG_AGES
-        masses, errors = masses_for_table(grid, stars, cluster.route, ages)
-        if self._joins_clocks:
-            colour, rows = clocks.needs_colour(stars, cluster.route, alone=True)
-            if rows.any():
-                masses[rows], errors[rows] = masses_for_table(grid, stars[rows], colour, ages)
-        return masses, errors
-
-    def _joined(
-        self, rotation: AgePosteriors, stars: pd.DataFrame, *, alone: bool
-    ) -> AgePosteriors:
-        if not self._joins_clocks:
-            return rotation
-        return clocks.joined(
-            rotation, clocks.other_clocks(stars, centres(rotation.edges), alone=alone)
-        )
-
-    def _densities_and_grid(
-        self, parts: list[Cluster], *, alone: bool
-    ) -> tuple[list["PeriodDensity"], "AgeGrid"]:
-        from rotinfer.likelihood.likelihood import period_density
-
-        densities = [period_density(part, self.calibration.model) for part in parts]
-        return densities, _age_grid(self.calibration, self.prior, alone, densities[0].grid.feh)
-
-
-def masses_for_table(
-    grid: StellarGrid, stars: pd.DataFrame, route: str, ages: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """As the full model's density takes them."""
-    masses, errors = equivalent_masses(grid, stars, route, ages)
-    return masses, with_m_dwarf_error(route, masses, errors)
+    def _findings(
+        self, stars: pd.DataFrame, selection: Selection, posteriors: AgePosteriors
+    ) -> dict[str, np.ndarray]:
+        """By code, the rows that earn the warnings which need a look at the stars themselves."""
+        n_rows, size = shape = posteriors.masses.shape
+        if size == 1:
+            return {"subgiant": subgiant_probability(stars) > 0.5} if "logg" in stars else {}
+        faint = too_faint(stars).reshape(shape) & (posteriors.estimators == "bp_rp")
+        poor_fit = np.zeros(n_rows, bool)
+        for row in range(n_rows) if size >= _FEWEST_TESTED else ():
+            members = np.flatnonzero(posteriors.outlier_probability[row] < 0.5)
+            members = members[spread_sample(posteriors.masses[row, members], _MOST_TESTED)]
+            tested = stars.iloc[row * size + members].assign(
+                feh=posteriors.best_feh[row], feh_err=0
+            )
+            estimators, age = posteriors.estimators[row, members], posteriors.best_age[row]
+            levels = [
+                clock_percentiles(
+                    self.calibration, selection, tested[estimators == name], name, age
+                )
+                for name in set(estimators)
+            ]
+            if members.size >= _FEWEST_TESTED:
+                even = (0.5 + np.arange(members.size)) / members.size
+                distance = abs(np.sort(np.hstack(levels)) - even).max()
+                poor_fit[row] = distance > _POOR_FIT[0] + _POOR_FIT[1] / np.sqrt(members.size)
+        return {"faint_colours": faint.mean(axis=1) > 0.25, "poor_fit": poor_fit}
 
 
 def with_metallicity(cluster: Cluster, calibration: Calibration) -> Cluster:
-    """The cluster with the [Fe/H] that the calibration uses: for the paper's model, none."""
+    """The cluster with the [Fe/H] that the calibration can use, which may be none."""
     stars = cluster.stars
-    if calibration.preset == PAPER:
-        stars = stars.drop(columns=["feh", "feh_err"], errors="ignore")
-    elif "feh" not in stars and cluster.adopted_feh:
-        stars = stars.assign(feh=cluster.adopted_feh)
-    return replace(cluster, stars=stars)
-
-
-@lru_cache(maxsize=2)
-def _age_grid(calibration: Calibration, prior: AgePrior, alone: bool, feh: float) -> "AgeGrid":
-    from rotinfer.ages.age_grid import AgeGrid
-
-    return AgeGrid(calibration, prior, alone, feh)
+    if not calibration.preset.uses_metallicity:
+        return replace(cluster, stars=stars.drop(columns=["feh", "feh_err"], errors="ignore"))
+    if "feh" not in stars and cluster.adopted_feh is not None:
+        return replace(cluster, stars=stars.assign(feh=cluster.adopted_feh))
+    return cluster

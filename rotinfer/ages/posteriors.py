@@ -15,6 +15,10 @@ _AT_EDGE = 0.4
 _MODE_PROBABILITY = 0.025
 
 
+def _none() -> np.ndarray:
+    return np.empty(0)
+
+
 class Mode(NamedTuple):
     """One hump of a posterior: its probability, then its median and 68% interval in Myr."""
 
@@ -32,14 +36,29 @@ class AgePosteriors:
 
     edges: np.ndarray  #: of the cells in log10 age
     probability: np.ndarray  #: of each cell, shape (rows, cells)
-    #: The part of that in which the star is no outlier. Limits come from this.
-    explained: np.ndarray
-    #: Divides `explained` before it is judged against the ends of the range.
-    prior: np.ndarray | float = 1.0
-    statistical: np.ndarray  #: the 68% half-width for a perfect model and calibration
-    systematic: np.ndarray  #: the cluster-level term and the spread between draws
-    rotation_age: np.ndarray  #: at which the model suits the periods best
-    unexplained: np.ndarray  #: whether the model makes no such star at any age
+    likelihood: np.ndarray  #: over its peak, in the same shape
+    prior: np.ndarray  #: the probability of each cell
+    unexplained: np.ndarray  #: whether the model makes no such stars at any age
+    #: A calibration of Breimann et al.'s model takes its limits from this, not from `probability`.
+    for_limits: np.ndarray | None = None
+    statistical: np.ndarray = field(
+        default_factory=_none
+    )  #: for an exact model, the 68% half-width
+    systematic: np.ndarray = field(default_factory=_none)  #: the error that the stars share
+    #: The age and the [Fe/H] at which the model suits the periods best.
+    best_age: np.ndarray = field(default_factory=_none)
+    best_feh: np.ndarray = field(default_factory=_none)
+    #: The age of the tracks at `best_age`, which the calibration translates into a true age.
+    rotation_age: np.ndarray = field(default_factory=_none)
+    #: Whether most of the stars are slower than a typical star of their mass ever gets.
+    too_slow: np.ndarray = field(default_factory=_none)
+    #: Of each star, shape (rows, stars): its solar-equivalent mass at the median age, the column
+    #: that gave it, and the probability that its spin does not tell that age.
+    masses: np.ndarray = field(default_factory=_none)
+    estimators: np.ndarray = field(default_factory=_none)
+    outlier_probability: np.ndarray = field(default_factory=_none)
+    #: For groups, the 16th, 50th and 84th percentiles of the share of unrelated stars.
+    contamination: np.ndarray | None = None
     #: If more than rotation counts: the `probability` from each clock alone, NaN without its data.
     clocks: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -51,18 +70,15 @@ class AgePosteriors:
     @cached_property
     def open_ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Whether each age runs into the young end of its range, and into the old."""
-        likelihood = self.explained / self.prior
+        likelihood = self.likelihood if self.for_limits is None else self.for_limits
         high = likelihood[:, [0, -1]] > _AT_EDGE * likelihood.max(axis=1, keepdims=True)
         return high[:, 0] & ~self.unexplained, high[:, 1] & ~self.unexplained
-
-    @property
-    def likely_outliers(self) -> np.ndarray:
-        return (self.explained.sum(axis=1) < 0.5) & ~self.unexplained
 
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """`"lower"`, `"upper"` or `""` for each row, and the one-sided 95% limit."""
         young, old = self.open_ends
-        bounds = 10 ** quantiles(self.explained, self.edges, np.array([0.05, 0.95]))
+        posterior = self.probability if self.for_limits is None else self.for_limits
+        bounds = 10 ** quantiles(posterior, self.edges, np.array([0.05, 0.95]))
         kinds = [old & ~young, young & ~old]
         words = np.select(kinds, ["lower", "upper"], "").astype(object)
         return words, np.select(kinds, list(bounds.T), np.nan)

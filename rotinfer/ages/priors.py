@@ -7,44 +7,43 @@ import numpy as np
 
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.errors import InputError
-from rotinfer.likelihood.presets import PAPER
 from rotinfer.likelihood.priors import Prior, parse
 from rotinfer.spin.parameters import Parameter
 from rotinfer.stellar.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
 
-#: The paper's model dates nothing under the first age in Myr. Under the second its stars can mimic
-#: a cluster of 100 Myr, so such ages are tried only if the prior asks for them.
+#: Breimann et al.'s model dates nothing under the first age in Myr. Under the second its stars can
+#: mimic a cluster of 100 Myr, so such ages are tried only if the prior asks for them.
 _PAPERS_YOUNGEST, SETTLED_AGE = 10.0, 30.0
-_LEVEL_BELOW = 100.0
+_FLAT_BELOW = 100.0
 
 
 @dataclass(frozen=True)
-class StarPrior:
-    """Uniform in ln(age + 100 Myr). Groups are found because they are young; few stars are."""
+class DefaultPrior:
+    """Uniform in ln(age + 100 Myr). So it is log-uniform, but few stars are very young."""
 
     def __str__(self) -> str:
-        return f"loguniform({MIN_AGE:g}, {OLDEST_AGE:g}), level below {_LEVEL_BELOW:g}"
+        return f"loguniform({MIN_AGE:g}, {OLDEST_AGE:g}), flat below {_FLAT_BELOW:g}"
 
     def cdf(self, age: Any) -> np.ndarray:
-        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _LEVEL_BELOW)
-        return np.clip((np.log(age + _LEVEL_BELOW) - first) / (last - first), 0, 1)
+        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _FLAT_BELOW)
+        return np.clip((np.log(age + _FLAT_BELOW) - first) / (last - first), 0, 1)
 
     def quantile(self, level: Any) -> np.ndarray:
-        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _LEVEL_BELOW)
-        return np.exp(first + np.asarray(level) * (last - first)) - _LEVEL_BELOW
+        first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _FLAT_BELOW)
+        return np.exp(first + np.asarray(level) * (last - first)) - _FLAT_BELOW
 
 
-AgePrior = Prior | StarPrior
+AgePrior = Prior | DefaultPrior
 
 
-def age_prior(calibration: Calibration, given: Any, *, one_star: bool) -> AgePrior:
-    """What was given, or else the default for a star or for a group."""
+def age_prior(calibration: Calibration, given: Any) -> AgePrior:
+    """What was given, or else the default, which is the same for any number of stars."""
     low, high = usual, _ = MIN_AGE, OLDEST_AGE
-    if calibration.preset == PAPER:
+    if not calibration.preset.tabulated:
         low, high = max(_PAPERS_YOUNGEST, calibration.model.initial_distribution.age), MAX_AGE
         usual = max(low, SETTLED_AGE)
-    elif given is None and one_star:
-        return StarPrior()
+    elif given is None:
+        return DefaultPrior()
     if given is None or (isinstance(given, str) and given.strip().lower() == "field"):
         given = f"{'loguniform' if given is None else 'uniform'}({usual}, {high})"
     prior = parse("age", given, Parameter(np.nan, unit="Myr", low=low, high=high))

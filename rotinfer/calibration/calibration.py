@@ -1,6 +1,6 @@
 """What dating needs from a fit: its model, draws of its parameters, and what it has seen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from rotinfer._version import __version__
 from rotinfer.catalog.bundled import bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.likelihood.presets import Preset, preset_of
+from rotinfer.spin.parameters import Values
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.cache import digest
@@ -37,22 +38,26 @@ class Calibrator:
         step = max(1, len(ids) // _SAMPLED_IDS)
         return cls(cluster.name, age, fingerprint(cluster)[:16], ids[::step][:_SAMPLED_IDS])
 
-    def is_among(self, cluster: Cluster) -> bool:
-        """Whether `cluster` has this one's name, its data, or several of its stars."""
-        names = {
-            name.removesuffix("-douglas")
-            for name in (cluster.name, bundled_name(cluster.name))
-            if name
-        }
-        if self.name.removesuffix("-douglas") in names or fingerprint(cluster).startswith(
-            self.fingerprint
-        ):
-            return True
-        own = bundled_name(self.name.removesuffix("-douglas"))
-        groups = cluster.origin.groups if cluster.origin else ()
-        if own and any(mentions(text, own) for text in (cluster.name, *groups)):
-            return True
-        return bool(self.ids) and 4 * cluster.stars.id.isin(self.ids).sum() >= len(self.ids)
+
+def calibrators_among(calibrators: Iterable[Calibrator], cluster: Cluster) -> list[Calibrator]:
+    """Those whose name, data or stars' identifiers the cluster has."""
+    names = {
+        name.removesuffix("-douglas") for name in (cluster.name, bundled_name(cluster.name) or "")
+    }
+    data, ids = fingerprint(cluster), set(cluster.stars.id)
+    labels = (cluster.name, *(cluster.origin.groups if cluster.origin else ()))
+
+    def is_among(calibrator: Calibrator) -> bool:
+        name = calibrator.name.removesuffix("-douglas")
+        bundled = bundled_name(name)
+        return (
+            name in names
+            or data.startswith(calibrator.fingerprint)
+            or bool(bundled and any(mentions(text, bundled) for text in labels))
+            or 4 * len(ids.intersection(calibrator.ids)) >= len(calibrator.ids) > 0
+        )
+
+    return list(filter(is_among, calibrators))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +94,11 @@ class Calibration:
         """Of the model and the draws."""
         draws = self.draws[sorted(self.draws)].to_numpy(float)
         return digest(sorted(self.record.items()), np.ascontiguousarray(draws))[:16]
+
+    @cached_property
+    def mean_values(self) -> Values:
+        """The mean of the draws, as one set of parameters."""
+        return Values.of(self.draws.mean())
 
     @property
     def stamp(self) -> dict[str, str]:

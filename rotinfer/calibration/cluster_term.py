@@ -27,7 +27,7 @@ DRIFT_CURVE = {
     f"drift_{age}": Parameter(0.0, "normal(0, 0.12)", unit="dex", low=-0.45, high=0.45)
     for age in _DRIFT_AGES
 }
-#: Outside the calibrators' ages, the width grows by this many dex for each dex beyond them.
+#: The width grows by this many dex for each dex beyond the calibrators, in age, mass or [Fe/H].
 _EXTRAPOLATION = 0.35
 
 
@@ -45,7 +45,6 @@ def rotation_log_age(log_ages: np.ndarray, values: Values) -> np.ndarray:
     return mean + np.einsum("sk,ak->sa", values.packed(DRIFT_CURVE), basis)
 
 
-def widths(log_ages: np.ndarray, systematic: float, calibrated: tuple[float, float]) -> np.ndarray:
-    """The term's width in dex at each true age, if the calibrators span `calibrated` Myr."""
-    beyond = log_ages - np.clip(log_ages, *np.log10(calibrated))
+def widths(systematic: float, beyond: np.ndarray) -> np.ndarray:
+    """The term's width in dex, for stars that lie this many dex `beyond` the calibrators."""
     return np.hypot(systematic, _EXTRAPOLATION * beyond)

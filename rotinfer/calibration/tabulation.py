@@ -1,29 +1,35 @@
-"""Making a calibration's `PeriodTable`."""
+"""Making a calibration's `PeriodTable` from its tracks, and keeping it."""
 
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import rotation_log_age
-from rotinfer.calibration.period_table import FEH, LEVELS, LOG_AGES, PeriodTable
+from rotinfer.calibration.cluster_term import SUN_AGE, rotation_log_age
+from rotinfer.calibration.period_table import (
+    COARSE,
+    FEH,
+    LN_PERIODS,
+    LOG_AGES,
+    PeriodTable,
+    encoded,
+)
 from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
+from rotinfer.catalog.bundled import bundled_name
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.spin.parameters import Values
+from rotinfer.spin.parameters import Values, hat_functions
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.files import read_arrays
-from rotinfer.system.histograms import centres, normalised, quantiles
-from rotinfer.system.parallel import over_rows
+from rotinfer.system.parallel import one_blas_thread, over_rows
 
-_N_FEH_DRAWS, _MASS_STEP = 8, 0.025
-#: Cells of ln P: narrow where the slow sequences lie.
-_EDGES = np.log(np.append(np.geomspace(0.03, 3, 50, endpoint=False), np.geomspace(3, 300, 151)))
-#: A track from the slow half of the start, which a change of [Fe/H] is measured on.
+_MASS_STEP = 0.0125
+#: The effect of [Fe/H] changes little between draws, so it needs only this many.
+_FEW_DRAWS = 8
+#: The typical star is on this one of the 32 tracks, which is among the slower half.
 _TYPICAL_TRACK = 22
-#: Stars scatter this far in ln P past the slowest track: twice the scatter of the oldest.
-_PAST_SLOWEST = 0.1
+#: A calibrator vouches for a mass if it has this many stars within this many solar masses of it.
+_FEWEST_STARS, _NEAR = 3, 0.05
 
 
 @lru_cache(maxsize=4)
@@ -31,7 +37,8 @@ def period_table(calibration: Calibration) -> PeriodTable:
     """A bundled calibration's table comes with the package. Any other's is made once and cached."""
     if stored := read_arrays(shipped_path(calibration)):
         return PeriodTable.unpacked(stored)
-    key = digest("periods", calibration.checksum, calibration.model.spin.law.fingerprint())
+    law = calibration.model.spin.law.fingerprint()
+    key = digest("periods", calibration.checksum, calibration.calibrators, law)
     return PeriodTable.unpacked(cached(key, lambda: tabulate(calibration).packed()))
 
 
@@ -40,63 +47,79 @@ def shipped_path(calibration: Calibration) -> Path:
     return Path(__file__).parent / "data" / f"periods-{calibration.checksum}.npz"
 
 
+@one_blas_thread()
 def tabulate(calibration: Calibration) -> PeriodTable:
-    from rotinfer.likelihood.likelihood import period_density
-
+    """Evaluate the compiled model at every age, mass and period of the table."""
     model, values = calibration.model, dating_values(calibration, N_DRAWS)
     masses = model.spin.grid.masses(_MASS_STEP)
-    mass, period = (a.ravel() for a in np.meshgrid(masses, np.exp(centres(_EDGES)), indexing="ij"))
-    exact = {"mass_err": 0.0, "period_err": 0.0, "membership": 1.0}
-    stars = pd.DataFrame({"mass": mass, "period": period} | exact)
-    density = period_density(Cluster(name="table", stars=stars, max_period=1e9), model).immortal()
     ages = np.clip(10 ** rotation_log_age(LOG_AGES, values), *model.age_range)
     tracks = dating_tracks(calibration, values, ages, 0.0)
-    total = np.zeros((2, LOG_AGES.size, mass.size))
-
-    def work(own: slice) -> None:
-        for draw in range(len(values)):
-            chosen = values.subset(draw).replaced(age=ages[draw, own], fraction=1.0)
-            population = density.population(chosen)
-            if "pairs" in chosen:  # as for masses from a colour
-                population["pairs"] = chosen["pairs"]
-            total[0, own] += np.exp(density.ln_density(tracks[draw, own], population))
-            if "tail" in chosen:
-                population["tail"] = population["fast"] = 0
-            total[1, own] += np.exp(density.ln_density(tracks[draw, own], population))
-
-    over_rows(work, LOG_AGES.size)
-    everyone, on_track = normalised(total.reshape(2, -1, _EDGES.size - 1) * np.diff(np.exp(_EDGES)))
-    # The most weight that the stars on their tracks can have, and still fit under the whole.
-    dense = on_track > 1e-3 * on_track.max(axis=1, keepdims=True)
-    weight = np.where(dense, everyone / (on_track + 1e-30), 1).min(axis=1, keepdims=True) - 1e-4
-    parts = on_track, np.maximum(everyone - weight * on_track, 0)
-    knots = np.hstack([quantiles(p, _EDGES, at) for p, at in zip(parts, LEVELS, strict=True)])
-    shape = LOG_AGES.size, masses.size
+    between_tracks = hat_functions(np.linspace(masses[0], masses[-1], tracks.shape[2]), masses).T
+    typical = tracks[..., _TYPICAL_TRACK] @ between_tracks
+    few, shifts = slice(_FEW_DRAWS), np.zeros((FEH.size, *typical.shape[1:]))
+    for layer in np.flatnonzero(FEH) if calibration.preset.uses_metallicity else ():
+        others = dating_tracks(calibration, values.subset(few), ages[few], FEH[layer])
+        shifts[layer] = (others[..., _TYPICAL_TRACK] @ between_tracks - typical[few]).mean(axis=0)
+    mean = typical.mean(axis=0)
+    uncalibrated, feh_range = _coverage(calibration, masses)
     return PeriodTable(
-        masses,
-        knots.reshape(*shape, -1),
-        weight.reshape(shape),
-        _shifts(calibration, values, ages, masses),
-        _at_masses(tracks.max(axis=(0, 1, 3)), masses) + _PAST_SLOWEST,
+        masses=masses,
+        codes=encoded(_probabilities(calibration, values, ages, tracks, masses)),
+        shifts=shifts,
+        draw_shifts=(typical - mean)[..., ::COARSE],
+        slopes=np.gradient(mean, LOG_AGES, axis=0),
+        slowest=mean.max(axis=0),
+        uncalibrated=uncalibrated,
+        feh_range=feh_range,
     )
 
 
-def _shifts(
-    calibration: Calibration, values: Values, ages: np.ndarray, masses: np.ndarray
+def _probabilities(
+    calibration: Calibration,
+    values: Values,
+    ages: np.ndarray,
+    tracks: np.ndarray,
+    masses: np.ndarray,
 ) -> np.ndarray:
-    few = slice(_N_FEH_DRAWS)
-    at_each = [
-        dating_tracks(calibration, values.subset(few), ages[few], feh)[..., _TYPICAL_TRACK].mean(
-            axis=0
-        )
-        for feh in (FEH if calibration.preset.uses_metallicity else 0 * FEH)
-    ]
-    shifts = np.array(at_each) - at_each[list(FEH).index(0)]
-    return _at_masses(shifts, masses)
+    """`PeriodTable.codes`, before they are encoded."""
+    from rotinfer.likelihood.likelihood import period_density
+    from rotinfer.likelihood.smooth import SmoothDensity
+
+    # Unresolved binaries are as for masses from a temperature or a colour, which most stars have.
+    density = period_density(Cluster.load({"period": [1], "teff": [5000]}), calibration.model)
+    assert isinstance(density, SmoothDensity)
+    total = np.zeros((2, LOG_AGES.size, masses.size, LN_PERIODS.size), np.float32)
+
+    def work(rows: slice) -> None:
+        for draw in range(len(values)):
+            populations = density.population(values.subset(draw).replaced(age=ages[draw]))
+            for row in range(rows.start, rows.stop):
+                total[:, row] += density.in_bins(
+                    tracks[draw, row], populations[row], masses, LN_PERIODS
+                )
+
+    over_rows(work, LOG_AGES.size)
+    return total / len(values)
 
 
-def _at_masses(by_track: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """Interpolated along the last axis, which runs over the tracks' masses."""
-    nodes = np.linspace(masses[0], masses[-1], by_track.shape[-1])
-    found = np.apply_along_axis(lambda row: np.interp(masses, nodes, row), -1, by_track)
-    return found.astype(np.float32)
+def _coverage(calibration: Calibration, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`PeriodTable.uncalibrated` and `feh_range`.
+
+    A calibration does not keep its stars, so a cluster that is not bundled counts for every mass.
+    """
+    covers, metallicities = [], [0.0]
+    for calibrator in calibration.calibrators:
+        if name := bundled_name(calibrator.name):
+            cluster = Cluster.load(name)
+            near = abs(cluster.stars.mass.to_numpy() - masses[:, None]) < _NEAR
+            covers.append(near.sum(axis=1) >= _FEWEST_STARS)
+            metallicities.append(cluster.adopted_feh or 0.0)
+        else:
+            covers.append((abs(masses - 1) < _NEAR) | (calibrator.age != SUN_AGE))
+    log_ages = np.log10([calibrator.age for calibrator in calibration.calibrators])
+    covered = np.flatnonzero(np.any(covers, axis=0))
+    nearest = covered[abs(masses[covered] - masses[:, None]).argmin(axis=1)]
+    known = np.where(np.array(covers)[:, nearest], log_ages[:, None], np.nan)
+    inside = np.clip(LOG_AGES[:, None], np.nanmin(known, axis=0), np.nanmax(known, axis=0))
+    distance = np.hypot(LOG_AGES[:, None] - inside, np.log10(masses / masses[nearest]))
+    return distance, np.array([min(metallicities), max(metallicities)])

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.likelihood.presets import FULL
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.metallicity import at_metallicity
 
@@ -49,4 +48,4 @@ def dating_tracks(
 
 
 def _is_open(calibration: Calibration) -> bool:
-    return calibration.preset == FULL and bool(np.isinf(calibration.draws["rossby_crit"]).all())
+    return calibration.preset.tabulated and bool(np.isinf(calibration.draws["rossby_crit"]).all())

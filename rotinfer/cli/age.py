@@ -1,8 +1,8 @@
-"""`age`."""
+"""`age` and `predict`: the commands that use a calibration."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,7 +20,7 @@ from rotinfer.cli.star_options import StarOptions
 from rotinfer.errors import InputError
 from rotinfer.io.output import check_output, write_table
 from rotinfer.system.parallel import dask_executor
-from rotinfer.system.progress import note
+from rotinfer.system.progress import note, progress_bar
 
 if TYPE_CHECKING:
     from rotinfer.calibration.calibration import Calibration
@@ -34,10 +34,20 @@ CalibrationPath = Annotated[
 ]
 
 
+Survey = Annotated[
+    str | None, option("tess", "Allow for this survey's errors in period, such as halved periods.")
+]
+Completeness = Annotated[
+    Path | None, option("FILE", "A table of periods, and the probability of detecting each.")
+]
+
+
 def age(
     sources: OptionalSources = None,
     *,
-    by: Annotated[str | None, option("COLUMN", "Date each cluster that this column names.")] = None,
+    by: Annotated[
+        str | None, option("COLUMN", "Date each group or binary that this column names.")
+    ] = None,
     each_star: Annotated[bool, option(None, "Date each star alone.", "--each-star")] = False,
     settings: Annotated[
         list[str] | None,
@@ -47,8 +57,14 @@ def age(
         bool, option(None, "A prior uniform in age, as suits field stars.", "--field")
     ] = False,
     rotation_only: Annotated[
-        bool, option(None, "Leave light and log g out of the age.", "--rotation-only")
+        bool, option(None, "Leave isochrones and log g out of the age.", "--rotation-only")
     ] = False,
+    with_outliers: Annotated[
+        bool,
+        option(None, "Give one star's age whether or not it is an outlier.", "--with-outliers"),
+    ] = False,
+    survey: Survey = None,
+    completeness: Completeness = None,
     calibration: CalibrationPath = None,
     out: Annotated[
         list[Path] | None,
@@ -59,7 +75,7 @@ def age(
         ),
     ] = None,
     posterior: Annotated[
-        Path | None, option("FILE", "Write the whole posterior as a table.")
+        Path | None, option("FILE", "Write every likelihood and posterior as a table.")
     ] = None,
     report: Annotated[
         Path | None, option("DIR", "Write a report here, with its figures and tables.")
@@ -70,9 +86,9 @@ def age(
     catalogue: CatalogueOptions,
 ) -> None:
     """Give calibrated gyro-ages of clusters or of single stars."""
-    from rotinfer.ages.priors import age_prior
     from rotinfer.catalog.single_star import one_star
     from rotinfer.results.age_table import AgeTable
+    from rotinfer.workflows.ages import date_each_star, dating_of
 
     given, values = (
         pairs("--set", settings),
@@ -84,15 +100,14 @@ def age(
         raise InputError("Only the age prior can be set here. The rest comes from --calibration.")
     if field and given:
         raise InputError("--field is an age prior, and so is --set age. Give one of them.")
-    if each_star and posterior:
-        raise InputError("--each-star keeps intervals only. For a --posterior, date one star.")
     if report and (report.is_file() or (report / "run.json").exists()):
         raise InputError(
             f"{report} is a file or a fit's folder. Give --report a folder of its own."
         )
-    used = read_calibration(calibration)
     prior = "field" if field else given.get("age")
-    for_stars = age_prior(used, prior, one_star=True)
+    dating = dating_of(
+        read_calibration(calibration), prior, rotation_only, with_outliers, survey, completeness
+    )
     if sources:
         clusters = catalogue.load(sources, by=by, pooled=not each_star)
     else:
@@ -100,29 +115,28 @@ def age(
     check_output(posterior)
     for path in out or []:
         check_output(path, (".json", ".html", *FIGURES))
-    about: dict[str, Any] = {
-        "calibration": used,
-        "prior": prior if prior is None else for_stars,
-        "rotation_only": rotation_only,
-    }
-    with dask_executor(scheduler) as executor:
-        ages = [] if each_star else [ri.gyro_age(cluster, **about) for cluster in clusters]
-        stars = [
-            ri.star_ages(replace(c, origin=None), **about, executor=executor, progress=True)
-            for c in clusters
-            if each_star
-        ]
-    priors = " or ".join(dict.fromkeys(each.prior for each in ages)) or str(for_stars)
-    found = AgeTable(clusters, used, priors, command_line(), ages, stars)
-    _write(found, out or [], posterior, report)
-    if as_json:
-        print_json(found.record(), compact=each_star)
+    ages, dated = [], []
+    if each_star:
+        wanted = {"progress": True, "with_posteriors": posterior is not None}
+        with dask_executor(scheduler) as executor:
+            dated = [date_each_star(dating, cluster, executor, **wanted) for cluster in clusters]
     else:
-        _print(found)
-    for message in found.warnings():
+        with progress_bar(f"Dating {len(clusters)} groups", show=len(clusters) > 1) as show:
+            ages = dating.ages(clusters, show)
+    stars = [table for table, _ in dated]
+    curves = [table for _, table in dated if table is not None]
+    results = AgeTable(clusters, dating, command_line(), ages, stars, curves)
+    _write(results, out or [], posterior, report)
+    if as_json:
+        print_json(results.record(), compact=each_star)
+    else:
+        _print(results)
+    for message in results.warnings():
         complain("Warning", message)
     if prior is None and (each_star or values):
-        complain("Note", "For a star of the field, add --field. This prior suits a cluster's.")
+        complain(
+            "Note", "The default prior is meant for cluster members. For a field star, add --field."
+        )
 
 
 def read_calibration(path: Path | None) -> "Calibration":
@@ -136,7 +150,9 @@ def read_calibration(path: Path | None) -> "Calibration":
     return resolve(path)
 
 
-def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None) -> None:
+def _write(
+    results: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None
+) -> None:
     from rotinfer.system.files import to_json, write_atomic
 
     for path in out:
@@ -144,33 +160,36 @@ def _write(found: "AgeTable", out: list[Path], posterior: Path | None, folder: P
         if suffix in (".html", ".tex", *FIGURES):
             from rotinfer.report.age import write_part
 
-            write_part(found, path)
+            write_part(results, path)
         elif suffix == ".json":
-            write_atomic(path, to_json(found.record()))
+            write_atomic(path, to_json(results.record()))
         else:
-            write_table(path, found.every_row())
+            write_table(path, results.every_row())
         note(f"Wrote {path}")
     if posterior:
-        write_table(posterior, found.posteriors())
+        write_table(posterior, results.posteriors())
         note(f"Wrote {posterior}")
     if folder:
         from rotinfer.report.age import write_report
 
-        note(f"Wrote {write_report(found, folder)}")
+        note(f"Wrote {write_report(results, folder)}")
 
 
-def _print(found: "AgeTable") -> None:
-    rows = found.worded(PRINTED_ROWS)
-    print_table(["name", "stars", "age/Myr", "68%", "95%", "stat/dex", "sys/dex"], rows)
-    if len(found.table) > len(rows):
-        say(f"... and {len(found.table) - len(rows)} more. --out FILE writes them all.")
-    if parts := found.parts(PRINTED_ROWS):
+def _print(results: "AgeTable") -> None:
+    rows = results.worded(PRINTED_ROWS)
+    print_table(
+        ["name", "stars", "age/Myr", "68%", "95%", "stat/dex", "sys/dex", results.outlier_heading],
+        rows,
+    )
+    if len(results.table) > len(rows):
+        say(f"... and {len(results.table) - len(rows)} more. --out FILE writes them all.")
+    if parts := results.parts(PRINTED_ROWS):
         say("")
         print_table(["name", "part", "age/Myr", "68%"], parts)
-    say("", f"Age prior: {found.prior} Myr.")
-    if found.clocks:
-        say(f"Age scale: {found.age_scale}.")
-    say_version(calibration=found.calibration)
+    say("", f"Age prior: {results.prior} Myr.")
+    if results.clocks:
+        say(f"Age scale: {results.age_scale}.")
+    say_version(calibration=results.calibration)
 
 
 def predict(
@@ -181,6 +200,8 @@ def predict(
     age: Annotated[
         float | None, option("MYR", "The stars' age. A bundled cluster has its own.")
     ] = None,
+    survey: Survey = None,
+    completeness: Completeness = None,
     calibration: CalibrationPath = None,
     out: Annotated[
         list[Path] | None,
@@ -208,7 +229,9 @@ def predict(
         cluster = one_star(values, needs_periods=False, **catalogue.keywords())
     for path in out or []:
         check_output(path, (".json", *FIGURES))
-    table = ri.predict(cluster, age, calibration=used).drop(columns="dropped", errors="ignore")
+    table = ri.predict(
+        cluster, age, calibration=used, survey=survey, completeness=completeness
+    ).drop(columns="dropped", errors="ignore")
     about = {"name": cluster.name, "age_myr": table.attrs["age_myr"], "n_stars": len(table)}
     about |= {"mean_ln_density": table.ln_density.mean(), "dropped": cluster.dropped}
     record = used.stamp | about | {"results": table.to_dict("records")}

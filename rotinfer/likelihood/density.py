@@ -14,14 +14,13 @@ from rotinfer.spin.kernels.simd import ONE, ZERO, f32
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.masses import masses_from, star_masses
 from rotinfer.stellar.metallicity import at_metallicity, usable_feh
-from rotinfer.stellar.structure import MAX_AGE, MIN_AGE
+from rotinfer.stellar.structure import LEAVING_MAIN_SEQUENCE, MAX_AGE, MIN_AGE
 from rotinfer.system.parallel import chunks
 
 #: Masses from photometry are tabulated at these ln(age/Myr), and interpolated between them.
 _LN_AGES = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), 93)
 _LN_AGES = np.append(_LN_AGES, _LN_AGES[-1] + _LN_AGES[1:4])
-#: A star past the end of its track passes into the outlier component over this much ln(age).
-_DYING = f32(0.1)
+_DYING = f32(LEAVING_MAIN_SEQUENCE)
 _CHUNK_SIZE = 500_000
 
 
@@ -117,15 +116,6 @@ class PeriodDensity(ABC):
         other.periods = periods
         other._set_periods(periods)
         return other
-
-    def immortal(self) -> Self:
-        """A copy in which a star past the end of its track stays as it was then."""
-        other = copy(self)
-        other._forget_track_ends()
-        return other
-
-    def _forget_track_ends(self) -> None:
-        self._ln_last_age = np.full_like(self._ln_last_age, 100)
 
     def masses_by_star(self, ages: np.ndarray) -> np.ndarray:
         """Each star's mass at its own age in Myr."""

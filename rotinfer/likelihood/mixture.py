@@ -4,6 +4,7 @@ Its parameters `tail`, `fast` and `pairs` are the weights of a broad second Gaus
 locked binaries, and of unresolved binaries.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,14 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood import presets, segments
 from rotinfer.likelihood.density import masses_at
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.segments import LN_PERIOD, LOCKED, MASS_STEP, TABLE_WIDTH, VARIANCE
+from rotinfer.likelihood.segments import (
+    LN_PERIOD,
+    LN_SHORTEST_LOCKED,
+    LOCKED,
+    MASS_STEP,
+    TABLE_WIDTH,
+    VARIANCE,
+)
 from rotinfer.likelihood.smooth import SmoothDensity
 from rotinfer.spin.initial_periods import upper_sco
 from rotinfer.spin.kernels import simd
@@ -21,6 +29,7 @@ from rotinfer.spin.kernels.simd import HALF, ONE, ZERO, f32
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.bands import MAGNITUDES
 from rotinfer.stellar.masses import with_m_dwarf_error
+from rotinfer.system.histograms import normal_weights, normalised
 
 #: The scatters and the weights of `tail` and `fast` apply at this age in Myr. They grow with a
 #: power of the age, within this range.
@@ -41,7 +50,6 @@ class MixtureDensity(SmoothDensity):
         self._record = np.dtype([*scalars, ("initial_knots", float, len(knots))])
         unfitted = upper_sco() if model.initial == "fitted" else model.initial_distribution
         self._initial = presets.initial_period_tables(unfitted, self.masses, LANES)
-        self._ln_turnoff_age = self._ln_last_age  # which `immortal` leaves alone
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
             values, errors = self._measured
@@ -68,13 +76,43 @@ class MixtureDensity(SmoothDensity):
             self._stars,
             self._outliers,
             masses,
-            self._ln_turnoff_age,
             self._ln_last_age,
             self._skipped,
             *self.selection.limits,
             out,
         )
         return out
+
+    def in_bins(
+        self, tracks: np.ndarray, population: np.void, masses: np.ndarray, ln_periods: np.ndarray
+    ) -> np.ndarray:
+        """`ln_density` carries a scatter in mass into ln P along a straight line, which fails where
+        the scatter is large or the periods turn sharply. Here the large ones are summed over.
+        """
+        age, table = population["age"], np.empty((self.masses.size - 1, TABLE_WIDTH), f32)
+        tail, locked, growth = _at_age(population)
+        unlocked, step = population.copy(), ln_periods[1] - ln_periods[0]
+        unlocked["fast"] = 0
+        _tabulate(tracks, unlocked, self._initial, table)
+        exact = self._on_grid(table, population, growth * population["scatter"], masses, ln_periods)
+        turnoff = (
+            population["turnoff_scatter"] * np.minimum(age / self.grid.last_age(masses), 1) ** 2
+        )
+
+        def scattered(shift: float, spread: float) -> np.ndarray:
+            return normal_weights(masses, masses * (1 + shift), masses * np.hypot(spread, turnoff))
+
+        binaries, shift = population["pairs"], population["pair_shift"]
+        clocks = ((1 - binaries) * scattered(0, 0) + binaries * scattered(shift, shift / 2)) @ exact
+        blur = _blur(ln_periods.size, round(growth * population["tail_scatter"] / step))
+        tails = scattered(0, population["tail_mass_scatter"]) @ exact @ blur
+        shortest, typical = LN_SHORTEST_LOCKED, (clocks @ ln_periods)[:, None]
+        inside = abs(typical - shortest) / 2 - abs(ln_periods - (typical + shortest) / 2)
+        even = normalised(np.clip(1 + inside / step, 0, 1))
+        # A star of the broad Gaussian is an outlier only where it cannot pass for one of the rest.
+        alike = np.minimum(tails, clocks)
+        clocks, others = (1 - tail) * clocks + tail * alike, tail * (tails - alike)
+        return np.array([(1 - locked) * clocks, (1 - locked) * others + locked * even], f32)
 
     def _mass_table(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         table = super()._mass_table(values, errors)
@@ -101,6 +139,12 @@ class MixtureDensity(SmoothDensity):
         return np.exp(np.minimum(ln_period, 50)), fraction
 
 
+@lru_cache(maxsize=64)
+def _blur(n_bins: int, width: int) -> np.ndarray:
+    """The matrix that convolves a histogram with a normal distribution of this many bins."""
+    return normal_weights(np.arange(n_bins), np.arange(n_bins), np.array(width))
+
+
 @simd.inline
 def _grown(weight: float, population: Any) -> float:
     """A term's weight at the population's age. Its odds grow as age^outlier_growth."""
@@ -112,6 +156,13 @@ def _grown(weight: float, population: Any) -> float:
 def _maturity(population: Any) -> float:
     """The age in units of `_PIVOT_AGE`."""
     return min(max(population.age, _YOUNGEST), _OLDEST) / _PIVOT_AGE
+
+
+@simd.kernel
+def _at_age(population: Any) -> tuple[float, float, float]:
+    """The weights `tail` and `fast` at the population's age, and the growth of its scatters."""
+    growth = _maturity(population) ** population.scatter_growth
+    return _grown(population.tail, population), _grown(population.fast, population), growth
 
 
 @simd.inline
@@ -192,7 +243,6 @@ def _ln_density(
     stars: np.ndarray,
     outliers: np.ndarray,
     mass_tables: Any,
-    ln_turnoff_age: np.ndarray,
     ln_last_age: np.ndarray,
     skipped: int,
     shortest: float,
@@ -230,7 +280,7 @@ def _ln_density(
             if weight == 0:
                 continue
             far = _FAR_IN_TAIL if part == _TAIL else _FAR
-            _fill_blur(values, part, stars, mass_tables, ln_turnoff_age, skipped, blur)
+            _fill_blur(values, part, stars, mass_tables, ln_last_age, skipped, blur)
             for star in range(n_stars):
                 steps[star], ts[star] = segments.place(blur[0, star], skipped, n_steps)
             for star in range(n_stars):

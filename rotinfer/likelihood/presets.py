@@ -77,6 +77,8 @@ class Preset:
     solar_tolerance: float
     #: Whether a calibration frees all its parameters and corrects the torque law, or only a few.
     calibrates_all: bool = False
+    #: Whether its calibrations date stars from a table of periods, with outliers and other clocks.
+    tabulated: bool = False
     #: The options of `Model` that a run stores, besides those that every run does.
     stored_options: tuple[str, ...] = ("preset", "bent")
     #: The preset to suggest when this one does not fit.
@@ -151,6 +153,7 @@ FULL = _FullPreset(
     uses_metallicity=True,
     log_uniform_outliers=True,
     calibrates_all=True,
+    tabulated=True,
     # It describes clusters closely enough for the Sun's own departure from its twins to matter.
     solar_tolerance=0.03,
 )

@@ -22,7 +22,7 @@ from rotinfer.spin.kernels.simd import HALF, ONE, TWO, ZERO, f32
 MASS_STEP = 0.05
 
 #: The lane of the tidally locked binaries, and ln of their shortest period in days.
-LOCKED, _LN_FASTEST = LANES - 1, f32(math.log(0.2))
+LOCKED, LN_SHORTEST_LOCKED = LANES - 1, f32(math.log(0.2))
 
 #: Rows of the array of stars.
 LN_PERIOD, VARIANCE, MEMBERSHIP = range(3)
@@ -67,8 +67,8 @@ def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, locked:
             for i in range(LOCKED):
                 typical += weights[mass, i] * nodes[0, mass + 1, i]
                 total += weights[mass, i]
-            nodes[0, mass + 1, LOCKED] = HALF * (typical / total + _LN_FASTEST)
-            nodes[1, mass + 1, LOCKED] = HALF * (typical / total - _LN_FASTEST)
+            nodes[0, mass + 1, LOCKED] = HALF * (typical / total + LN_SHORTEST_LOCKED)
+            nodes[1, mass + 1, LOCKED] = HALF * (typical / total - LN_SHORTEST_LOCKED)
     for kind in range(2):
         y, first = nodes[kind], _MIDDLE + 4 * LANES * kind
         for i in range(LANES):
@@ -193,6 +193,35 @@ def summed(row: np.ndarray, t: f32, variance: f32, in_mass: f32, ln_period: f32)
         weight, middle, half, per_sigma = _segment(row, i, t, variance, in_mass)
         total += weight * per_sigma * _density(abs(ln_period - middle) * per_sigma, half)
     return total
+
+
+@simd.kernel
+def on_grid(
+    table: np.ndarray,
+    skipped: int,
+    masses: np.ndarray,
+    scatter: float,
+    mass_scatter: float,
+    ln_periods: np.ndarray,
+) -> np.ndarray:
+    """`summed` for exact masses, at evenly spaced `ln_periods`; shape (masses, ln_periods).
+
+    Each segment visits only the periods that it reaches, which is many times quicker.
+    """
+    out = np.zeros((masses.size, ln_periods.size), f32)
+    per_step = (ln_periods.size - 1) / (ln_periods[-1] - ln_periods[0])
+    for row, mass in enumerate(masses):
+        step, t = place(f32(mass), skipped, len(table))
+        in_mass = f32((mass_scatter * mass / MASS_STEP) ** 2)
+        for i in range(LANES):
+            weight, middle, half, per_sigma = _segment(table[step], i, t, f32(scatter**2), in_mass)
+            reach = (half + FAR) / per_sigma
+            first = max(int((middle - reach - ln_periods[0]) * per_step), 0)
+            last = max(int((middle + reach - ln_periods[0]) * per_step) + 1, 0)
+            near, totals = ln_periods[first:last], out[row, first:last]
+            for j in range(near.size):
+                totals[j] += weight * per_sigma * _density(abs(near[j] - middle) * per_sigma, half)
+    return out
 
 
 @simd.inline

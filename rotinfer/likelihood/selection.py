@@ -7,6 +7,7 @@ import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.catalog.options import MAX_PERIOD
+from rotinfer.likelihood.surveys import Survey
 
 #: Outliers that are uniform in ln P are so only above this many days, and uniform in P below.
 _KNEE = 0.1
@@ -20,6 +21,10 @@ class Selection:
     longest: float = MAX_PERIOD
     #: Whether outliers are uniform in ln P. If not, they are uniform in P.
     log_uniform_outliers: bool = False
+    #: Periods in days, then the probability that each is detected. Only ages and predictions
+    #: take this and `survey`, which says how measured periods differ from true ones.
+    completeness: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    survey: Survey | None = None
 
     @classmethod
     def of(cls, cluster: Cluster, *, log_uniform_outliers: bool) -> Self:
@@ -33,6 +38,13 @@ class Selection:
 
     def contains(self, periods: np.ndarray) -> np.ndarray:
         return (periods > self.shortest) & (periods <= self.longest)
+
+    def detection_probability(self, periods: np.ndarray) -> np.ndarray:
+        """The `completeness` over its greatest value: linear in ln P, and constant beyond."""
+        if self.completeness is None:
+            return np.ones(np.shape(periods))
+        given, probability = self.completeness
+        return np.interp(np.log(periods), np.log(given), probability) / max(probability)
 
     def outlier_density(self, periods: np.ndarray) -> np.ndarray:
         """The probability per day that an outlier has each of these periods."""

@@ -11,6 +11,7 @@ from rotinfer.likelihood.model import Model
 from rotinfer.spin.kernels import simd
 from rotinfer.spin.kernels.lanes import LANES
 from rotinfer.spin.kernels.simd import f32
+from rotinfer.system.histograms import normalised
 
 
 class SmoothDensity(PeriodDensity):
@@ -49,6 +50,30 @@ class SmoothDensity(PeriodDensity):
             out,
         )
         return out
+
+    def in_bins(
+        self, tracks: np.ndarray, population: np.void, masses: np.ndarray, ln_periods: np.ndarray
+    ) -> np.ndarray:
+        """For one model, the probability of each even bin of ln P; shape (2, masses, bins).
+
+        The two parts are the stars whose spin tells their age, and the others. They leave out
+        the outliers that may have any period. `masses` are exact and evenly spaced.
+        """
+        table = np.empty((self.masses.size - 1, segments.TABLE_WIDTH), f32)
+        segments.tabulate(tracks, self._weights, table, False)
+        clocks = self._on_grid(table, population, population["scatter"], masses, ln_periods)
+        return np.array([clocks, 0 * clocks])
+
+    def _on_grid(
+        self,
+        table: np.ndarray,
+        population: np.void,
+        scatter: float,
+        masses: np.ndarray,
+        ln_periods: np.ndarray,
+    ) -> np.ndarray:
+        grid = masses, scatter, population["mass_scatter"], ln_periods.astype(f32)
+        return normalised(segments.on_grid(table, self._skipped, *grid) + f32(1e-12))
 
     def _draw_from_model(
         self,

@@ -1,4 +1,4 @@
-"""Figures of gyro-ages."""
+"""Figures of gyro-ages, and of the periods that are predicted for an age."""
 
 from collections.abc import Sequence
 from itertools import cycle

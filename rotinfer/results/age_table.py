@@ -1,4 +1,4 @@
-"""The ages that one command found, with what they were found from."""
+"""The ages that one command found, with what they came from."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.ages.clocks import CLOCKS
-from rotinfer.ages.gyro_age import INTERVALS, GyroAge, age_scale
+from rotinfer.ages.dating import Dating
+from rotinfer.ages.gyro_age import CONTAMINATION, INTERVALS, GyroAge, age_scale, spread_ages
 from rotinfer.ages.posteriors import myr
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
 
-_NAMED_UP_TO = 3
+_NAMED_UP_TO = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,26 @@ class AgeTable:
     """For each of the clusters, either one of the `ages` or a table of `stars` from `star_ages`."""
 
     clusters: list[Cluster]
-    calibration: Calibration
-    prior: str
+    dating: Dating
     command: str
     ages: list[GyroAge]
     stars: list[pd.DataFrame]
+    #: If they were asked for, the posteriors of each cluster's `stars`.
+    star_posteriors: list[pd.DataFrame]
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.dating.calibration
+
+    @property
+    def prior(self) -> str:
+        return str(self.dating.prior)
+
+    @property
+    def outlier_heading(self) -> str:
+        """What the last column of `worded` holds: of a star, of a group, or of either."""
+        kinds = {"outlier" if n == 1 else "unrelated" for n in self.table.n_stars.unique()}
+        return " or ".join(sorted(kinds))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -34,9 +50,9 @@ class AgeTable:
         if self.ages:
             return pd.DataFrame([age.to_row() for age in self.ages])
         pairs = zip(self.clusters, self.stars, strict=True)
-        table = pd.concat([own.assign(cluster=c.name) for c, own in pairs], ignore_index=True)
+        table = pd.concat([part.assign(cluster=c.name) for c, part in pairs], ignore_index=True)
         table.insert(1, "n_stars", 1)
-        return table.rename(columns={"id": "name"})
+        return table.rename(columns={"id": "name"}).assign(**self.calibration.stamp)
 
     @property
     def clocks(self) -> list[str]:
@@ -54,11 +70,16 @@ class AgeTable:
             row = dict(zip(names, cells, strict=True))
             row["age_myr"] = _nested(row, "")
             each = {clock: _nested(row, f"{clock}_") for clock in self.clocks}
-            row["clocks"] = {clock: own for clock, own in each.items() if own["median"] > 0}
+            row["clocks"] = {clock: part for clock, part in each.items() if part["median"] > 0}
             row["modes"] = [dict(zip(mode._fields, mode, strict=True)) for mode in row["modes"]]
             if not row["limit"]:
                 row["limit"] = row["limit_myr"] = None
             results.append(row)
+        for row, age in zip(results, self.ages, strict=False):
+            for column in CONTAMINATION:
+                del row[column]
+            row["contamination"] = age.contamination
+            row["members"] = None if age.members is None else age.members.to_dict("records")
         record = self.calibration.stamp | {"prior": self.prior, "results": results}
         record |= {"age_scale": self.age_scale}
         if not self.stars:
@@ -71,22 +92,25 @@ class AgeTable:
         """The table, but single stars stand among the dropped rows, in the order of their file."""
         if self.ages:
             return self.table
-        stamp = self.calibration.stamp
         frames = [
-            cluster.spread(own, {"warnings": (), "modes": ()}).assign(cluster=cluster.name)
-            for cluster, own in zip(self.clusters, self.stars, strict=True)
+            spread_ages(cluster, part).assign(cluster=cluster.name)
+            for cluster, part in zip(self.clusters, self.stars, strict=True)
         ]
         table = pd.concat(frames).rename(columns={"id": "name"})
         if table.index.is_unique:  # groups of one file
             table = table.sort_index()
         table = table.assign(n_stars=(table.dropped == "").astype(int), row=table.index + 1)
-        return table[[*self.table, "row", "dropped"]].reset_index(drop=True).assign(**stamp)
+        table = table.assign(**self.calibration.stamp)
+        return table[[*self.table, "row", "dropped"]].reset_index(drop=True)
 
     def worded(self, n_rows: int | None = None) -> list[list[str]]:
-        """Each row's name, stars, age or limit, two intervals, and two parts of the error."""
+        """Each row's name, stars, age or limit, two intervals, and two parts of the error.
+
+        Last comes a star's outlier probability, or a group's share of unrelated stars.
+        """
         signs = {"lower": ">", "upper": "<"}
         return [
-            [row.name, str(row.n_stars), "unexplained", *"----"]
+            [row.name, str(row.n_stars), "unexplained", *"-----"]
             if row.unexplained
             else [
                 row.name,
@@ -96,56 +120,55 @@ class AgeTable:
                 f"{myr(row.ci95_low)} to {myr(row.ci95_high)}",
                 f"{row.statistical_dex:.3f}",
                 f"{row.systematic_dex:.3f}",
+                _percent(row.outlier_probability if row.n_stars == 1 else row.contamination),
             ]
             for row in self.table[:n_rows].itertuples()
         ]
 
     def parts(self, n_rows: int | None = None) -> list[list[str]]:
         """For each clock and mode: the row's name, which it is, its age and its 68% interval."""
-        found: list[list[Any]] = []
+        rows: list[list[Any]] = []
         for row in self.table[:n_rows].to_dict("records"):
             for clock in self.clocks:
-                own = _nested(row, f"{clock}_")
-                if own["median"] > 0:
-                    found.append(
+                part = _nested(row, f"{clock}_")
+                if part["median"] > 0:
+                    rows.append(
                         [
                             row["name"],
                             f"from {CLOCKS[clock].label} alone",
-                            own["median"],
-                            own["ci68"],
+                            part["median"],
+                            part["ci68"],
                         ]
                     )
             for mode in row["modes"]:
-                found.append(
+                rows.append(
                     [row["name"], f"mode with {mode.probability:.0%}", mode.median, mode.ci68]
                 )
         return [
             [name, part, myr(age), f"{myr(low)} to {myr(high)}"]
-            for name, part, age, (low, high) in found
+            for name, part, age, (low, high) in rows
         ]
 
     def warnings(self) -> list[str]:
         """Each warning once, with the rows that it concerns."""
         table = self.table
-        counts = Counter(message for own in table.warnings for message in own)
+        counts = Counter(message for part in table.warnings for message in part)
         if len(table) == 1:
             return list(counts)
 
         def who(message: str) -> str:
-            rows = table[[message in own for own in table.warnings]]
-            if self.ages:
-                return ", ".join(rows.name)
+            rows = table[[message in part for part in table.warnings]]
             many = f"{len(rows)} of {len(table)}" if len(rows) > _NAMED_UP_TO else ""
-            groups = f" in {', '.join(rows.cluster.unique())}" if self.clusters[1:] else ""
+            groups = f" in {', '.join(rows.cluster.unique())}" if self.stars[1:] else ""
             return (many or ", ".join(rows.name)) + groups
 
         return [f"{who(message)}: {message}" for message in counts]
 
     def posteriors(self) -> pd.DataFrame:
-        frames = [age.posterior.assign(name=age.name) for age in self.ages]
-        return pd.concat(frames)[["name", "age_myr", "density_per_dex"]].assign(
-            **self.calibration.stamp
-        )
+        """A row for each age of the grid, for each of the things that were dated."""
+        frames = self.star_posteriors or [age.posterior.assign(name=age.name) for age in self.ages]
+        table = pd.concat(frames)[["name", "age_myr", "density_per_dex", "likelihood"]]
+        return table.assign(**self.calibration.stamp)
 
     def headline(self) -> str:
         if len(self.ages) == 1:
@@ -155,8 +178,12 @@ class AgeTable:
         if (ages := self.table.age_myr.dropna()).empty:
             return "The model explains none of these stars."
         low, high = np.quantile(ages, [0, 1] if self.ages else [0.16, 0.84])
-        who = "The {} clusters" if self.ages else "Two thirds of the {} stars"
+        who = "The {} groups" if self.ages else "Two thirds of the {} stars"
         return f"{who.format(len(ages))} have ages from {myr(low)} to {myr(high)} Myr."
+
+
+def _percent(share: float) -> str:
+    return "-" if np.isnan(share) else f"{share:.0%}"
 
 
 def _nested(row: dict[str, Any], prefix: str) -> dict[str, Any]:

@@ -84,6 +84,8 @@ def check(value: Any, schema: Any, where: str = "") -> None:
     if not _is_kind(value, schema):
         shown = "null" if value is None else f"{value!r:.40}"
         raise ValueError(f"{where or 'its content'} cannot be {shown}")
+    if schema == [float] and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        return  # a long list of numbers, checked at once
     if isinstance(schema, list):
         for index, item in enumerate(value):
             check(item, schema[0], f"{where}[{index}]")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rotinfer._version import __version__
-from rotinfer.calibration.calibration import Calibrator
+from rotinfer.calibration.calibration import Calibrator, calibrators_among
 from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.inference.checks.priors import check_priors
 from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
@@ -111,4 +111,4 @@ def run_of_approximation(
 def _helped_to_set(target: Target) -> list[str]:
     """The fitted clusters that are among those to which the full model's values were fitted."""
     seen = [Calibrator(**each) for each in target.likelihood.model.recipe.fitted_to()]
-    return [c.name for c in target.likelihood.clusters if any(s.is_among(c) for s in seen)]
+    return [c.name for c in target.likelihood.clusters if calibrators_among(seen, c)]

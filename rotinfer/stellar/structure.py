@@ -12,6 +12,8 @@ from rotinfer.stellar.constants import DAY, KEPLER_RATIO_SUN, LN_PERIOD_SUN, TAU
 MIN_AGE, MAX_AGE = 1.0, 10_000.0
 #: Histories go on to this age in Myr.
 OLDEST_AGE = 13_500.0
+#: Past the end of its track, a star turns into an outlier over this much ln(age).
+LEAVING_MAIN_SEQUENCE = 0.1
 #: This many values of `LN_AGE` reach `MAX_AGE`.
 N_PUBLISHED_AGES = 1843
 

@@ -1,25 +1,31 @@
-"""Gyro-ages from a calibration."""
+"""Gyro-ages from a calibration, and the periods that it predicts."""
 
 import os
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from rotinfer.ages import warnings
-from rotinfer.ages.dating import Dating
-from rotinfer.ages.gyro_age import GyroAge
+from rotinfer.ages.clocks.rotation import RotatingStars
+from rotinfer.ages.dating import Dating, with_metallicity
+from rotinfer.ages.gyro_age import GyroAge, spread_ages
 from rotinfer.ages.prediction import predicted
 from rotinfer.ages.priors import age_prior
+from rotinfer.ages.warnings import not_independent
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster, from_frame, load_groups
+from rotinfer.catalog.completeness import read_completeness
 from rotinfer.catalog.single_star import one_star
 from rotinfer.errors import InputError, option_text
+from rotinfer.likelihood.surveys import named_survey
 from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
 from rotinfer.spin.parameters import Parameter
-from rotinfer.system.parallel import chunks, map_tasks
+from rotinfer.system.histograms import centres
+from rotinfer.system.parallel import chunks, map_tasks, thread_count
 from rotinfer.system.progress import progress_bar
 from rotinfer.system.quantities import number
 
@@ -27,7 +33,7 @@ if TYPE_CHECKING:
     from rotinfer.workflows.posterior import Posterior
 
 CalibrationSource: TypeAlias = "Posterior | Calibration | str | os.PathLike[str] | None"
-_STARS_PER_TASK = 4000
+_STARS_PER_TASK, _TASKS_AT_ONCE = 2000, 3
 
 
 def gyro_age(
@@ -36,11 +42,14 @@ def gyro_age(
     calibration: CalibrationSource = None,
     prior: Any = None,
     rotation_only: bool = False,
+    with_outliers: bool = False,
+    survey: str | None = None,
+    completeness: Any = None,
     **star: float,
 ) -> GyroAge:
     """The age that a cluster's stars share, or that of one star.
 
-    Height above the main sequence and log g count too, whenever the stars have the data for them.
+    Pre-main-sequence isochrones and log g count too, whenever the stars have the data for them.
 
     Parameters
     ----------
@@ -51,9 +60,15 @@ def gyro_age(
         ``"d67a085"`` and ``"4c7945d"`` name those that came with the earlier releases.
     prior : str, tuple or frozen scipy distribution, optional
         On the age in Myr, in any form that `fit` takes, or ``"field"`` for one uniform in age. By
-        default it is log-uniform from 1 to 13,500 Myr, and for one star level below 100 Myr.
+        default it is log-uniform from 1 to 13,500 Myr, but flat in age below 100 Myr.
     rotation_only : bool
-        Leave light and log g out of the age.
+        Leave isochrones and log g out of the age.
+    with_outliers : bool
+        Give one star's age whether or not it is an outlier. By default it is the age if it is none.
+    survey : {"tess"}, optional
+        Allow for this survey's errors in period. TESS often gives half of a period over 10 days.
+    completeness : str, path or table, optional
+        Two columns: `period` (days), and the `probability` that such a period would be detected.
     **star : float or Quantity
         In place of `cluster`: `period` (days) and one of `mass` (solar masses), `teff` (K), or the
         dereddened `bp_rp`, `v_ks`, `g_ks` or `b_v` (mag). Optionally `feh` and `logg` (dex), and
@@ -69,10 +84,9 @@ def gyro_age(
     >>> bool(sun.ci68[0] < 4570 < sun.ci68[1]), list(sun.clocks)
     (True, ['rotation', 'logg'])
     """
-    stars, resolved = cluster_or_star(cluster, star, "gyro_age"), resolve(calibration)
-    return Dating(
-        resolved, age_prior(resolved, prior, one_star=len(stars) == 1), rotation_only
-    ).age(stars)
+    stars = cluster_or_star(cluster, star, "gyro_age")
+    dating = dating_of(calibration, prior, rotation_only, with_outliers, survey, completeness)
+    return dating.ages([stars])[0]
 
 
 def star_ages(
@@ -81,6 +95,9 @@ def star_ages(
     calibration: CalibrationSource = None,
     prior: Any = None,
     rotation_only: bool = False,
+    with_outliers: bool = False,
+    survey: str | None = None,
+    completeness: Any = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -94,8 +111,12 @@ def star_ages(
         As for `gyro_age`.
     prior : str, tuple or frozen scipy distribution, optional
         On the age in Myr, as for `gyro_age`. Give ``"field"`` for stars of the field.
-    rotation_only : bool
-        Leave light and log g out of the ages.
+    rotation_only, with_outliers : bool
+        As for `gyro_age`.
+    survey : {"tess"}, optional
+        As for `gyro_age`.
+    completeness : str, path or table, optional
+        As for `gyro_age`.
     executor : concurrent.futures.Executor, optional
         Spreads the stars over its workers.
     progress : bool
@@ -117,29 +138,86 @@ def star_ages(
     True
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
+    dating = dating_of(calibration, prior, rotation_only, with_outliers, survey, completeness)
+    table = date_each_star(dating, cluster, executor, progress=progress)[0]
+    if from_frame(cluster):
+        table = spread_ages(cluster, table)
+    return table.assign(**dating.calibration.stamp)
+
+
+def dating_of(
+    calibration: CalibrationSource,
+    prior: Any = None,
+    rotation_only: bool = False,
+    with_outliers: bool = False,
+    survey: str | None = None,
+    completeness: Any = None,
+) -> Dating:
+    """The arguments of `gyro_age`, checked and read."""
     resolved = resolve(calibration)
-    dating = Dating(resolved, age_prior(resolved, prior, one_star=True), rotation_only)
+    return Dating(
+        resolved,
+        age_prior(resolved, prior),
+        rotation_only,
+        with_outliers,
+        None if survey is None else named_survey(survey),
+        None if completeness is None else read_completeness(completeness),
+    )
+
+
+def date_each_star(
+    dating: Dating,
+    cluster: Cluster,
+    executor: Executor | None = None,
+    *,
+    progress: bool = False,
+    with_posteriors: bool = False,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A row for each star, and if asked, a row for each star and age of their posteriors."""
+    # Stars that are alike share most of their work, so each task gets such stars.
+    estimators = np.full(len(cluster), cluster.route, object)
+    kinds = RotatingStars.of(dating.calibration, cluster.stars, estimators).kinds()
+    order = np.argsort(kinds, kind="stable")
     parts = chunks(len(cluster), _STARS_PER_TASK)
-    tasks = [replace(cluster, stars=cluster.stars.iloc[part], origin=None) for part in parts]
-    frames = []
-    with progress_bar(f"Dating {len(cluster)} stars", show=progress) as report:
-        for frame in map_tasks(dating.each_age, tasks, executor):
-            frames.append(frame)
-            report(len(frames) / len(parts))
-    table = pd.concat(frames, ignore_index=True)
-    seen = tuple(warnings.not_independent(resolved, cluster))
-    table["warnings"] = [own + seen for own in table.warnings]
+    tasks = (replace(cluster, stars=cluster.stars.iloc[order[p]], origin=None) for p in parts)
+    results = []
+    with (
+        progress_bar(f"Dating {len(cluster)} stars", show=progress) as report,
+        ThreadPoolExecutor(min(thread_count(), _TASKS_AT_ONCE)) as threads,
+    ):
+        executor = executor or (threads if len(parts) > 1 else None)
+        for result in map_tasks(partial(_each_age, dating, with_posteriors), tasks, executor):
+            results.append(result)
+            report(len(results) / len(parts))
+    tables, grids, curves = zip(*results, strict=True)
+    restored = np.argsort(order)
+    table = pd.concat(tables, ignore_index=True).iloc[restored].reset_index(drop=True)
+    seen = not_independent(dating.calibration, cluster)
+    for column, added in zip(("warning_codes", "warnings"), zip(*seen, strict=True), strict=False):
+        table[column] = [each + added for each in table[column]]
     table.insert(list(table).index("warnings") + 1, "independent", not seen)
-    blank = {
-        "limit": "",
-        "warnings": (),
-        "independent": not seen,
-        "unexplained": False,
-        "modes": (),
-    }
-    blank |= {"subgiant": False} if "subgiant" in table else {}
-    table = cluster.spread(table, blank) if from_frame(cluster) else table
-    return table.assign(**resolved.stamp)
+    if not with_posteriors:
+        return table, None
+    density, likelihood = np.concatenate(curves, axis=1)[:, restored]
+    density[table.unexplained] = likelihood[table.unexplained] = np.nan
+    return table, pd.DataFrame(
+        {
+            "name": table.id.to_numpy().repeat(grids[0].size),
+            "age_myr": np.tile(grids[0], len(table)),
+            "density_per_dex": density.ravel(),
+            "likelihood": likelihood.ravel(),
+        }
+    )
+
+
+def _each_age(
+    dating: Dating, with_posteriors: bool, cluster: Cluster
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray | None]:
+    """The table, the grid of ages, and if asked the density and the likelihood on that grid."""
+    table, posteriors = dating.each_age(cluster)
+    curves = [posteriors.probability / np.diff(posteriors.edges), posteriors.likelihood]
+    ages = 10 ** centres(posteriors.edges)
+    return table, ages, np.array(curves, np.float32) if with_posteriors else None
 
 
 def cluster_or_star(cluster: Any, star: dict[str, float], caller: str, **options: Any) -> Cluster:
@@ -173,6 +251,8 @@ def predict(
     age: float | None = None,
     *,
     calibration: CalibrationSource = None,
+    survey: str | None = None,
+    completeness: Any = None,
     **star: float,
 ) -> pd.DataFrame:
     """The periods that stars of a given age should have, and how unusual each observed one is.
@@ -188,6 +268,10 @@ def predict(
         In Myr. By default, the cluster's own.
     calibration : Posterior, str or path, optional
         As for `gyro_age`.
+    survey : {"tess"}, optional
+        Predict the periods that this survey would report, with its errors.
+    completeness : str, path or table, optional
+        As for `gyro_age`. The prediction is then for the stars that would be detected.
     **star : float or Quantity
         In place of `cluster`: one star, as for `gyro_age`, though it needs no `period`.
 
@@ -208,10 +292,11 @@ def predict(
     stars = cluster_or_star(cluster, star, "predict", needs_periods=False)
     if age is None and stars.age is None:
         raise InputError(f"{stars.name} has no age. Give one in Myr with {option_text('age')}.")
-    resolved, age = resolve(calibration), number(stars.age if age is None else age, "Myr", "age")
+    dating = dating_of(calibration, survey=survey, completeness=completeness)
+    resolved, age = dating.calibration, number(stars.age if age is None else age, "Myr", "age")
     low, high = resolved.model.age_range
     Parameter(age, unit="Myr", low=low, high=high).check(option_text("age"), age, age)
-    table = predicted(resolved, stars, age)
+    table = predicted(resolved, with_metallicity(stars, resolved), dating.selection(stars), age)
     table[stars.route] = (
         table.mass if stars.route == "mass" else stars.stars[stars.route].to_numpy()
     )

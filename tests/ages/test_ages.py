@@ -55,13 +55,16 @@ def test_the_papers_posterior_equals_a_slow_sum_over_ages():
 @pytest.mark.parametrize(("period", "teff", "feh"), [(9, 5400, 0), (15, 4400, 0), (14, 5600, -0.3)])
 def test_one_stars_posterior_equals_a_slow_sum_over_ages(period, teff, feh):
     """The table against the compiled density, with a plain convolution."""
-    star = ri.Cluster.load({"period": [period], "period_err": [0.4], "teff": [teff], "feh": [feh]})
+    star = ri.Cluster.load(
+        {"period": [period], "period_err": [0.4], "teff": [teff]}, feh=feh, feh_err=0
+    )
     ages = np.linspace(2, 3.7, 35)
     like = np.exp([ln_density(resolve(None), star, 10**age)[0] for age in ages])
     true, spread = np.linspace(2.2, 3.5, 400), resolve(None).draws.systematic.mean()
+    spread = np.hypot(spread, 0.35 * max(-0.05 - feh, 0))  # no calibrator is below -0.05
     below = np.cumsum(np.exp(-0.5 * ((true[:, None] - ages) / spread) ** 2) @ like)
     expected = 10 ** np.interp([0.16, 0.5, 0.84], below / below[-1], true)
-    age = ri.gyro_age(star, prior=f"loguniform({10**2.2}, {10**3.5})")
+    age = ri.gyro_age(star, prior=f"loguniform({10**2.2}, {10**3.5})", with_outliers=True)
     assert (age.ci68[0], age.median, age.ci68[1]) == pytest.approx(expected, rel=0.04)
 
 
@@ -111,7 +114,7 @@ def test_the_prior_is_used_and_stated():
     [
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
-        ({"period": 33, "teff": 5700}, "oldest calibrator", "lower"),
+        ({"period": 33, "teff": 5700}, "oldest calibrator", None),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
         ({"period": 3, "teff": 6500}, "Kraft break", None),
         ({"period": 11, "teff": 4500, "feh": -0.6}, "no calibrator tests", None),
@@ -132,7 +135,7 @@ def test_a_star_that_the_model_cannot_make_gets_no_age(cli, calibration):
     assert star["age_myr"] == {"median": None, "ci68": [None, None], "ci95": [None, None]}
     assert (star["limit"], star["limit_myr"]) == (None, None)
     row = cli("age --period 60 --teff 5500", *calibration).out.splitlines()[1]
-    assert row.split() == ["star", "1", "unexplained", "-", "-", "-", "-"]
+    assert row.split() == ["star", "1", "unexplained", *"-----"]
 
 
 def test_the_scatter_of_the_turn_off_explains_no_star_slower_than_every_track():
@@ -159,16 +162,15 @@ def test_it_warns_of_a_population_that_it_does_not_describe(kind):
     stars = pd.concat([simulated_at(150), simulated_at(2500, seed=1)])
     if kind == "noise":
         stars["period"] = np.random.default_rng(0).uniform(0.2, 60, len(stars))
-    assert "does not describe" in " ".join(ri.gyro_age(stars).warnings)
+    assert {"discordant", "poor_fit"} & set(ri.gyro_age(stars).warning_codes)
 
 
 def test_each_mode_gets_its_own_weight_and_age():
     edges = np.linspace(0, 4, 401)
     second = np.array([[0.3], [0.01]])
     rows = np.diff((1 - second) * norm(1, 0.2).cdf(edges) + second * norm(3, 0.1).cdf(edges))
-    unused = dict.fromkeys(["statistical", "systematic", "rotation_age"], np.zeros(2))
     found = AgePosteriors(
-        edges=edges, probability=rows, explained=rows, unexplained=np.zeros(2, bool), **unused
+        edges=edges, probability=rows, likelihood=rows, prior=rows[0], unexplained=np.zeros(2, bool)
     )
     (young, old), none = found.modes
     assert none == ()

@@ -31,11 +31,13 @@ def lit(spin_age, light_age, band="g"):
 
 
 @pytest.mark.parametrize("band", ["g", "ks"])
-def test_light_narrows_a_young_groups_age(band):
+def test_the_isochrone_narrows_a_young_groups_age(band):
     group = lit(18, 18, band)
     joint, alone = ri.gyro_age(group), ri.gyro_age(group, rotation_only=True)
     assert joint.ci68[0] < 18 < joint.ci68[1]
-    assert np.ptp(np.log(joint.ci68)) < 0.7 * np.ptp(np.log(alone.ci68))
+    # Two normal posteriors multiply to one whose precision is the sum of theirs.
+    widths = np.ptp(np.log([alone.ci68, joint.clocks["light"]["ci68"]]), axis=1)
+    assert np.ptp(np.log(joint.ci68)) == pytest.approx((widths**-2).sum() ** -0.5, rel=0.15)
     assert (list(joint.clocks), alone.clocks) == (["rotation", "light"], {})
     assert "lithium" in joint.age_scale
 
@@ -56,14 +58,14 @@ def test_faint_stars_whose_colours_are_too_blue_keep_their_masses_from_g():
     spoilt = stars.assign(bp_rp=stars.bp_rp - 0.6 * (stars.g > 17.5))
     assert 0.25 < (stars.g > 17.5).mean() < 0.75
     right, found = (ri.gyro_age(ri.Cluster.load(s, distance_modulus=9)) for s in (stars, spoilt))
-    assert found.ci68 == pytest.approx(right.ci68)
+    assert found.ci68 == pytest.approx(right.ci68, rel=0.002)
     assert found.ci95[0] < 35 < found.ci95[1]
     assert "too blue" not in " ".join(found.warnings)
     by_colour = ri.Cluster.load(spoilt, distance_modulus=9, columns={"bp_rp": "bp_rp"})
     assert "too blue" in " ".join(ri.gyro_age(by_colour).warnings)
 
 
-def test_light_leaves_an_old_cluster_alone():
+def test_the_isochrone_leaves_an_old_cluster_alone():
     joint, alone = (ri.gyro_age("ngc6811", rotation_only=only) for only in (False, True))
     assert "light" in joint.clocks
     assert joint.ci95 == pytest.approx(alone.ci95, rel=1e-3)

@@ -30,7 +30,7 @@ def field_age(**columns):
 
 
 def bhac15(masses, age):
-    """Stars from a grid that had no part in the census."""
+    """Stars from a grid that had no part in the isochrone counts."""
     teff, radius = (
         np.array([BHAC15.history(mass).at(name, age) for mass in masses])
         for name in ("teff", "radius")
@@ -73,13 +73,13 @@ def test_the_likelihood_is_a_density_in_log_g(teff):
     assert total == pytest.approx(1, abs=0.03)
 
 
-def test_the_census_is_summed_as_a_slow_and_obvious_sum_is():
+def test_the_counts_are_summed_as_a_slow_and_obvious_sum_is():
     rng = np.random.default_rng(0)
     x, x_err = rng.uniform(3200, 7000, 300), rng.uniform(60, 300, 300)
     feh, feh_err = rng.uniform(-1, 0.5, 300), rng.uniform(0.07, 0.3, 300)
     at_log_g = rng.random((300, isochrone_counts.LOG_G.size))
     found = isochrone_counts.count("teff", x, x_err, feh, feh_err, at_log_g)
-    with np.load(files("rotinfer.ages") / "data/census.npz") as stored:
+    with np.load(files("rotinfer.stellar") / "data/isochrone_counts.npz") as stored:
         levels = np.array(
             [stored[f"teff{i}"] for i in range(isochrone_counts.FEH.size)], dtype=float
         )

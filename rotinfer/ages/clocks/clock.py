@@ -38,6 +38,11 @@ class StellarClock(Clock, ABC):
         """The ln likelihood of stars of one age, shape (ages,). Override it for shared errors."""
         return self.by_star(stars, log_ages).sum(axis=0)
 
+    def by_group(self, stars: pd.DataFrame, log_ages: ArrayLike, size: int) -> np.ndarray:
+        """`of_group` for each run of `size` stars, shape (groups, ages)."""
+        starts = range(0, len(stars), size)
+        return np.array([self.of_group(stars.iloc[i : i + size], log_ages) for i in starts])
+
     def is_informative(self, ln_likelihood: np.ndarray) -> np.ndarray:
         """Which rows of ln likelihoods give an age worth reporting without rotation's."""
         return np.ptp(ln_likelihood, axis=1) > 0

@@ -161,7 +161,7 @@ def _scale_kernel() -> np.ndarray:
 
 
 def _placed(stars: pd.DataFrame, *, with_log_g: bool) -> Iterator[tuple[str, _Stars]]:
-    """The stars that the isochrone counts cover, a chunk at a time, with the axis that places them."""
+    """The stars that the counts cover, a chunk at a time, with the axis that places them."""
     teff, teff_err = temperatures(stars, ("teff", *COLOURS))
     # A mass that came from photometry took the star to be on the main sequence.
     derived = np.isfinite([column(stars, name) for name in ("teff", *COLOURS, *MAGNITUDES)])

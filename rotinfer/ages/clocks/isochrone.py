@@ -70,19 +70,7 @@ class IsochroneClock(StellarClock):
         """
         out = np.zeros((len(stars), np.size(log_ages)))
         sample = magnitude_offsets(stars)
-        if not sample.rows.size:
-            return out
-        scatter = np.sqrt(
-            _scatter(sample) ** 2
-            + (_shared(sample, _YOUNG_FEH) ** 2 + _in_range(sample) ** 2)[:, None]
-        )
-        scatter[:, -1] = np.hypot(_scatter(sample)[:, -1], _shared(sample, _FIELD_FEH))
-        likelihood = _density(sample.offset, scatter, _binary_fraction(sample)[:, None])
-        blurred = likelihood @ _scale_kernel()
-        old = np.maximum(
-            likelihood[:, _OLD].max(axis=1), _may_be_evolved(sample) * blurred.max(axis=1)
-        )
-        out[sample.rows] = _faded_when_old(blurred / old[:, None], log_ages)
+        out[sample.rows] = _of_stars(sample, log_ages)
         return out
 
     def of_group(self, stars: pd.DataFrame, log_ages: ArrayLike) -> np.ndarray:
@@ -91,31 +79,12 @@ class IsochroneClock(StellarClock):
         The offsets that the stars share, and the error of the age scale, are integrated over. A
         group in which every star could be a subgiant gets only a lower limit.
         """
-        sample = magnitude_offsets(stars)
-        if sample.rows.size <= 1:
-            return self.by_star(stars.iloc[sample.rows], log_ages).sum(axis=0)
-        sample = _complete(sample)
-        # The shared offset is z standard deviations, of the usual size or of a blunder's.
-        z = np.linspace(-6, 6, 97)
-        prior = np.outer([1 - _BLUNDERS, _BLUNDERS], np.exp(-0.5 * z**2)).ravel()
-        likelihood = np.ones((LOG_AGES.size + 1, prior.size))
-        ranges = np.searchsorted(_RANGE_EDGES, sample.teff)
-        for each in np.unique(ranges):
-            subset = sample.take(ranges == each)
-            subset = subset.take(spread_sample(subset.teff, _READ_IN_RANGE))
-            shared = np.median(_shared(subset, _YOUNG_FEH))
-            centres = np.outer([shared, np.hypot(shared, _BLUNDER)], z).ravel()
-            kernel = np.exp(
-                -0.5 * ((_SHARED_OFFSETS[:, None] - centres) / np.median(_in_range(subset))) ** 2
-            )
-            likelihood *= (_against_offset(subset)[:, None] @ _young_kernels())[:, 0] @ kernel
-        likelihood = likelihood @ prior
-        likelihood = np.maximum(likelihood / likelihood.max(), 1e-100)
-        blurred = likelihood[:-1] @ _scale_kernel()
-        # An old cluster's turn-off looks young. Only cooler stars vouch for youth, each by so much.
-        vouched = np.exp(-_MOST_PER_STAR * (1 - _may_be_evolved(sample)).sum())
-        old = max(likelihood[:-1][_OLD].max(), likelihood[-1], vouched * blurred.max())
-        return _faded_when_old(blurred / old, log_ages)
+        return _of_group(magnitude_offsets(stars), log_ages)
+
+    def by_group(self, stars: pd.DataFrame, log_ages: ArrayLike, size: int) -> np.ndarray:
+        sample = magnitude_offsets(stars)  # which is slow to repeat for each of many groups
+        groups = (sample.take(sample.rows // size == index) for index in range(len(stars) // size))
+        return np.array([_of_group(group, log_ages) for group in groups])
 
     def is_informative(self, ln_likelihood: np.ndarray) -> np.ndarray:
         """It says more than "not young" only where it finds signs of youth."""
@@ -129,6 +98,44 @@ ISOCHRONE = IsochroneClock(
     age_scale="BHAC15 with measured temperatures, on the lithium scale of the bundled clusters",
     credit={"Pecaut & Mamajek 2013": "colours and bolometric corrections"},
 )
+
+
+def _of_stars(sample: MagnitudeOffsets, log_ages: ArrayLike) -> np.ndarray:
+    scatter = np.sqrt(
+        _scatter(sample) ** 2 + (_shared(sample, _YOUNG_FEH) ** 2 + _in_range(sample) ** 2)[:, None]
+    )
+    scatter[:, -1] = np.hypot(_scatter(sample)[:, -1], _shared(sample, _FIELD_FEH))
+    likelihood = _density(sample.offset, scatter, _binary_fraction(sample)[:, None])
+    blurred = likelihood @ _scale_kernel()
+    old = np.maximum(likelihood[:, _OLD].max(axis=1), _may_be_evolved(sample) * blurred.max(axis=1))
+    return _faded_when_old(blurred / old[:, None], log_ages)
+
+
+def _of_group(sample: MagnitudeOffsets, log_ages: ArrayLike) -> np.ndarray:
+    if sample.rows.size <= 1:
+        return _of_stars(sample, log_ages).sum(axis=0)
+    sample = _complete(sample)
+    # The shared offset is z standard deviations, of the usual size or of a blunder's.
+    z = np.linspace(-6, 6, 97)
+    prior = np.outer([1 - _BLUNDERS, _BLUNDERS], np.exp(-0.5 * z**2)).ravel()
+    likelihood = np.ones((LOG_AGES.size + 1, prior.size))
+    ranges = np.searchsorted(_RANGE_EDGES, sample.teff)
+    for each in np.unique(ranges):
+        subset = sample.take(ranges == each)
+        subset = subset.take(spread_sample(subset.teff, _READ_IN_RANGE))
+        shared = np.median(_shared(subset, _YOUNG_FEH))
+        centres = np.outer([shared, np.hypot(shared, _BLUNDER)], z).ravel()
+        kernel = np.exp(
+            -0.5 * ((_SHARED_OFFSETS[:, None] - centres) / np.median(_in_range(subset))) ** 2
+        )
+        likelihood *= (_against_offset(subset)[:, None] @ _young_kernels())[:, 0] @ kernel
+    likelihood = likelihood @ prior
+    likelihood = np.maximum(likelihood / likelihood.max(), 1e-100)
+    blurred = likelihood[:-1] @ _scale_kernel()
+    # An old cluster's turn-off looks young. Only cooler stars vouch for youth, each by so much.
+    vouched = np.exp(-_MOST_PER_STAR * (1 - _may_be_evolved(sample)).sum())
+    old = max(likelihood[:-1][_OLD].max(), likelihood[-1], vouched * blurred.max())
+    return _faded_when_old(blurred / old, log_ages)
 
 
 def _against_offset(sample: MagnitudeOffsets) -> np.ndarray:
@@ -149,7 +156,7 @@ def _against_offset(sample: MagnitudeOffsets) -> np.ndarray:
 
 @cache
 def _young_kernels() -> np.ndarray:
-    """Shape (ages, `_SHARED_OFFSETS`, `_SHARED_OFFSETS`). Young stars of unlike mass give unlike ages."""
+    """The blur between ranges of mass, which give unlike ages when young; a matrix for each age."""
     widths = np.append(_YOUNG, _YOUNG[-1])[:, None, None]
     kernels = _normal(_SHARED_OFFSETS[:, None] - _SHARED_OFFSETS, widths)
     return kernels / kernels[:, [_SHARED_OFFSETS.size // 2]].sum(axis=2, keepdims=True)
@@ -165,7 +172,7 @@ def _complete(sample: MagnitudeOffsets) -> MagnitudeOffsets:
 
 
 def _density(offset: np.ndarray, scatter: np.ndarray, binaries: np.ndarray) -> np.ndarray:
-    """p(offset from the isochrone), per magnitude, of single stars, unresolved binaries and outliers."""
+    """p(offset) per magnitude, for single stars, unresolved binaries and outliers together."""
     wider = np.hypot(scatter, _BRIGHTENING_WIDTH)
     brightened = sum(
         share * _normal(offset - brightening, wider)

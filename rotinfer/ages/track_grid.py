@@ -1,69 +1,96 @@
-"""Age posteriors from a calibration's own tracks, on a grid of rotation ages.
+"""Ages from a calibration of Breimann et al.'s model, such as every calibration of format 1.
 
-Each draw's posterior is normalised before the average, so the stars being dated never feed back
-into the calibration.
+These keep the numbers that they have always given. They come from the compiled tracks of each draw
+on a grid of ages, from rotation alone and at solar metallicity. Each draw's posterior is normalised
+before the average, so the stars being dated never feed back into the calibration.
 """
+
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.ages.priors import SETTLED_AGE, AgePrior, cells
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import rotation_log_age, widths
+from rotinfer.calibration.cluster_term import rotation_log_age
 from rotinfer.calibration.tracks import dating_tracks, dating_values
+from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.density import PeriodDensity
+from rotinfer.likelihood.likelihood import period_density
 from rotinfer.likelihood.model import cluster_weight
-from rotinfer.likelihood.presets import FULL
 from rotinfer.system.histograms import QUANTILE_LEVELS, centres, normalised, quantiles
 from rotinfer.system.parallel import chunks, one_blas_thread, over_rows
 
-#: The step in dex and the draws, by preset and by whether stars are dated alone. A single star's
-#: posterior is wide, so it needs fewer of both.
-_RESOLUTION = {
-    ("paper", False): (0.0125, 48),
-    ("paper", True): (0.03, 16),
-    ("full", False): (0.02, 32),
-}
+#: The step in dex and the number of draws, for a group and for single stars.
+_RESOLUTION = {False: (0.0125, 48), True: (0.03, 16)}
 _CHUNK_SIZE = 2_000_000
-#: No calibrator vouches for the model's shape at young ages. Its mean ln density may be off by
-#: the second numbers, in nats a star, at the rotation ages that are the first.
-_SHAPE_ERROR = (np.log10([12.0, 35.0]), (0.07, 0.0))
+#: Up to this age in Myr the model has too many fast rotators above this mass.
+_YOUNG, _M_DWARF_MASS = 250.0, 0.6
 #: How far in ln density per star a population may fall short of the model's own stars.
 _SHORTFALL, _SIGNIFICANCE = 0.35, 3.0
 _REPLICAS, _MAX_REPLICATED = 12, 20_000
 _WIDE = np.linspace(-8, 12, 2001)
 
 
-class AgeGrid:
-    """A calibration's tracks at every rotation age, for some of its draws and one [Fe/H]."""
+def dated_on_tracks(
+    calibration: Calibration, prior: AgePrior, cluster: Cluster, alone: bool
+) -> tuple[AgePosteriors, dict[str, np.ndarray]]:
+    """The age that the stars share, or each one's `alone`, and by code the rows to warn of."""
+    density, grid = period_density(cluster, calibration.model), _grid(calibration, prior, alone)
+    posteriors = grid.posteriors(density)
+    medians = posteriors.quantiles[:, 2]
+    masses = (
+        density.masses_by_star(medians)[:, None]
+        if alone
+        else density.masses_at(medians[0])[0][None]
+    )
+    posteriors = replace(
+        posteriors,
+        masses=masses,
+        too_slow=np.zeros(len(masses), bool),
+        outlier_probability=np.full(masses.shape, np.nan),
+    )
+    if alone:
+        return posteriors, {}
+    return posteriors, {
+        "poor_fit": np.array([grid.falls_short(density, posteriors.rotation_age[0])]),
+        "few_m_dwarfs": (medians < _YOUNG) & (np.mean(masses < _M_DWARF_MASS) < 0.1),
+    }
 
-    def __init__(self, calibration: Calibration, prior: AgePrior, alone: bool, feh: float) -> None:
+
+@lru_cache(maxsize=2)
+def _grid(calibration: Calibration, prior: AgePrior, alone: bool) -> "AgeGrid":
+    return AgeGrid(calibration, prior, alone)
+
+
+class AgeGrid:
+    """A calibration's tracks at every rotation age, for some of its draws."""
+
+    def __init__(self, calibration: Calibration, prior: AgePrior, alone: bool) -> None:
         self.calibration, self._prior, self._alone = calibration, prior, alone
-        self._is_full = calibration.preset == FULL
-        step, n_draws = _RESOLUTION[calibration.preset.name, alone]
+        step, n_draws = _RESOLUTION[alone]
         youngest, oldest = calibration.model.age_range
         youngest = max(min(prior.quantile([1e-7])[0], SETTLED_AGE), youngest)
-        first, last = np.log10([1.0 if self._is_full else youngest, oldest])
+        first, last = np.log10([youngest, oldest])
         self._rotation_edges = np.linspace(first, last, round((last - first) / step) + 1)
         self._log_ages = centres(self._rotation_edges)
         self._values = dating_values(calibration, n_draws)
         ages = np.tile(10**self._log_ages, (n_draws, 1))
         #: Shape (draws, ages, masses, initial periods).
-        self._tracks = dating_tracks(calibration, self._values, ages, feh)
-        n_cells = self._log_ages.size * (2 if self._is_full else 1)
-        self._edges, self._prior_weights = cells(prior, n_cells)
+        self._tracks = dating_tracks(calibration, self._values, ages, 0.0)
+        self._edges, self._prior_weights = cells(prior, self._log_ages.size)
 
     @one_blas_thread()
-    def posteriors(self, densities: list[PeriodDensity]) -> AgePosteriors:
-        """The age that all their stars share, or for stars alone, each one's own in the first."""
-        density = densities[0]
+    def posteriors(self, density: PeriodDensity) -> AgePosteriors:
+        """The age that the stars share, or each one's own."""
         n_draws, n_rows = len(self._tracks), len(density.cluster) if self._alone else 1
         each, explained = np.empty((2, n_draws, n_rows, self._prior_weights.size), np.float32)
         unscattered, peaks = np.empty((n_draws, n_rows, 3)), np.empty((n_draws, 2, n_rows))
 
         def work(draws: slice) -> None:
             for draw in range(draws.start, draws.stop):
-                ln_like = self._ln_likelihood(densities, draw)
+                ln_like = self._ln_likelihood(density, draw)
                 peaks[draw] = ln_like.max(axis=0), ln_like.argmax(axis=0)
                 like = np.exp(np.maximum(ln_like - ln_like.max(axis=0), -60), dtype=np.float32).T
                 kernel = self._kernel(draw)
@@ -76,14 +103,9 @@ class AgeGrid:
         over_rows(work, n_draws)
         low, median, high = np.moveaxis(unscattered, -1, 0)
         between_draws = np.ptp(np.quantile(median, QUANTILE_LEVELS[[1, 3]], axis=0), axis=0) / 2
-        typical = np.median(median, axis=0)
-        term = np.mean(
-            [
-                self._widths(typical, draw) ** 2 / (1 + drift) ** 2
-                for draw, drift in enumerate(self._values["drift"])
-            ],
-            axis=0,
-        )
+        term = np.mean((self._values["systematic"] / (1 + self._values["drift"])) ** 2)
+        posterior = each.mean(axis=0)
+        likelihood = posterior / np.maximum(self._prior_weights, 1e-12)
         best = np.quantile(peaks[:, 1], 0.5, axis=0, method="lower").astype(int)
         # At its best age, is a star hardly likelier than if periods were spread evenly?
         uniform = min(np.max(density.outlier_density), 1 / (density.grid.mass_span * 200))
@@ -94,9 +116,10 @@ class AgeGrid:
         )
         return AgePosteriors(
             edges=self._edges,
-            probability=each.mean(axis=0),
-            explained=explained.mean(axis=0),
-            prior=np.maximum(self._prior_weights, 1e-12) if self._is_full else 1.0,
+            probability=posterior,
+            likelihood=likelihood / likelihood.max(axis=1, keepdims=True),
+            prior=self._prior_weights,
+            for_limits=explained.mean(axis=0),
             statistical=np.median(high - low, axis=0) / 2,
             systematic=np.sqrt(term + between_draws**2),
             rotation_age=10 ** self._log_ages[best],
@@ -124,34 +147,21 @@ class AgeGrid:
     def _population(self, density: PeriodDensity, draw: int) -> np.ndarray:
         return density.population(self._values.subset(draw).replaced(age=10**self._log_ages))
 
-    def _ln_likelihood(self, densities: list[PeriodDensity], draw: int) -> np.ndarray:
+    def _ln_likelihood(self, density: PeriodDensity, draw: int) -> np.ndarray:
         """Shape (rotation ages, rows)."""
-        tracks, n_stars = self._tracks[draw], sum(len(each.cluster) for each in densities)
+        tracks, population = self._tracks[draw], self._population(density, draw)
         if self._alone:
-            return densities[0].ln_density(tracks, self._population(densities[0], draw))
-        total, weight = np.zeros(len(tracks)), cluster_weight("capped", n_stars)
-        for density in densities:
-            population = self._population(density, draw)
-            for p in chunks(len(tracks), max(1, _CHUNK_SIZE // n_stars)):
-                total[p] += density.ln_density(tracks[p], population[p]).sum(axis=1, dtype=float)
-        total *= weight
-        if self._is_full:
-            # A shortfall of d nats a star costs N d for N stars, but no more than if it were the
-            # model's own error, which is normal: d^2 / (2 error^2).
-            errors, shortfall = np.interp(self._log_ages, *_SHAPE_ERROR), total.max() - total
-            allowed = 2 * (weight * n_stars) ** 2 * (errors**2 + errors[total.argmax()] ** 2)
-            total = -(shortfall**2) / (shortfall + allowed + 1e-30)
-        return total[:, None]
-
-    def _widths(self, log_ages: np.ndarray, draw: int) -> np.ndarray:
-        calibrated = self.calibration.age_range if self._is_full else (1e-30, 1e30)
-        return widths(log_ages, self._values["systematic"][draw], calibrated)
+            return density.ln_density(tracks, population)
+        total, n_stars = np.zeros(len(tracks)), len(density.cluster)
+        for p in chunks(len(tracks), max(1, _CHUNK_SIZE // n_stars)):
+            total[p] = density.ln_density(tracks[p], population[p]).sum(axis=1, dtype=float)
+        return total[:, None] * cluster_weight("capped", n_stars)
 
     def _kernel(self, draw: int) -> np.ndarray:
         """p(rotation age | true age) p(true age), shape (rotation ages, cells)."""
         true = centres(self._edges)
         expected = rotation_log_age(true, self._values.subset(draw))
-        squares = ((self._log_ages[:, None] - expected) / self._widths(true, draw)) ** 2
+        squares = ((self._log_ages[:, None] - expected) / self._values["systematic"][draw]) ** 2
         kernel = np.exp(-0.5 * np.minimum(squares - squares.min(axis=0), 50))
         return (kernel * (self._prior_weights / kernel.sum(axis=0))).astype(np.float32)
 
