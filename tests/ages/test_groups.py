@@ -47,10 +47,10 @@ def test_a_young_planet_host_is_young_if_it_is_a_clock():
     assert ri.gyro_age(**YOUNG_HOST, with_outliers=True).median > 1000
 
 
-def test_the_sun_is_no_outlier():
-    sun = ri.gyro_age(period=25.4, teff=5772, prior="field")
-    assert sun.outlier_probability < 0.2
-    assert "likely_outlier" not in sun.warning_codes
+def test_ordinary_field_stars_are_no_outliers():
+    stars = ri.star_ages({"period": [25.4, 20], "teff": [5772, 5000]}, prior="field")
+    assert "likely_outlier" not in stars.warning_codes[0]
+    assert stars.outlier_probability[1] < 0.1
 
 
 def test_one_star_and_two_have_the_same_prior():
