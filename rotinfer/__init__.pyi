@@ -9,9 +9,7 @@ from .inference.grid import grid_search as grid_search
 from .inference.log_posterior import LogPosterior as LogPosterior
 from .likelihood.evaluation import tau2 as tau2
 from .likelihood.evaluation import tau2_per_star as tau2_per_star
-from .likelihood.evaluation import track as track
 from .likelihood.model import Model as Model
-from .likelihood.simulation import simulate as simulate
 from .spin.parameters import Parameter as Parameter
 from .spin.torque import TorqueLaw as TorqueLaw
 from .workflows.ages import gyro_age as gyro_age
@@ -20,8 +18,12 @@ from .workflows.ages import star_ages as star_ages
 from .workflows.calibrate import calibrate as calibrate
 from .workflows.calibrate import leave_one_out as leave_one_out
 from .workflows.compare import compare as compare
+from .workflows.evolution import gyrochrones as gyrochrones
+from .workflows.evolution import history as history
 from .workflows.fit import fit as fit
 from .workflows.posterior import Posterior as Posterior
 from .workflows.ranking import Ranking as Ranking
 from .workflows.ranking import rank as rank
+from .workflows.simulation import simulate as simulate
+from .workflows.simulation import track as track
 from .workflows.simulation_ranks import simulation_ranks as simulation_ranks

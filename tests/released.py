@@ -55,6 +55,8 @@ COMMANDS = {
         "calibrate ngc752 ngc6819 ruprecht147 --ess 200 --out own",
     ],
 }
+#: This star has modes, whose keys are to be checked, only if it may be an outlier.
+SINCE_NEEDED = {"age --period 2.85 --teff 5430 --field": ["--with-outliers"]}
 
 
 def signatures():
@@ -90,7 +92,7 @@ def json_keys(release):
     shutil.copytree(DATA / "run-v1", "old")
     found = {}
     for words in COMMANDS[release]:
-        arguments = ["rotinfer", *words.split(), "--json"]
+        arguments = ["rotinfer", *words.split(), *SINCE_NEEDED.get(words, ()), "--json"]
         with patch.object(sys, "argv", arguments), redirect_stdout(io.StringIO()) as printed:
             assert main() == 0, words
         found[words] = sorted(set(_paths(json.loads(printed.getvalue()))))

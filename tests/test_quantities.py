@@ -65,6 +65,8 @@ def call(name, **given):
         unset |= (name, argument) == ("predict", "cluster")
         if unset and argument not in given:
             given[argument] = needed(argument)
+    if name == "history":
+        given |= {"period": 11, "teff": 4500}
     if name in ("Cluster.masses_at", "Parameter.check", "GyroAge.sample") or name.startswith(
         "LogPosterior."
     ):

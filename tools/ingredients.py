@@ -2,9 +2,9 @@
 
     python tools/ingredients.py FOLDER      # FOLDER as for score_density.py
 
-Each is taken out in turn, and the mode is found again from that of the bundled calibration. The
-cost is in ln likelihood of the calibrators, and in the gap to ChronoFlow. Both are at the mode,
-with no cluster left out.
+Each is taken out in turn, and the mode is found again from that of the bundled calibration, in at
+most eight steps. The cost is in ln likelihood of the calibrators, and in the gap to ChronoFlow.
+Both are at the mode, with no cluster left out.
 """
 
 import sys
@@ -14,31 +14,31 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import refits
+from field_calibrators import field_calibrators
 
 import rotinfer as ri
 from rotinfer.calibration.priors import calibration_target
-from rotinfer.inference.optimizer import find_mode
+from rotinfer.inference.optimizer import mode_from
 from rotinfer.likelihood.likelihood import Likelihood
-from rotinfer.results.calibrations import bundled_calibration
 from rotinfer.system.parallel import one_blas_thread
 
 #: The parameters, by how their names begin, that take an ingredient out when they are 0.
+#: Weakened braking goes out at infinity.
 INGREDIENTS = {
     "nothing": (),
     "the fitted initial periods": ("start_",),
     "the wind's curve in mass": ("wind_m",),
     "the curve of k_s": ("saturation_m",),
-    "the curve of p_s": ("p_s_m",),
-    "the curve of p": ("p_m",),
-    "the correction to the torque law": ("bend_",),
+    "the surface in mass and Rossby number": ("torque_m",),
+    "weakened braking": ("rossby_crit", "weakening_"),
     "coupling that slows with shear": ("coupling_shear",),
     "tidally locked binaries": ("fast",),
     "non-Gaussian scatter": ("tail",),
     "unresolved binaries": ("pair",),
     "scatter near the turn-off": ("turnoff_scatter",),
     "scatter that grows with age": ("scatter_growth",),
-    "outliers that grow with age": ("outlier_growth",),
 }
+MAX_STEPS = 8
 AGES = np.geomspace(20, 8000, 200)
 
 
@@ -55,20 +55,27 @@ def best_ln_density(model, values, stars):
 
 @one_blas_thread()
 def without(folder, beginnings):
-    known = bundled_calibration().draws.median()
-    fixed = {name: 0.0 for name in known.index if name.startswith(beginnings)}
-    target = calibration_target(None, None, fixed)
-    guess = target.prior.values(target.first_guess())
-    guess = np.array([known.get(name, x) for name, x in zip(target.names, guess, strict=True)])
+    known = dict(refits.whole(folder)[1])
+    fixed = {
+        name: np.inf if name == "rossby_crit" else 0.0
+        for name in known
+        if name.startswith(beginnings)
+    }
+    target = calibration_target(field_calibrators(folder), None, fixed)
     if "coupling_shear" in fixed:  # without it, the same exchange needs a far longer time
-        guess[target.names.index("coupling_time")] *= 20
-    mode = find_mode(target, np.clip(target.prior.points(guess), *target.bounds), 60)[0]
-    values, stars = target.values_at(mode[None]), pd.read_csv(folder / "benchmark_stars.csv")
+        known["coupling_time"] *= known["coupling_shear"] / 5
+    mode = mode_from(target, target.first_guess(known), MAX_STEPS)[0]
+    values, stars = (
+        target.values_at(mode[None]),
+        pd.read_csv(next(folder.rglob("benchmark_stars.csv"))),
+    )
     ours = sum(
         best_ln_density(target.likelihood.model, values, group)
         for _, group in stars.groupby("group")
     )
-    theirs = pd.read_csv(folder / "benchmark_chronoflow.csv").eval("n * ln_density").sum()
+    theirs = (
+        pd.read_csv(next(folder.rglob("benchmark_chronoflow.csv"))).eval("n * ln_density").sum()
+    )
     return len(fixed), -target.likelihood.tau2(values)[0] / 2, (ours - theirs) / len(stars)
 
 

@@ -2,13 +2,15 @@
 
     python tools/score_density.py FOLDER [--calibration PATH | --bundled]
 
-FOLDER has benchmark_stars.csv, the stars of Van-Lane et al. (2025) with `group`, `period` and
+FOLDER is as for field_calibrators.py. It also has
+benchmark_stars.csv, the stars of Van-Lane et al. (2025) with `group`, `period` and
 `bp_rp_0`, and benchmark_chronoflow.csv, ChronoFlow's mean `ln_density` of ln P for each group.
 A cluster's score is our mean at its best age, from BP-RP alone, and the gap is ours less theirs. By
 default each cluster is scored by a calibration that is fitted without it.
 """
 
 import argparse
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -44,10 +46,12 @@ def _row(calibrate, group):
 
 def gaps(folder, calibrate, mapping=map):
     """A row for each cluster. `calibrate` gives the calibration for a bundled name."""
-    groups = list(pd.read_csv(folder / "benchmark_stars.csv").groupby("group"))
+    groups = list(pd.read_csv(next(folder.rglob("benchmark_stars.csv"))).groupby("group"))
     rows = list(mapping(partial(_row, calibrate), groups))
     table = pd.DataFrame(rows, columns=["group", "stars", "age_myr", "ours"]).set_index("group")
-    theirs = pd.read_csv(folder / "benchmark_chronoflow.csv", index_col="group").ln_density
+    theirs = pd.read_csv(
+        next(folder.rglob("benchmark_chronoflow.csv")), index_col="group"
+    ).ln_density
     return table.assign(chronoflow=theirs, gap=table.ours - theirs).loc[theirs.index]
 
 
@@ -62,7 +66,12 @@ def main():
     parser.add_argument("--bundled", action="store_true", help="the same for the bundled one")
     arguments = parser.parse_args()
     fixed = arguments.calibration or arguments.bundled
-    calibrate = partial(_given, arguments.calibration) if fixed else refits.calibration
+    calibrate = (
+        partial(_given, arguments.calibration)
+        if fixed
+        else partial(refits.without, arguments.folder)
+    )
+    warnings.simplefilter("ignore", ri.RotinferWarning)
     table = gaps(arguments.folder, calibrate, refits.in_parallel)
     print(table.round(3).to_string())
     by_star = np.average(table.gap, weights=table.stars)

@@ -7,7 +7,7 @@ density of `fit` at each age, and finds a posterior. The posteriors are then ave
 import numpy as np
 from scipy.stats import beta, norm
 
-from rotinfer.calibration.cluster_term import rotation_log_age
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.calibration.tracks import dating_tracks, dating_values
 from rotinfer.likelihood.likelihood import period_density
 
@@ -21,7 +21,7 @@ def star_likelihoods(calibration, cluster):
         dating_values(calibration, N_DRAWS),
         period_density(cluster, calibration.model),
     )
-    ages = np.clip(10 ** rotation_log_age(LOG_AGES, values), *calibration.model.age_range)
+    ages = np.clip(track_ages(10**LOG_AGES, values), *calibration.model.age_range)
     tracks = dating_tracks(calibration, values, ages, 0.0)
     each = [
         density.ln_density(tracks[:, k].copy(), density.population(values.replaced(age=ages[:, k])))

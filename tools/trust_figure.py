@@ -15,8 +15,11 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 import rotinfer as ri
+from rotinfer.calibration.period_table import LOG_AGES
 from rotinfer.calibration.priors import calibrators
+from rotinfer.calibration.tabulation import period_table
 from rotinfer.plots import style
+from rotinfer.results.calibrations import bundled_calibration
 from rotinfer.stellar.grids import BHAC15
 from rotinfer.stellar.masses import isochrone
 from rotinfer.stellar.metallicity import at_metallicity, true_mass
@@ -46,13 +49,14 @@ def draw():
         for cluster in clusters if feh == 0 else []:
             span = cluster.stars.mass.quantile([0.05, 0.95])
             ax.plot([cluster.age] * 2, span, color=style.RED, linewidth=0.9)
-        title = "Solar; calibrators in red" if feh == 0 else f"[Fe/H] = {feh:+}, from models"
+        title = "Solar; clusters in red" if feh == 0 else f"[Fe/H] = {feh:+}, from models"
         ax.set(xscale="log", xlabel=style.AGE, title=title, xlim=AGES[[0, -1]], ylim=(0.125, 1.35))
         ax.set_facecolor("0.85")
         ax.set_xticks([10, 100, 1000, 10_000], ["10", "100", "1000", "$10^4$"])
-        # Younger or older than every calibrator, or M dwarfs older than Praesepe's.
-        ages, masses = [3, 35, 35, 700, 700, 4570, 4570, 13_000], [2, 2, 0, 0, 0.45, 0.45, 2, 2]
-        ax.fill_between(ages, masses, hatch="///", facecolor="none", edgecolor="0.45", linewidth=0)
+        table = period_table(bundled_calibration())
+        far = table.uncalibrated.T > 0.01
+        shown = 10**LOG_AGES, true_mass(table.masses, feh), far
+        ax.contourf(*shown, [0.5, 1.5], colors="none", hatches=["///"])
     figure.axes[0].set_ylabel(style.MASS)
     figure.colorbar(mesh, ax=figure.axes, label="Error of one star's age [dex]", format="%g")
     return figure

@@ -1,7 +1,8 @@
 """Leave each bundled cluster out, refit the whole calibration without it, and date it.
 
-    python tools/validate_ages.py [--figure docs/images/leave_one_out.png] [--tables FOLDER]
+    python tools/validate_ages.py FOLDER [--figure docs/images/leave_one_out.png] [--tables DIR]
 
+FOLDER is as for field_calibrators.py.
 It also dates the left-out stars one by one. The work is `leave_one_out`'s, which caches each refit.
 """
 
@@ -12,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import refits
+from field_calibrators import field_calibrators
 
 import rotinfer as ri
 from rotinfer.plots.style import BLUE, journal_style, plain_log_ticks
@@ -31,8 +33,8 @@ def judged(table):
     )
 
 
-def scores(table):
-    table = table[table.adopted_myr >= YOUNGEST]
+def scores(table, youngest=YOUNGEST):
+    table = table[table.adopted_myr >= youngest]
     return {
         "number": len(table),
         "without an age": table.age_myr.isna().sum(),
@@ -65,16 +67,19 @@ def draw(table, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
     parser.add_argument("--figure")
     parser.add_argument("--tables", type=Path, help="a folder for every age, as CSV")
     arguments = parser.parse_args()
     with refits.process_pool() as pool:
-        clusters, stars = map(judged, ri.leave_one_out(steps=MAX_STEPS, executor=pool))
+        field = field_calibrators(arguments.folder)
+        clusters, stars = map(judged, ri.leave_one_out(field, steps=MAX_STEPS, executor=pool))
     stars = stars[stars.adopted_mass.between(*MASSES)]
     shown = clusters.filter(regex="^(name|ci|error|in95|converged|systematic$|a(ge|dopted)_myr)")
     print(shown.round(3).to_string(index=False))
     summary = {
         "clusters": scores(clusters),
+        "all clusters": scores(clusters, 0),
         "stars": scores(stars),
         "stars over 300 Myr": scores(stars[stars.adopted_myr > 300]),
     }

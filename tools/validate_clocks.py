@@ -1,10 +1,10 @@
-"""Ages of young groups and of field stars, which no calibration has seen.
+"""Ages of young groups, which no calibration has seen.
 
     python tools/validate_clocks.py FOLDER [--upper-sco FILE]
 
 FOLDER has young_groups.csv and benchmark_stars.csv (`group`, `period`, `bp_rp_0`, `Gmag_0`,
-`parallax`, `ruwe`, `catalogue_age_myr`; Van-Lane et al. 2025), and field_stars.csv (Hall et al.
-2021). FILE has Upper Sco's `P1`, `Kmag_0` and `V_Ks_0` (Rebull et al. 2018).
+`parallax`, `ruwe`, `catalogue_age_myr`; Van-Lane et al. 2025).
+FILE has Upper Sco's `P1`, `Kmag_0` and `V_Ks_0` (Rebull et al. 2018).
 """
 
 import argparse
@@ -17,7 +17,10 @@ import pandas as pd
 import rotinfer as ri
 from rotinfer.catalog.bundled import bundled_clusters
 
-COLOURS, LIGHT = ["period", "bp_rp_0"], ["period", "bp_rp_0", "Gmag_0", "parallax", "ruwe"]
+COLOURS, WITH_MAGNITUDES = (
+    ["period", "bp_rp_0"],
+    ["period", "bp_rp_0", "Gmag_0", "parallax", "ruwe"],
+)
 #: Groups under this age in Myr count as young. Under the second, an upper limit is enough.
 YOUNG, EMBEDDED = 50, 5
 
@@ -54,15 +57,15 @@ def groups(folder):
     young = [each for each in found if each[2] < YOUNG]
     for title, columns, longest in (
         ("Young groups from colours alone", COLOURS, None),
-        ("With G and parallaxes", LIGHT, None),
-        ("The same, with periods cut off at 12 d", LIGHT, 12),
+        ("With G and parallaxes", WITH_MAGNITUDES, None),
+        ("The same, with periods cut off at 12 d", WITH_MAGNITUDES, 12),
     ):
         ages = (ri.gyro_age(ri.Cluster.load(s[columns], max_period=longest)) for _, s, _ in young)
         show(title, [judged(n, age, truth) for (n, _, truth), age in zip(young, ages, strict=True)])
-    print("\nOlder clusters: age by rotation alone, then with light")
+    print("\nOlder clusters: age by rotation alone, then with isochrones")
     for name, own, truth in found:
         if truth > 100:
-            age = ri.gyro_age(own[LIGHT])
+            age = ri.gyro_age(own[WITH_MAGNITUDES])
             print(f"{name}: {age.clocks['rotation']['median']:.0f}, {age.median:.0f} Myr")
 
 
@@ -82,23 +85,6 @@ def from_ks(upper_sco):
     show("With Ks", rows)
 
 
-def field(folder):
-    stars = pd.read_csv(folder / "field_stars.csv")
-    stars = stars[(stars["class"] == "MS") & (stars.teff < 6250)].assign(logg_err=0.05)
-    truth = stars.pop("seismic_age_myr")
-    print(f"\n{len(stars)} main-sequence field stars")
-    for title, rotation_only in (("Period, Teff and [Fe/H]", True), ("With log g", False)):
-        ages = ri.star_ages(stars, prior="field", rotation_only=rotation_only)
-        error = np.log10(ages.age_myr / truth)
-        in68, in95 = (
-            truth.between(ages[f"ci{n}_low"], ages[f"ci{n}_high"]).mean() for n in (68, 95)
-        )
-        print(
-            f"{title}: bias {error.median():+.3f} dex, median error {error.abs().median():.3f}, "
-            f"{in68:.0%} inside 68%, {in95:.0%} inside 95%, {error.isna().sum()} without an age"
-        )
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -106,7 +92,6 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ri.RotinferWarning)
     print(f"A solar twin is {ri.gyro_age(period=25.4, teff=5772)}.")
-    field(arguments.folder)
     groups(arguments.folder)
     from_ks(arguments.upper_sco)
 

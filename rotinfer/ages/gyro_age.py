@@ -11,6 +11,7 @@ from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.posteriors import AgePosteriors, Mode, myr
 from rotinfer.ages.warnings import Caveat
 from rotinfer.calibration.calibration import Calibration
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.system.histograms import QUANTILE_LEVELS, centres, quantiles
@@ -77,7 +78,7 @@ class GyroAge:
     version, calibration, calibration_checksum : str
         The version of rotinfer that found the age, and the name and checksum of its calibration.
     evidence : dict
-        The stars, the calibration and the age that suits them best, for the report's figure.
+        The stars, the calibration, and the age of its tracks at the median, for the report.
 
     Examples
     --------
@@ -279,6 +280,7 @@ def gyro_ages(
     """The result for each row of the posteriors, which is that of one of the clusters."""
     ages, widths, results = 10 ** centres(posteriors.edges), np.diff(posteriors.edges), []
     stamp: dict[str, Any] = calibration.stamp
+    on_tracks = track_ages(posteriors.quantiles[:, 2], calibration.mean_values)[0]
     rows = table_of(posteriors, caveats).to_dict("records")
     for index, (row, cluster) in enumerate(zip(rows, clusters, strict=True)):
         clocks = {n: p[index] for n, p in posteriors.clocks.items() if np.isfinite(p[index]).all()}
@@ -316,7 +318,7 @@ def gyro_ages(
                 evidence={
                     "cluster": cluster,
                     "calibration": calibration,
-                    "rotation_age": posteriors.rotation_age[index],
+                    "rotation_age": on_tracks[index],
                 },
                 **of_group,
                 **stamp,

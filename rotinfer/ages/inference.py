@@ -14,7 +14,7 @@ from rotinfer.ages.membership import Groups
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.ages.priors import AgePrior, cells
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import rotation_log_age, widths
+from rotinfer.calibration.cluster_term import widths
 from rotinfer.calibration.period_table import COARSE, LOG_AGES
 from rotinfer.calibration.tabulation import period_table
 from rotinfer.likelihood.selection import Selection
@@ -112,8 +112,7 @@ class Inference:
             systematic=np.sqrt((result.probability * scatter.widths**2).sum(axis=1))
             * np.minimum(narrowed, 1),
             best_age=10 ** LOG_AGES[best_age],
-            rotation_age=10
-            ** rotation_log_age(LOG_AGES[best_age], self.calibration.mean_values)[0],
+            oldest_calibrated=np.interp(masses, table.masses, table.oldest)[rows].max(axis=1),
             best_feh=rotation.FEH_NODES[nodes][best_feh] if size > 1 else np.nan_to_num(feh),
             masses=masses[rows],
             estimators=estimators[rows],

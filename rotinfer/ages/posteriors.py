@@ -48,8 +48,8 @@ class AgePosteriors:
     #: The age and the [Fe/H] at which the model suits the periods best.
     best_age: np.ndarray = field(default_factory=_none)
     best_feh: np.ndarray = field(default_factory=_none)
-    #: The age of the tracks at `best_age`, which the calibration translates into a true age.
-    rotation_age: np.ndarray = field(default_factory=_none)
+    #: The age of the oldest calibrators that have these stars' masses.
+    oldest_calibrated: np.ndarray = field(default_factory=_none)
     #: Whether most of the stars are slower than a typical star of their mass ever gets.
     too_slow: np.ndarray = field(default_factory=_none)
     #: Of each star, shape (rows, stars): its solar-equivalent mass at the median age, the column

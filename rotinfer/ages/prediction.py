@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotinfer.ages.clocks import rotation
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import rotation_log_age
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.calibration.period_table import BIN_WIDTH, FEH, LN_PERIODS, LOG_AGES, decoded
 from rotinfer.calibration.tabulation import period_table
 from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
@@ -58,7 +58,7 @@ def ln_density(calibration: Calibration, cluster: Cluster, age: float) -> np.nda
     from rotinfer.likelihood.likelihood import period_density
 
     values, stars = _draws(calibration), cluster.stars
-    ages = np.clip(10 ** rotation_log_age(np.log10([age]), values), *calibration.model.age_range)
+    ages = np.clip(track_ages(np.array([age]), values), *calibration.model.age_range)
     values, out = values.replaced(age=ages[:, 0]), np.empty(len(stars))
     metallicities = _rounded_feh(stars)
     for feh in np.unique(metallicities):

@@ -13,7 +13,7 @@ import numpy as np
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.ages.priors import SETTLED_AGE, AgePrior, cells
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import rotation_log_age
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.calibration.tracks import dating_tracks, dating_values
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.density import PeriodDensity
@@ -48,13 +48,14 @@ def dated_on_tracks(
     posteriors = replace(
         posteriors,
         masses=masses,
+        oldest_calibrated=np.full(len(masses), calibration.age_range[1]),
         too_slow=np.zeros(len(masses), bool),
         outlier_probability=np.full(masses.shape, np.nan),
     )
     if alone:
         return posteriors, {}
     return posteriors, {
-        "poor_fit": np.array([grid.falls_short(density, posteriors.rotation_age[0])]),
+        "poor_fit": np.array([grid.falls_short(density, posteriors.best_age[0])]),
         "few_m_dwarfs": (medians < _YOUNG) & (np.mean(masses < _M_DWARF_MASS) < 0.1),
     }
 
@@ -122,7 +123,7 @@ class AgeGrid:
             for_limits=explained.mean(axis=0),
             statistical=np.median(high - low, axis=0) / 2,
             systematic=np.sqrt(term + between_draws**2),
-            rotation_age=10 ** self._log_ages[best],
+            best_age=10 ** self._log_ages[best],
             unexplained=unexplained,
         )
 
@@ -160,14 +161,16 @@ class AgeGrid:
     def _kernel(self, draw: int) -> np.ndarray:
         """p(rotation age | true age) p(true age), shape (rotation ages, cells)."""
         true = centres(self._edges)
-        expected = rotation_log_age(true, self._values.subset(draw))
+        expected = np.log10(track_ages(10**true, self._values.subset(draw)))
         squares = ((self._log_ages[:, None] - expected) / self._values["systematic"][draw]) ** 2
         kernel = np.exp(-0.5 * np.minimum(squares - squares.min(axis=0), 50))
         return (kernel * (self._prior_weights / kernel.sum(axis=0))).astype(np.float32)
 
     def _without_scatter(self, like: np.ndarray, draw: int) -> np.ndarray:
         """The 16th, 50th and 84th percentiles of log10 age if the cluster-level term had none."""
-        rising = np.maximum.accumulate(rotation_log_age(_WIDE, self._values.subset(draw))[0])
+        rising = np.maximum.accumulate(
+            np.log10(track_ages(10**_WIDE, self._values.subset(draw)))[0]
+        )
         edges = np.interp(self._rotation_edges, rising, _WIDE)
         prior = np.diff(self._prior.cdf(10**edges)).astype(np.float32) + 1e-12
         return quantiles(like * prior, edges, QUANTILE_LEVELS[1:-1])

@@ -25,14 +25,14 @@ MESSAGES = {
     "prior_dominated": "The data allow both the youngest and the oldest ages, so the posterior is "
     "mostly the prior.",
     "multimodal": "The posterior has several modes, which one interval does not describe.",
-    "older_than_calibrators": "The age is past the oldest calibrator, {oldest:.0f} Myr, so it is "
-    "an extrapolation. Weakened braking could make it older still.",
+    "older_than_calibrators": "The age is past that of the oldest calibrators of this mass, so it "
+    "is an extrapolation.",
     "younger_than_calibrators": "The age is below the youngest calibrator, {youngest:.0f} Myr, so "
     "it is an extrapolation.",
     "clocks_disagree": "The ages from rotation and from {clock} disagree, so do not trust the "
     "joint age. The usual causes are unresolved or tidal binaries, and wrong periods.",
     "fully_convective": f"Fully convective stars (below {CONVECTIVE_MASS} Msun) set this age. They "
-    "are poor clocks, and uncalibrated past 1 Gyr.",
+    "spin fast for some Gyr and then slow down abruptly, so they are poor clocks.",
     "kraft_break": f"Stars near or above the Kraft break (over {KRAFT_MASS} Msun) set this age. "
     "They barely brake, and are poor clocks.",
     "likely_outlier": "Most stars like this one are outliers, whose spin does not tell their age: "
@@ -44,7 +44,7 @@ MESSAGES = {
     "a cut in period, aliases, or wrong units.",
     "unexplained": "The model does not make such periods at any age that the prior allows, so "
     "rotation gives no age. Look for tidally locked binaries, aliases, or a wrong unit.",
-    "too_slow": "The rotation is slower than the model gets at any age, so it gives no age. The "
+    "too_slow": "The rotation is slower than the model's typical star gets at any age. The "
     "model may be at fault, since few stars so slow have known ages. Such a star is probably old, "
     "or evolved.",
     "subgiant": "By its log g this is a subgiant, unless it is under 20 Myr old. Its spin follows "
@@ -85,21 +85,24 @@ def caveats(
     `feh` has a value for each row, and `membership` the shape (rows, stars).
     """
     (young, old), median = posteriors.open_ends, posteriors.quantiles[:, 2]
-    youngest, oldest = calibration.age_range
+    youngest = calibration.age_range[0]
     dated = ~posteriors.unexplained
     spin_unused = np.isnan(posteriors.clocks["rotation"][:, 0]) if posteriors.clocks else ~dated
     convective, hot = posteriors.masses < CONVECTIVE_MASS, posteriors.masses > KRAFT_MASS
     poor_clocks = (np.mean(convective | hot, axis=1) >= 0.9) & ~spin_unused
     outside = (feh < FEH_RANGE[0]) | (feh > FEH_RANGE[1])
+    # Where the model may be at fault, the stars are not called outliers.
+    unlikely = posteriors.outlier_probability.mean(axis=1) > 0.5
+    too_slow = posteriors.too_slow & (spin_unused | unlikely)
     raised = {
-        "too_slow": spin_unused & posteriors.too_slow,
+        "too_slow": too_slow,
         "unexplained": spin_unused & ~posteriors.too_slow,
-        **_of_outliers(posteriors, membership, spin_unused),
+        **_of_outliers(posteriors, membership, spin_unused | too_slow),
         "upper_limit": young & ~old,
         "lower_limit": old & ~young,
         "prior_dominated": young & old,
         "multimodal": np.array([bool(modes) for modes in posteriors.modes]),
-        "older_than_calibrators": dated & (median > oldest),
+        "older_than_calibrators": dated & (median > posteriors.oldest_calibrated),
         "younger_than_calibrators": dated & (median < youngest),
         "fully_convective": poor_clocks & (convective.mean(axis=1) > 0.2),
         "kraft_break": poor_clocks & (hot.mean(axis=1) > 0.2),
@@ -107,7 +110,7 @@ def caveats(
         "metallicity_outside_models": outside,
         **more,
     }
-    rows = {Caveat.of(code, youngest=youngest, oldest=oldest): raised[code] for code in raised}
+    rows = {Caveat.of(code, youngest=youngest): raised[code] for code in raised}
     for name, disagree in sorted(disagreements(posteriors).items()):
         rows[Caveat.of("clocks_disagree", clock=CLOCKS[name].label)] = disagree
     # Rows that have the same warnings share a tuple, which saves memory in a long table.
@@ -128,14 +131,13 @@ def not_independent(calibration: Calibration, cluster: Cluster) -> tuple[Caveat,
 
 
 def _of_outliers(
-    posteriors: AgePosteriors, membership: np.ndarray, spin_unused: np.ndarray
+    posteriors: AgePosteriors, membership: np.ndarray, excused: np.ndarray
 ) -> dict[str, np.ndarray]:
     outliers = posteriors.outlier_probability
     if membership.shape[1] == 1:
-        return {"likely_outlier": (outliers[:, 0] > 0.5) & ~spin_unused}
+        return {"likely_outlier": (outliers[:, 0] > 0.5) & ~excused}
     members = membership.sum(axis=1)
     missing = members - (1 - outliers).sum(axis=1)
     return {
-        "discordant": (missing > np.maximum(_DISCORDANT[0], _DISCORDANT[1] * members))
-        & ~spin_unused
+        "discordant": (missing > np.maximum(_DISCORDANT[0], _DISCORDANT[1] * members)) & ~excused
     }

@@ -1,6 +1,6 @@
 """What dating needs from a fit: its model, draws of its parameters, and what it has seen."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -39,6 +39,25 @@ class Calibrator:
         return cls(cluster.name, age, fingerprint(cluster)[:16], ids[::step][:_SAMPLED_IDS])
 
 
+@dataclass(frozen=True)
+class FieldSample:
+    """Field stars or binaries that a calibration was fitted to. It keeps none of their data."""
+
+    name: str
+    n_stars: int
+    credit: str
+    masses: list[float]  #: the range that most of them span
+    #: An age in Myr that a fifth of them exceed, or None if they have no ages.
+    oldest: float | None
+
+    @classmethod
+    def of(cls, sample: Cluster) -> "FieldSample":
+        stars = sample.stars
+        oldest = round(stars.age.quantile(0.8), -1) if "age" in stars else None
+        masses = stars.mass.quantile([0.05, 0.95]).round(2).tolist()
+        return cls(sample.name, len(sample), sample.credit, masses, oldest)
+
+
 def calibrators_among(calibrators: Iterable[Calibrator], cluster: Cluster) -> list[Calibrator]:
     """Those whose name, data or stars' identifiers the cluster has."""
     names = {
@@ -70,6 +89,7 @@ class Calibration:
     make_model: Callable[[], "Model"]
     draws: pd.DataFrame
     calibrators: list[Calibrator]
+    field_stars: Sequence[FieldSample] = ()
 
     @cached_property
     def model(self) -> "Model":
@@ -85,7 +105,7 @@ class Calibration:
 
     @property
     def age_range(self) -> tuple[float, float]:
-        """Of the calibrators, in Myr."""
+        """Of the calibrating clusters and the Sun, in Myr."""
         ages = [seen.age for seen in self.calibrators]
         return min(ages), max(ages)
 

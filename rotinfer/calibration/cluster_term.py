@@ -1,48 +1,41 @@
 """What the model misses of a whole cluster.
 
-A cluster's stars point to a *rotation age*, which differs from its true age t by
+The tracks describe a cluster of age t best at an age that scatters about t:
 
-    log10(rotation age / t) ~ Normal(drift log10(t / 4570 Myr) + d(t), systematic).
+    log10(age of the tracks / t) ~ Normal(m(t), systematic).
 
-The full model has the curve d, linear in log t between knots, in place of `drift`. The Sun defines
-the scale, so the mean vanishes at its age.
+For a calibration of the full model m is 0. That of Breimann et al. (2021) cannot fit all clusters
+at their own ages, and has m = drift log10(t / 4570 Myr). Format 2 had a curve in its place.
 """
-
-from typing import Any
 
 import numpy as np
 
 from rotinfer.spin.parameters import Parameter, Values, hat_functions
 
 SUN_AGE = 4570.0
-#: The prior on `systematic` is centred on how far one cluster's age moves between routes to mass,
-#: which a calibration with one route each cannot see.
+#: The prior on `systematic` is centred on how far one cluster's age moves between mass estimators,
+#: which a calibration with one estimator for each cluster cannot see.
 CLUSTER_TERM = {
     "systematic": Parameter(0.05, "lognormal(0.07, 0.2)", unit="dex", low=1e-3, high=2.0),
     "drift": Parameter(0.0, "normal(0, 0.15)", low=-0.8, high=0.8),
 }
 _DRIFT_AGES = (35, 100, 300, 1000, 2500)
-#: d at these ages in Myr. It is level beyond the youngest, and beyond the Sun's.
+#: Format 2's m at these ages in Myr. It is linear in log t between them, and 0 from the Sun's age.
 DRIFT_CURVE = {
-    f"drift_{age}": Parameter(0.0, "normal(0, 0.12)", unit="dex", low=-0.45, high=0.45)
-    for age in _DRIFT_AGES
+    f"drift_{age}": Parameter(0.0, unit="dex", low=-0.45, high=0.45) for age in _DRIFT_AGES
 }
 #: The width grows by this many dex for each dex beyond the calibrators, in age, mass or [Fe/H].
 _EXTRAPOLATION = 0.35
 
 
-def rotation_age_mean(log_age: Any, drift: Any) -> Any:
-    """The expected log10 rotation age at a true log10 age, without the curve."""
-    return log_age + drift * (log_age - np.log10(SUN_AGE))
-
-
-def rotation_log_age(log_ages: np.ndarray, values: Values) -> np.ndarray:
-    """The expected log10 rotation age at each true one, shape (sets, ages)."""
-    mean = rotation_age_mean(log_ages, values["drift"][:, None])
-    if next(iter(DRIFT_CURVE)) not in values:
-        return mean
-    basis = hat_functions(np.log10([*_DRIFT_AGES, SUN_AGE]), log_ages)[:, :-1]
-    return mean + np.einsum("sk,ak->sa", values.packed(DRIFT_CURVE), basis)
+def track_ages(ages: np.ndarray, values: Values) -> np.ndarray:
+    """t 10^m(t) in Myr, shape (sets, ages). The true `ages` have that shape, or just (ages,)."""
+    log_ages = np.broadcast_to(np.log10(ages), (len(values), np.shape(ages)[-1]))
+    mean = np.reshape(values.get("drift", 0.0), (-1, 1)) * (log_ages - np.log10(SUN_AGE))
+    if next(iter(DRIFT_CURVE)) in values:
+        basis = hat_functions(np.log10([*_DRIFT_AGES, SUN_AGE]), log_ages.ravel())[:, :-1]
+        mean += np.einsum("sk,sak->sa", values.packed(DRIFT_CURVE), basis.reshape(*mean.shape, -1))
+    return ages * 10**mean
 
 
 def widths(systematic: float, beyond: np.ndarray) -> np.ndarray:

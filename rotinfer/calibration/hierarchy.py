@@ -1,7 +1,7 @@
 """The posterior of a calibration: many clusters, the Sun, and a systematic error in their ages.
 
-The true ages have log-normal priors and are integrated out, which leaves the rotation ages of
-`cluster_term.py` as parameters.
+The true ages have log-normal priors and are integrated out. What is left as a parameter is the age
+at which the model describes each cluster, which `cluster_term.py` ties to its true age.
 """
 
 from collections.abc import Mapping
@@ -10,11 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from rotinfer.calibration.cluster_term import CLUSTER_TERM, SUN_AGE, rotation_log_age
+from rotinfer.calibration.cluster_term import CLUSTER_TERM, SUN_AGE, track_ages
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, option_text
 from rotinfer.inference.target import Target
+from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.priors import Prior, parse
@@ -31,7 +32,7 @@ _FREED = {
     "mass_scatter": "uniform(0, 0.2)",
 }
 _MIN_CLUSTERS = 3
-#: The `systematic` of the stand-in priors from which the search for rotation ages starts.
+#: The `systematic` of the stand-in priors from which the search for the ages starts.
 _NOMINAL = 0.12
 
 
@@ -67,7 +68,7 @@ class SolarAnchor(SmoothDensity):
 
 
 class CalibrationTarget(Target):
-    """The posterior of a calibration, in which the `age_*` parameters are rotation ages.
+    """The posterior of a calibration, whose `age_*` are the ages of the model's tracks.
 
     `true_ages` has each cluster's true age in Myr, and its uncertainty in dex.
     """
@@ -93,7 +94,7 @@ class CalibrationTarget(Target):
     def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
         clusters = as_clusters(clusters, model)
         model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
-        if len(clusters) < _MIN_CLUSTERS:
+        if sum(not is_field_sample(each) for each in clusters) < _MIN_CLUSTERS:
             raise InputError(f"A calibration needs at least {_MIN_CLUSTERS} clusters.")
         if model.likelihood != "smooth":
             raise InputError("A calibration needs the smooth likelihood.")
@@ -102,11 +103,16 @@ class CalibrationTarget(Target):
         parameters = cls._freed(likelihood)
         given = read_settings(priors, parameters, likelihood.clusters)
         true_ages = {}
-        for name, cluster in zip(likelihood.age_names, clusters, strict=False):
+        for name, cluster in zip(likelihood.age_names, likelihood.clusters[:-1], strict=False):
             age, width = true_ages[name] = _true_age(name, given.get(name), cluster)
-            nominal = f"lognormal({age}, {np.hypot(width, _NOMINAL)})"
+            nominal = f"lognormal({age}, {cls._age_width(width)})"
             given[name] = parse(name, nominal, parameters[name], quiet=True)
         return cls(likelihood, with_default_priors(given, parameters), true_ages)
+
+    @staticmethod
+    def _age_width(width: float) -> float:
+        """In dex, the width of the prior on an age of the tracks, given that of the true age."""
+        return float(np.hypot(width, _NOMINAL))
 
     @classmethod
     def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
@@ -125,7 +131,8 @@ class CalibrationTarget(Target):
             return -0.5 * ((log_ages - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
 
         below, mean, above = (
-            rotation_log_age(self._log_true + z * self._widths, every) for z in (-1, 0, 1)
+            np.log10(track_ages(10 ** (self._log_true + z * self._widths), every))
+            for z in (-1, 0, 1)
         )
         variance = ((above - below) / 2) ** 2 + every["systematic"][:, None] ** 2
         actual = ln_normal(mean, variance + 1e-12)

@@ -49,6 +49,8 @@ class PeriodTable:
     slowest: np.ndarray
     #: How many dex each age and mass lies from the calibrators, shape (ages, masses).
     uncalibrated: np.ndarray
+    #: The age in Myr of the oldest calibrators of each mass.
+    oldest: np.ndarray
     #: The lowest and highest [Fe/H] of the calibrators.
     feh_range: np.ndarray
 

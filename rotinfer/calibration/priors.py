@@ -1,20 +1,23 @@
 """The full model's calibration: every parameter free, under priors that keep curves smooth."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
+from rotinfer.calibration.cluster_term import CLUSTER_TERM
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import bundled_clusters, calibration_clusters
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.errors import warn
 from rotinfer.likelihood import presets
+from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, cluster_weight
-from rotinfer.likelihood.settings import Clusters
-from rotinfer.spin.parameters import TORQUE_CORRECTION, Parameter
+from rotinfer.likelihood.settings import Clusters, as_clusters, by_name
+from rotinfer.spin.parameters import CORRECTION_SURFACE, Parameter
 
 #: The most stars that a cluster counts for. The full model fits a cluster better than that of
 #: Breimann et al. (2021), so this cap is higher than that of `weighting="capped"`.
@@ -30,7 +33,8 @@ _PRIORS = {
     "coupling_time": "lognormal(1.5, 0.7)",
     "coupling_slope": "normal(5, 3)",
     "coupling_spin": "normal(0.5, 0.7)",
-    "coupling_shear": "lognormal(20, 0.2)",
+    "coupling_shear": "lognormal(50, 0.3)",
+    "rossby_crit": "lognormal(1, 0.1)",
     "fraction": "uniform(0.5, 0.99)",
     "scatter": "lognormal(0.03, 0.2)",
     "mass_scatter": "lognormal(0.02, 0.2)",
@@ -42,17 +46,18 @@ _PRIORS = {
     "pair_shift": "lognormal(0.07, 0.2)",
     "turnoff_scatter": "lognormal(0.08, 0.2)",
     "scatter_growth": "normal(0.3, 0.2)",
-    "outlier_growth": "normal(0.3, 0.3)",
     "systematic": "lognormal(0.05, 0.15)",
     **{name: "normal(0, 1.5)" for curve in presets.CURVES for name in curve.names},
-    **{n: "normal(0, 0.25)" for c in presets.CURVES if c.name in ("p", "p_s") for n in c.names},
     **dict.fromkeys(presets.INITIAL_KNOTS, "normal(0, 2)"),
-    **dict.fromkeys(TORQUE_CORRECTION, "normal(0, 0.15)"),
+    **dict.fromkeys(CORRECTION_SURFACE.parameters, "normal(0, 0.5)"),
 }
-#: The widths of the normal priors on the step from one knot to the next. A cluster that is left out
-#: is predicted less well with looser curves in mass, a looser correction to the torque law, or a
-#: tighter initial period distribution.
-_CURVE_STEP, _INITIAL_STEP, _CORRECTION_STEP, _DRIFT_STEP = 0.3, 0.7, 0.1, 0.1
+#: The widths of the normal priors on the step from one knot to the next.
+_CURVE_STEP, _INITIAL_STEP, _SURFACE_STEP = (
+    0.3,
+    0.7,
+    0.5,
+)  #: The parameters that calibrations of format 2 had, and that a script may still set.
+_RETIRED = re.compile(r"drift(_\d+)?|bend_\d|p(_s)?_m\d{3}")
 
 
 def calibrators() -> list[Cluster]:
@@ -68,20 +73,32 @@ class FullCalibrationTarget(CalibrationTarget):
 
     default_clusters = staticmethod(calibrators)
 
+    @staticmethod
+    def _age_width(width: float) -> float:
+        """A fifth of the true age's. Otherwise the thousands of stars would move all the ages
+        together to suit the model, and the tracks at an age would not describe stars of that age.
+        """
+        return float(np.hypot(width / 5, 0.005))
+
     @classmethod
     def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
-        target = super().of(clusters, replace(model or Model.full(), bent=True), priors)
-        target.likelihood.weights = [
-            cluster_weight("capped", len(c), _MOST_STARS) for c in target.likelihood.clusters
-        ]
+        model = replace(model or Model.full(), bent=False, surface=True)
+        priors = by_name(priors)
+        if retired := [name for name in priors if _RETIRED.fullmatch(name)]:
+            warn(f"A calibration no longer has {', '.join(retired)}, so that setting is ignored.")
+        target = super().of(clusters, model, {n: priors[n] for n in priors if n not in retired})
+        for index, cluster in enumerate(target.likelihood.clusters):
+            target.likelihood.weights[index] = cluster_weight("capped", len(cluster), _MOST_STARS)
         return target
 
     @classmethod
     def _freed(cls, likelihood: Likelihood) -> dict[str, Parameter]:
-        parameters, spin = likelihood.parameters | CLUSTER_TERM | DRIFT_CURVE, likelihood.model.spin
-        priors: dict[str, Any] = _PRIORS | {"drift": None}
+        parameters = likelihood.parameters | {"systematic": CLUSTER_TERM["systematic"]}
+        spin = likelihood.model.spin
+        priors: dict[str, Any] = _PRIORS
         if not presets.is_power_law(spin):  # any other law keeps its own priors and strength
             priors = {name: priors[name] for name in priors.keys() - {"wind", *spin.law.parameters}}
+        parameters["outlier_growth"] = replace(parameters["outlier_growth"], default=0.0)
         return parameters | {
             name: replace(parameters[name], prior=priors[name])
             for name in priors.keys() & parameters.keys()
@@ -89,10 +106,8 @@ class FullCalibrationTarget(CalibrationTarget):
 
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         every, model = self.completed(values), self.likelihood.model
-        steps = [
-            np.diff(every.packed(TORQUE_CORRECTION)) / _CORRECTION_STEP,
-            np.diff(every.packed(DRIFT_CURVE), append=0) / _DRIFT_STEP,
-        ]
+        surface = CORRECTION_SURFACE.at_knots(every) / _SURFACE_STEP
+        steps = [np.diff(surface, axis=axis).reshape(len(every), -1) for axis in (1, 2)]
         for curve in model.spin.curves:
             knots = np.insert(every.packed(curve.names), curve.knots.index(1), 0, axis=1)
             steps.append(np.diff(knots) / _CURVE_STEP)
@@ -102,20 +117,26 @@ class FullCalibrationTarget(CalibrationTarget):
             steps += [
                 np.diff(table, axis=axis).reshape(len(every), -1) / _INITIAL_STEP for axis in (1, 2)
             ]
-        return super().log_prior(points, values) - 0.5 * (np.hstack(steps) ** 2).sum(axis=1)
+        return self.prior.log_density(points, values) - 0.5 * (np.hstack(steps) ** 2).sum(axis=1)
 
-    def first_guess(self) -> np.ndarray:
-        """Where the search starts: the priors' medians, which owe nothing to any cluster."""
+    def first_guess(self, known: Mapping[str, float] | None = None) -> np.ndarray:
+        """Where the search starts: any values that are `known`, and else the priors' medians."""
         point = self.prior_median.copy()
         if "fraction" in self.names:
             point[self.names.index("fraction")] = self.bounds[1, self.names.index("fraction")]
+        if known:
+            values = [*map(known.get, self.names, self.prior.values(point))]
+            point = np.clip(self.prior.points(np.array(values)), *self.bounds)
         return point
 
 
 def calibration_target(
     clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
 ) -> CalibrationTarget:
-    """The target for what a user gave: by default, the full model on the bundled clusters."""
+    """The target for what a user gave. If that has no cluster, the bundled ones are added."""
     model = as_model(model or Model.full())
     kind = FullCalibrationTarget if model.recipe.calibrates_all else CalibrationTarget
-    return kind.of(kind.default_clusters() if clusters is None else clusters, model, priors)
+    given = [] if clusters is None else as_clusters(clusters, model)
+    if all(map(is_field_sample, given)):
+        given = [*kind.default_clusters(), *given]
+    return kind.of(given, model, priors)

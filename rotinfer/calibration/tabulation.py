@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import SUN_AGE, rotation_log_age
+from rotinfer.calibration.cluster_term import SUN_AGE, track_ages
 from rotinfer.calibration.period_table import (
     COARSE,
     FEH,
@@ -38,7 +38,9 @@ def period_table(calibration: Calibration) -> PeriodTable:
     if stored := read_arrays(shipped_path(calibration)):
         return PeriodTable.unpacked(stored)
     law = calibration.model.spin.law.fingerprint()
-    key = digest("periods", calibration.checksum, calibration.calibrators, law)
+    key = digest(
+        "periods", calibration.checksum, calibration.calibrators, list(calibration.field_stars), law
+    )
     return PeriodTable.unpacked(cached(key, lambda: tabulate(calibration).packed()))
 
 
@@ -52,7 +54,7 @@ def tabulate(calibration: Calibration) -> PeriodTable:
     """Evaluate the compiled model at every age, mass and period of the table."""
     model, values = calibration.model, dating_values(calibration, N_DRAWS)
     masses = model.spin.grid.masses(_MASS_STEP)
-    ages = np.clip(10 ** rotation_log_age(LOG_AGES, values), *model.age_range)
+    ages = np.clip(track_ages(10**LOG_AGES, values), *model.age_range)
     tracks = dating_tracks(calibration, values, ages, 0.0)
     between_tracks = hat_functions(np.linspace(masses[0], masses[-1], tracks.shape[2]), masses).T
     typical = tracks[..., _TYPICAL_TRACK] @ between_tracks
@@ -61,7 +63,7 @@ def tabulate(calibration: Calibration) -> PeriodTable:
         others = dating_tracks(calibration, values.subset(few), ages[few], FEH[layer])
         shifts[layer] = (others[..., _TYPICAL_TRACK] @ between_tracks - typical[few]).mean(axis=0)
     mean = typical.mean(axis=0)
-    uncalibrated, feh_range = _coverage(calibration, masses)
+    uncalibrated, oldest, feh_range = _coverage(calibration, masses)
     return PeriodTable(
         masses=masses,
         codes=encoded(_probabilities(calibration, values, ages, tracks, masses)),
@@ -70,6 +72,7 @@ def tabulate(calibration: Calibration) -> PeriodTable:
         slopes=np.gradient(mean, LOG_AGES, axis=0),
         slowest=mean.max(axis=0),
         uncalibrated=uncalibrated,
+        oldest=oldest,
         feh_range=feh_range,
     )
 
@@ -102,8 +105,8 @@ def _probabilities(
     return total / len(values)
 
 
-def _coverage(calibration: Calibration, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`PeriodTable.uncalibrated` and `feh_range`.
+def _coverage(calibration: Calibration, masses: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`PeriodTable.uncalibrated`, `oldest` and `feh_range`.
 
     A calibration does not keep its stars, so a cluster that is not bundled counts for every mass.
     """
@@ -116,10 +119,19 @@ def _coverage(calibration: Calibration, masses: np.ndarray) -> tuple[np.ndarray,
             metallicities.append(cluster.adopted_feh or 0.0)
         else:
             covers.append((abs(masses - 1) < _NEAR) | (calibrator.age != SUN_AGE))
-    log_ages = np.log10([calibrator.age for calibrator in calibration.calibrators])
+    ages = [calibrator.age for calibrator in calibration.calibrators]
+    for sample in calibration.field_stars:
+        if sample.oldest:
+            covers.append(abs(masses - np.clip(masses, sample.masses[0], sample.masses[1])) < _NEAR)
+            ages.append(sample.oldest)
+    log_ages = np.log10(ages)
     covered = np.flatnonzero(np.any(covers, axis=0))
     nearest = covered[abs(masses[covered] - masses[:, None]).argmin(axis=1)]
     known = np.where(np.array(covers)[:, nearest], log_ages[:, None], np.nan)
     inside = np.clip(LOG_AGES[:, None], np.nanmin(known, axis=0), np.nanmax(known, axis=0))
     distance = np.hypot(LOG_AGES[:, None] - inside, np.log10(masses / masses[nearest]))
-    return distance, np.array([min(metallicities), max(metallicities)])
+    return (
+        distance,
+        10 ** np.nanmax(known, axis=0),
+        np.array([min(metallicities), max(metallicities)]),
+    )

@@ -1,6 +1,7 @@
 """The tracks that dating uses: a calibration's, and what its clusters cannot tell."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from rotinfer.calibration.calibration import Calibration
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.metallicity import at_metallicity
 
+if TYPE_CHECKING:
+    from rotinfer.spin.evolution import Spin
+
 #: So many draws stand for a calibration.
 N_DRAWS = 32
-#: Braking may stop near the Sun's Rossby number (van Saders et al. 2016). This part of the draws
-#: has it stop, evenly over this range of `rossby_crit`.
+#: Braking may stop near the Sun's Rossby number (van Saders et al. 2016). If a calibration did not
+#: fit that, this part of its draws has it stop, evenly over this range of `rossby_crit`.
 _WEAKENED, _CRITICAL = 0.75, (0.85, 1.1)
 #: Up to this age in Myr, the calibrators show what hot stars do.
 _WEAKENS_AFTER = 2500.0
@@ -36,16 +40,20 @@ def dating_values(calibration: Calibration, n_draws: int) -> Values:
 def dating_tracks(
     calibration: Calibration, values: Values, ages: np.ndarray, feh: float
 ) -> np.ndarray:
-    """ln P at rotation `ages` of shape (draws, ages), as a smooth density takes them."""
+    """ln P at `ages` of shape (draws, ages), as a smooth density takes them."""
     from rotinfer.likelihood.segments import MASS_STEP
     from rotinfer.spin.kernels.lanes import LANES
 
-    model = calibration.model
-    grid = at_metallicity(model.spin.grid, feh)
-    spin = replace(model.spin, grid=grid, weakens_after=_WEAKENS_AFTER * _is_open(calibration))
-    start = model.initial_distribution
-    return spin.evolve(values, grid.masses(MASS_STEP), start.periods(LANES), start.age, ages)
+    spin, start = dating_spin(calibration, feh), calibration.model.initial_distribution
+    return spin.evolve(values, spin.grid.masses(MASS_STEP), start.periods(LANES), start.age, ages)
+
+
+def dating_spin(calibration: Calibration, feh: float) -> "Spin":
+    """What evolves a calibration's stars of this [Fe/H]."""
+    spin, weakens_after = calibration.model.spin, _WEAKENS_AFTER * _is_open(calibration)
+    return replace(spin, grid=at_metallicity(spin.grid, feh), weakens_after=weakens_after)
 
 
 def _is_open(calibration: Calibration) -> bool:
+    """Whether it left weakened braking unmeasured, as those of format 2 did."""
     return calibration.preset.tabulated and bool(np.isinf(calibration.draws["rossby_crit"]).all())

@@ -1,7 +1,8 @@
 """Stars of one age, with periods and masses."""
 
 import traceback
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -103,6 +104,7 @@ class Cluster:
         feh: float | None = None,
         feh_err: float | None = None,
         table: str | int | None = None,
+        by: str | None = None,
     ) -> "Cluster":
         """Read a catalogue. Any number, and any column in memory, may be an astropy Quantity.
 
@@ -119,7 +121,8 @@ class Cluster:
         columns : dict of str to str or int, optional
             The name or the number (from 1) of the column for a role, such as
             ``{"period": "Prot1"}``. Naming a mass, magnitude, colour or temperature makes it the
-            mass estimator. None leaves a role empty.
+            mass estimator. None leaves a role empty. Each star's own `age` and `age_err`, in Myr,
+            are read only if they are named here.
         where : str, optional
             Keep the rows that satisfy this, such as ``"Q1 == 0"``.
         distance_modulus : float, optional
@@ -133,7 +136,9 @@ class Cluster:
         table : str or int, optional
             The name or the number (from 1) of the table to read, in a file with several. By
             default, the one that has periods.
-
+        by : str, optional
+            The column that names each star's wide binary or group. The stars of each then share an
+            age of their own, and `stars` gains the number of each one's `system`.
         Returns
         -------
         Cluster
@@ -152,8 +157,9 @@ class Cluster:
         >>> cluster.columns, cluster.dropped
         ({'period': 'Prot', 'teff': 'Teff'}, {'no period': 1})
         """
-        return load_groups(
+        groups = load_groups(
             source,
+            by=by,
             name=name,
             age=age,
             age_width=age_width,
@@ -166,7 +172,8 @@ class Cluster:
             feh=feh,
             feh_err=feh_err,
             table=table,
-        )[0]
+        )
+        return groups[0] if by is None else as_systems(groups, name or source_name(source))
 
     def __len__(self) -> int:
         return len(self.stars)
@@ -240,6 +247,24 @@ class Cluster:
         return table.assign(dropped="") if origin is None else origin.spread(table, fill or {})
 
 
+def as_systems(groups: Sequence[Cluster], name: str) -> Cluster:
+    """The groups of one table as one set of stars, each with the number of its `system`."""
+    alike = [each for each in groups if each.route == groups[0].route]
+    stars = pd.concat([each.stars for each in alike], ignore_index=True)
+    stars["system"] = np.repeat(np.arange(len(alike), dtype=float), list(map(len, alike)))
+    dropped = sum((Counter(each.dropped) for each in groups), Counter[str]())
+    dropped += Counter({f"no {groups[0].route}": sum(map(len, groups)) - len(stars)})
+    n_rows = sum(each.n_rows for each in groups)
+    return replace(
+        groups[0], name=name, stars=stars, dropped=dict(dropped), n_rows=n_rows, origin=None
+    )
+
+
+def source_name(source: Any) -> str:
+    """What a file or a table is called by default."""
+    return str(locate(source)[1].get("name", "systems"))
+
+
 def from_frame(cluster: Cluster) -> bool:
     """Whether the stars came from a table in memory, whose rows a result should keep."""
     origin = _origin_of(cluster)
@@ -266,6 +291,7 @@ def _origin_of(cluster: Cluster) -> Origin | None:
 def fingerprint(cluster: Cluster) -> str:
     """A digest of everything about a cluster that a likelihood reads."""
     read = ["period", "period_err", "membership", cluster.route, f"{cluster.route}_err"]
+    read += [name for name in ("age", "age_err", "system") if name in cluster.stars]
     numbers = np.ascontiguousarray(cluster.stars[read].to_numpy(dtype=np.float32))
     return digest(cluster.route, numbers, cluster.min_period, cluster.max_period)
 

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from rotinfer._version import __version__
-from rotinfer.cli import age, catalogues, evaluate, fit, rank
+from rotinfer.cli import age, catalogues, evaluate, evolution, fit, rank
 from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain
 from rotinfer.errors import InputError, RotinferWarning, command_line
@@ -41,6 +41,8 @@ for _command in (
     fit.fit,
     age.age,
     age.predict,
+    evolution.gyrochrones,
+    evolution.history,
     evaluate.grid,
     evaluate.tau2,
     evaluate.track,

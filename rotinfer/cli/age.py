@@ -9,6 +9,7 @@ import typer
 import rotinfer as ri
 from rotinfer.cli.options import (
     AsJson,
+    CalibrationPath,
     CatalogueOptions,
     OptionalSources,
     Scheduler,
@@ -28,12 +29,10 @@ if TYPE_CHECKING:
 
 PRINTED_ROWS = 50
 FIGURES = (".png", ".pdf", ".svg")
-CalibrationPath = Annotated[
-    Path | None,
-    option("DIR", "Your own run folder, or an earlier release's calibration: d67a085, 4c7945d."),
+AgeSettings = Annotated[
+    list[str] | None, option("age=PRIOR", "The age prior. By default it is log-uniform.", "--set")
 ]
-
-
+Field = Annotated[bool, option(None, "A prior uniform in age, as suits field stars.", "--field")]
 Survey = Annotated[
     str | None, option("tess", "Allow for this survey's errors in period, such as halved periods.")
 ]
@@ -49,13 +48,8 @@ def age(
         str | None, option("COLUMN", "Date each group or binary that this column names.")
     ] = None,
     each_star: Annotated[bool, option(None, "Date each star alone.", "--each-star")] = False,
-    settings: Annotated[
-        list[str] | None,
-        option("age=PRIOR", "The age prior. By default it is log-uniform.", "--set"),
-    ] = None,
-    field: Annotated[
-        bool, option(None, "A prior uniform in age, as suits field stars.", "--field")
-    ] = False,
+    settings: AgeSettings = None,
+    field: Field = False,
     rotation_only: Annotated[
         bool, option(None, "Leave isochrones and log g out of the age.", "--rotation-only")
     ] = False,
@@ -90,21 +84,14 @@ def age(
     from rotinfer.results.age_table import AgeTable
     from rotinfer.workflows.ages import date_each_star, dating_of
 
-    given, values = (
-        pairs("--set", settings),
-        {k: v for k, v in asdict(star).items() if v is not None},
-    )
+    values = {name: value for name, value in asdict(star).items() if value is not None}
     if bool(sources) == bool(values):
         raise InputError("Give either clusters, or one star: --period 11 --teff 4500.")
-    if given.keys() - {"age"}:
-        raise InputError("Only the age prior can be set here. The rest comes from --calibration.")
-    if field and given:
-        raise InputError("--field is an age prior, and so is --set age. Give one of them.")
     if report and (report.is_file() or (report / "run.json").exists()):
         raise InputError(
             f"{report} is a file or a fit's folder. Give --report a folder of its own."
         )
-    prior = "field" if field else given.get("age")
+    prior = age_prior_text(settings, field)
     dating = dating_of(
         read_calibration(calibration), prior, rotation_only, with_outliers, survey, completeness
     )
@@ -137,6 +124,16 @@ def age(
         complain(
             "Note", "The default prior is meant for cluster members. For a field star, add --field."
         )
+
+
+def age_prior_text(settings: list[str] | None, field: bool) -> str | None:
+    """The prior that --set or --field gives."""
+    given = pairs("--set", settings)
+    if given.keys() - {"age"}:
+        raise InputError("Only the age prior can be set here. The rest comes from --calibration.")
+    if field and given:
+        raise InputError("--field is an age prior, and so is --set age. Give one of them.")
+    return "field" if field else given.get("age")
 
 
 def read_calibration(path: Path | None) -> "Calibration":

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import rotinfer as ri
 from rotinfer._version import __version__
+from rotinfer.cli.age import read_calibration
 from rotinfer.cli.options import (
     BUILT_IN_INITIAL_PERIODS,
     AsJson,
+    CalibrationPath,
     CatalogueOptions,
     MaxPeriod,
     MinPeriod,
@@ -19,6 +21,7 @@ from rotinfer.cli.options import (
     Seed,
     Settings,
     Sources,
+    ages_in,
     model_and_clusters,
     option,
     pairs,
@@ -104,26 +107,30 @@ def track(
     at: Annotated[str, option("MYR,MYR,...", "The ages at which to report.")],
     feh: Annotated[float, option("DEX", "Its [Fe/H].")] = 0.0,
     settings: Settings = None,
+    calibration: CalibrationPath = None,
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
     """Follow one star's spin and torque."""
-    try:
-        ages = [float(part) for part in at.split(",")]
-    except ValueError:
-        raise InputError(f"--at takes ages in Myr with commas between, not {at!r}.") from None
-    built = (
+    options = (
         replace(model, initial_age=None) if model.initial in BUILT_IN_INITIAL_PERIODS else model
-    ).build()
+    )
+    chosen, stamp = _model_or_calibration(options, calibration)
     values = pairs("--set", settings)
     table = ri.track(
-        mass, initial_period, ages, built, values, initial_age=model.initial_age, feh=feh
+        mass,
+        initial_period,
+        ages_in(at),
+        values=values,
+        initial_age=model.initial_age,
+        feh=feh,
+        **chosen,
     )
     if as_json:
-        print_json(table.to_dict("list"))
+        print_json(stamp | table.to_dict("list"))
     else:
         print_table(list(table), ([f"{x:.5g}" for x in row] for row in table.to_numpy()))
-        say_version()
+        say_version(calibration=chosen.get("calibration"))
 
 
 def simulate(
@@ -135,24 +142,39 @@ def simulate(
     min_period: MinPeriod = None,
     max_period: MaxPeriod = None,
     feh: Annotated[float | None, option("DEX", "The stars' [Fe/H].")] = None,
+    calibration: CalibrationPath = None,
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
     """Draw a cluster from the model, at 665 Myr unless --set age=MYR."""
-    built = model.build()
+    chosen, stamp = _model_or_calibration(model, calibration)
     check_output(out)
     if as_json and not out:
         raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
-    limits = {"min_period": min_period, "max_period": max_period}
-    table = ri.simulate(stars, built, pairs("--set", settings), seed=seed, feh=feh, **limits)
-    truth = table.attrs["parameters"]
+    limits: dict[str, Any] = {"min_period": min_period, "max_period": max_period}
+    table = ri.simulate(
+        stars, values=pairs("--set", settings), seed=seed, feh=feh, **limits, **chosen
+    )
+    truth, table = table.attrs["parameters"], table.assign(**stamp)
     _write(out, table)
     if as_json:
-        print_json({"n_stars": stars, "seed": seed, "parameters": truth, "out": str(out)})
+        print_json(stamp | {"n_stars": stars, "seed": seed, "parameters": truth, "out": str(out)})
         return
     note(f"Simulated {stars} stars at {listed(truth)}")
     if not out:
         emit(csv(table.assign(version=__version__)), sys.stdout)
+
+
+def _model_or_calibration(
+    model: ModelOptions, calibration: Path | None
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The keyword that chooses the model, and what a result must then say of its source."""
+    if calibration is None:
+        return {"model": model.build()}, {}
+    if model != ModelOptions():
+        raise InputError("--calibration has its own model, so it takes no options of the model.")
+    used = read_calibration(calibration)
+    return {"calibration": used}, used.stamp
 
 
 def _write(path: Path | None, table: Any) -> None:

@@ -11,6 +11,7 @@ import typer
 import rotinfer as ri
 from rotinfer.cli.options import (
     AsJson,
+    By,
     CatalogueOptions,
     ModelOptions,
     OptionalSources,
@@ -99,24 +100,31 @@ def fit(
 def calibrate(
     sources: OptionalSources = None,
     *,
+    by: By = None,
     settings: Settings = None,
     run: RunOptions,
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Fit clusters of known age and the Sun, for `age --calibration`.
+    """Fit stars of known age and the Sun, for `age --calibration`.
 
-    With no cluster named, this rebuilds the bundled calibration.
+    With no cluster named, this uses the bundled ones. For stars with their own ages, give --column
+    age=NAME, and for wide binaries --by COLUMN.
     """
     from rotinfer.calibration.priors import calibration_target
     from rotinfer.catalog.bundled import calibration_clusters
 
     if sources or catalogue != CatalogueOptions():
         built, clusters = model_and_clusters(
-            sources or calibration_clusters(), model, catalogue, "full"
+            sources or calibration_clusters(), model, catalogue, "full", by
         )
     else:
         built, clusters = model.build(preset="full"), []
+        complain(
+            "Note",
+            "This uses the bundled clusters and the Sun alone. The bundled calibration also used "
+            "wide binaries, old M dwarfs and seismic stars, which the package may not ship.",
+        )
     _sample(
         calibration_target(clusters or None, built, pairs("--set", settings)), "calibration", run
     )

@@ -5,6 +5,7 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,6 +29,13 @@ AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.",
 Seed = Annotated[int, option("N", "One seed gives one result.")]
 Overwrite = Annotated[bool, option(None, "Replace what is already in --out.", "--overwrite")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Spread the work over this Dask cluster.")]
+CalibrationPath = Annotated[
+    Path | None,
+    option("DIR", "Your own run folder, or one that is included: bundled, d67a085, 4c7945d."),
+]
+By = Annotated[
+    str | None, option("COLUMN", "The stars that this column gives one name share an unknown age.")
+]
 MinPeriod = Annotated[float | None, option("DAYS", "The shortest period that could be detected.")]
 MaxPeriod = Annotated[float | None, option("DAYS", "The longest period that could be detected.")]
 Settings = Annotated[
@@ -71,19 +79,27 @@ class CatalogueOptions:
         return given | {"columns": pairs("--column", given.pop("column")) or None}
 
     def load(
-        self, sources: Sequence[str], initial: str | None = None, **more: Any
+        self,
+        sources: Sequence[str],
+        initial: str | None = None,
+        systems: str | None = None,
+        **more: Any,
     ) -> list["Cluster"]:
-        """The options describe the files that are named. If none is, the bundled clusters."""
-        from rotinfer.catalog.cluster import load_groups
+        """The options describe the files that are named. If none is, the bundled clusters.
+
+        `systems` is the column that groups each file's stars, such as into wide binaries.
+        """
+        from rotinfer.catalog.cluster import as_systems, load_groups, source_name
         from rotinfer.cli.output import tell_how_read
 
         any_file = any(map(is_file, sources)) or initial not in BUILT_IN_INITIAL_PERIODS
         clusters = []
         for source in sources:
             keywords = self.keywords() if is_file(source) or not any_file else {}
-            groups = load_groups(source, **keywords, **more)
+            by: dict[str, Any] = {"by": systems} if systems and is_file(source) else {}
+            groups = load_groups(source, **keywords, **more, **by)
             tell_how_read(*groups, name=source if len(groups) > 1 else None)
-            clusters += groups
+            clusters += [as_systems(groups, source_name(source))] if by else groups
         return clusters
 
 
@@ -174,10 +190,19 @@ def model_and_clusters(
     model: ModelOptions,
     catalogue: CatalogueOptions,
     preset: str = "paper",
+    by: str | None = None,
 ) -> tuple["Model", list["Cluster"]]:
     """With no file among the clusters, the catalogue options describe --initial FILE."""
     built = model.build(None if any(map(is_file, sources)) else catalogue, preset)
-    return built, catalogue.load(sources, model.initial)
+    return built, catalogue.load(sources, model.initial, by)
+
+
+def ages_in(text: str) -> list[float]:
+    """The value of --at."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--at takes ages in Myr with commas between, not {text!r}.") from None
 
 
 def is_file(source: str) -> bool:

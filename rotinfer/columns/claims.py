@@ -10,7 +10,7 @@ from functools import lru_cache
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.headings import QUANTITIES, Heading, words_of
 from rotinfer.columns.metadata import ColumnMetadata
-from rotinfer.columns.roles import EXTINCTIONS, IDENTIFIERS, ROLES, absolute
+from rotinfer.columns.roles import EXTINCTIONS, IDENTIFIERS, PROPERTIES, ROLES, absolute
 from rotinfer.io import unit_names
 from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES
 
@@ -40,6 +40,8 @@ def claim(role: str, meta: ColumnMetadata) -> Claim | None:
         suggested = _as_extinction(meta)
     elif ROLES[role].words:
         suggested = _as_quantity(role, meta)
+    elif role in PROPERTIES:
+        return None
     else:
         suggested = _as_photometry(role, meta)
     suggested = suggested or _as_described(role, meta)

@@ -135,6 +135,7 @@ ROLES = {
         described=r"re.?normali[sz]ed unit.weight",
         has_errors=False,
     ),
+    "age": Property("Myr", (1, 14_000)),  # no name suggests it, so it is read only when named
     "membership": Role(
         "",
         (0, 100),

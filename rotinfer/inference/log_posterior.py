@@ -12,8 +12,8 @@ from rotinfer.inference.surrogate import Surrogate
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
-from rotinfer.likelihood.simulation import random_generator
 from rotinfer.system.quantities import in_unit, whole_number
+from rotinfer.system.randomness import random_generator
 
 
 class LogPosterior:

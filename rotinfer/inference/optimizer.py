@@ -15,14 +15,16 @@ import numpy as np
 from scipy.special import chdtri
 
 from rotinfer.inference.target import Target
+from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import chunks, one_blas_thread, over_rows
 
 #: A difference spans this many conditional standard deviations, well above the integrator's noise.
 _DELTA_SIGMAS = 0.4
 _PER_BATCH, _MEMORY = 16, 10
-_DAMPINGS, _STRIDES = (0.0, 0.003, 0.1), (0.25, 0.5, 1.0, 1.7)
+_DAMPINGS, _STRIDES = (0.0, 0.003, 0.1), (0.1, 0.25, 0.5, 1.0, 1.7)
+_ONWARD = (0.5, 1.0, 2.0)
 #: The search ends when this many steps together gain less than this in ln posterior.
-_PATIENCE, _GAIN = 3, 0.15
+_PATIENCE, _GAIN = 3, 0.5
 _USUAL_STEPS = 40
 
 
@@ -32,7 +34,7 @@ def derivatives(
     """The gradient of ln posterior at `point`, and an estimate of minus its second derivatives."""
     likelihood, (low, high) = target.likelihood, target.bounds
     above, below = np.minimum(point + delta, high), np.maximum(point - delta, low)
-    sizes = [density.size for density in likelihood.densities]
+    sizes = likelihood.sizes
     # A cluster's stars depend on no other's age, so one difference serves all the ages.
     is_age = np.isin(target.names, likelihood.age_names)
     moved = np.vstack([np.eye(point.size, dtype=bool)[~is_age], is_age])
@@ -51,7 +53,7 @@ def derivatives(
     over_rows(work, len(batches))
     scores = np.empty((point.size, sum(sizes)))
     scores[~is_age] = changes[:-1]
-    age_of_star = np.repeat(likelihood.age_names, sizes)
+    age_of_star = np.repeat(likelihood.age_names + [""] * len(likelihood.field), sizes)
     scores[is_age] = changes[-1] * (np.array(target.names)[is_age, None] == age_of_star)
     scores /= (above - below)[:, None]
     weights = np.repeat(likelihood.weights, sizes)
@@ -76,17 +78,39 @@ def find_mode(
         matrices = [curvature + damping * np.diag(np.diag(curvature)) for damping in _DAMPINGS]
         matrices.append(_bfgs_updated(curvature, history))
         moves = [_newton_step(m, gradient, low - point, high - point) for m in matrices]
-        trials = np.clip(point + np.vstack([s * np.array(moves) for s in _STRIDES]), low, high)
+        trials = point + np.vstack([s * np.array(moves) for s in _STRIDES])
+        # Along a shallow valley the steps zigzag, so the way already come is tried too.
+        onward = np.multiply.outer(_ONWARD, point - history[-3:][0][0])
+        trials = np.clip(np.vstack([trials, point + moves[-1] / 2 + onward]), low, high)
         ln_posterior = target(trials)
-        if not ln_posterior.max() > best_so_far[-1]:
-            return point, curvature, step, True
-        point = trials[ln_posterior.argmax()]
-        best_so_far.append(ln_posterior.max())
+        if ln_posterior.max() > best_so_far[-1]:
+            point = trials[ln_posterior.argmax()]
+        else:  # a kink of the interpolations may be in the way, and wider differences smooth it
+            delta, history = 3 * delta, []
+        best_so_far.append(max(ln_posterior.max(), best_so_far[-1]))
         gain = best_so_far[-1] - best_so_far[max(len(best_so_far) - 1 - _PATIENCE, 0)]
         report(min(1.0, step / _USUAL_STEPS))
         if step >= _PATIENCE and gain < _GAIN:
             return point, curvature, step, True
     return point, curvature, max_steps, False
+
+
+@one_blas_thread()
+def mode_from(
+    target: Target,
+    point: np.ndarray,
+    max_steps: int,
+    report: Callable[[float], None] = lambda done: None,
+) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """`find_mode`, kept in the cache."""
+
+    def search() -> dict[str, np.ndarray]:
+        found = find_mode(target, point, max_steps, report)
+        return {f"part{index}": np.asarray(part) for index, part in enumerate(found)}
+
+    key = digest("mode", target.cache_key(), target.likelihood.weights, point, max_steps)
+    mode, curvature, n_steps, converged = (part for _, part in sorted(cached(key, search).items()))
+    return mode, curvature, int(n_steps), bool(converged)
 
 
 def _newton_step(
@@ -159,7 +183,7 @@ class Laplace:
     def of(
         cls, target: Target, guess: np.ndarray, max_steps: int, report: Callable[[float], None]
     ) -> Self:
-        mode, curvature, n_steps, converged = find_mode(target, guess, max_steps, report)
+        mode, curvature, n_steps, converged = mode_from(target, guess, max_steps, report)
         gradient = derivatives(target, mode, 0.3 / np.sqrt(np.diag(curvature)))[0]
         # Against a bound the posterior dies away over 1/gradient.
         pressed = np.isclose(mode, target.bounds).any(axis=0)

@@ -77,7 +77,7 @@ class Target:
 
     def description(self) -> dict[str, Any]:
         """Plain values that are equal only for equal targets."""
-        clusters = self.likelihood.clusters
+        clusters = self.likelihood.clusters + [each.cluster for each in self.likelihood.field]
         names = [cluster.name for cluster in clusters]
         unnamed = [fingerprint(c) for i, c in enumerate(clusters) if c.name in names[i + 1 :]]
         unnamed += [p.checksum() for p in self.prior.priors.values() if not p.is_named]

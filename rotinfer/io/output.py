@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 _UNITS = {
     r"(.*_)?per_dex": "1/dex",
     r".*_dex": "dex",
-    r".*_myr|((?!period_).*_)?ci\d\d_(low|high)": "Myr",
+    r"torque_erg.*": "erg",
+    r".*_myr|((?!period_|rossby_).*_)?ci\d\d_(low|high)": "Myr",
     r"period(_.*)?": "d",
     r"mass": "solMass",
     r"teff": "K",
-    r"torque_erg.*": "erg",
     r"ks|g|(bp|v|g|b|j)_(rp|ks|v|i)": "mag",
 }
 #: The formats that accept dex as a unit.

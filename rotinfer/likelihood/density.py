@@ -66,6 +66,18 @@ class PeriodDensity(ABC):
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         """ln rho' in single precision, shape (models, stars)."""
 
+    def ln_density_of_changed(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """`ln_density`, but quicker for a derivative, most of whose models equal the first here."""
+        changed = (tracks != tracks[0]).any(axis=(1, 2))
+        changed |= (
+            population.view(float).reshape(len(tracks), -1) != population[:1].view(float)
+        ).any(1)
+        changed[0] = True
+        if changed.all():
+            return self.ln_density(tracks, population)
+        different = self.ln_density(tracks[changed], population[changed])
+        return different[np.where(changed, np.cumsum(changed) - 1, 0)]
+
     @abstractmethod
     def _draw_from_model(
         self,

@@ -1,26 +1,16 @@
-"""One set of parameters: a cluster's tau^2, and one star's spin."""
+"""One set of parameters: the tau^2 of some stars."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from rotinfer.catalog.cluster import from_frame
-from rotinfer.catalog.options import plain_number
-from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
 from rotinfer.spin.parameters import Values
-from rotinfer.stellar import structure
-from rotinfer.stellar.metallicity import at_metallicity, equivalent_mass, true_mass
-from rotinfer.system.quantities import number, numbers
-
-_TRACK_TOLERANCE = 1e-6
-_PERIOD_RANGE = (0.01, 1000.0)
+from rotinfer.stellar.metallicity import true_mass
 
 
 def tau2(
@@ -111,92 +101,3 @@ def tau2_per_star(
     stars = pd.concat(frames, ignore_index=not keep_rows)
     stars.attrs["parameters"] = used
     return stars
-
-
-def track(
-    mass: float,
-    initial_period: float,
-    ages: ArrayLike,
-    model: Model | None = None,
-    values: Mapping[str, Any] | None = None,
-    *,
-    initial_age: float | None = None,
-    feh: float = 0.0,
-) -> pd.DataFrame:
-    """One star's spin and torque against age.
-
-    Parameters
-    ----------
-    mass : float or Quantity
-        In solar masses.
-    initial_period : float or Quantity
-        In days, at `initial_age`.
-    ages : float, array or Quantity, shape (ages,)
-        In Myr, in any order.
-    model : Model, optional
-        By default ``Model()``.
-    values : dict, optional
-        A number or Quantity by parameter, in the units of `Model.parameters`. The rest keep their
-        defaults.
-    initial_age : float or Quantity, optional
-        In Myr. By default, the age of the model's initial periods.
-    feh : float, optional
-        [Fe/H] in dex, from -1 to +0.5.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each age: `age_myr`, `period_days`, `torque_erg` (dJ/dt, negative for braking) and
-        `rossby` (over the Sun's).
-
-    Examples
-    --------
-    >>> ri.track(mass=1, initial_period=5, ages=[100, 4570]).period_days.round().tolist()
-    [2.0, 30.0]
-    """
-    model = as_model(model)
-    mass = number(mass, "solMass", "mass")
-    initial_period = number(initial_period, "d", "initial_period")
-    spin = replace(
-        model.spin, grid=at_metallicity(model.spin.grid, plain_number(feh, "dex", "feh"))
-    )
-    mass = float(equivalent_mass(mass, spin.grid.feh)) if spin.grid.feh else mass
-    star = spin.grid.history(mass)
-    if initial_age is None:
-        initial_age = model.initial_distribution.age
-    initial_age = number(initial_age, "Myr", "initial_age")
-    ages = np.array(numbers(ages, "Myr", "ages"))
-    if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
-        raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
-    if not initial_age >= structure.MIN_AGE:
-        raise InputError(
-            f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {initial_age:g}."
-        )
-    if not (ages.size and ages.min() >= initial_age):
-        raise InputError(
-            f"Give one or more ages, none before the initial age of {initial_age:g} Myr."
-        )
-    if ages.max() > star.last_age:
-        raise InputError(
-            f"The track of {star.mass:g} Msun ends at {star.last_age:.0f} Myr, "
-            f"before {ages.max():g}."
-        )
-    used = with_defaults(read_settings(values, model.parameters), model.parameters)
-    chosen = Values.of(used)
-    ln_period = spin.evolve(
-        chosen,
-        np.array([mass]),
-        np.array([initial_period]),
-        initial_age,
-        ages[None],
-        _TRACK_TOLERANCE,
-    )
-    periods = np.where(ages == initial_age, initial_period, np.exp(ln_period.ravel().astype(float)))
-    if any(p < star.breakup_period(age) for age, p in zip(ages, periods, strict=True)):
-        warn("This star spins faster than break-up, which the model does not prevent.")
-    rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
-    wind = [
-        spin.torque(chosen, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)
-    ]
-    columns = {"age_myr": ages, "period_days": periods, "torque_erg": wind, "rossby": rossby}
-    return pd.DataFrame(columns)

@@ -11,6 +11,7 @@ from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
 from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood.binned import BinnedDensity
 from rotinfer.likelihood.density import PeriodDensity
+from rotinfer.likelihood.field_stars import FieldStars, is_field_sample
 from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
 from rotinfer.likelihood.settings import age_names, all_parameters
@@ -41,7 +42,10 @@ def period_density(cluster: Cluster, model: Model) -> PeriodDensity:
 
 
 class Likelihood:
-    """The likelihood of some clusters under a model. Methods take `Values` of all `parameters`."""
+    """The likelihood of some stars under a model. Methods take `Values` of all `parameters`.
+
+    Each of the `clusters` has an age among the parameters. `field` has the other tables of stars.
+    """
 
     def __init__(self, clusters: Sequence[Cluster], model: Model) -> None:
         fingerprints = [fingerprint(cluster) for cluster in clusters]
@@ -54,6 +58,8 @@ class Likelihood:
                     f"Give one value with {option_text('feh')}, "
                     f"or use {either('Model.full()', '--model full')}."
                 )
+        self.field = [FieldStars(each, model) for each in clusters if is_field_sample(each)]
+        clusters = [each for each in clusters if not is_field_sample(each)]
         if model.likelihood == "binned":
             clusters = [_within_bins(cluster) for cluster in clusters]
         self.clusters, self.model = list(clusters), model
@@ -61,8 +67,14 @@ class Likelihood:
         self.age_names = age_names(clusters)
         self.densities = [period_density(cluster, model) for cluster in clusters]
         self.weights = [cluster_weight(model.weighting, len(cluster)) for cluster in clusters]
-        self.n_stars = sum(map(len, clusters))
+        self.weights += [1.0] * len(self.field)
+        self.n_stars = sum(map(len, clusters)) + sum(each.size for each in self.field)
         self.track_shape = (self.densities[0].masses.size, self.densities[0].initial_periods.size)
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of terms of each cluster and then of each of `field`, as in `weights`."""
+        return [each.size for each in self.densities] + [each.size for each in self.field]
 
     def integrate(self, values: Values) -> np.ndarray:
         """The `TrackSource` that integrates every track."""
@@ -118,8 +130,8 @@ class Likelihood:
         return total
 
     def ln_densities(self, values: Values) -> list[np.ndarray]:
-        """Unweighted ln rho' for each cluster, shape (sets, stars)."""
-        out = [np.empty((len(values), density.size), np.float32) for density in self.densities]
+        """Unweighted ln rho' for each cluster and each of `field`, shape (sets, stars)."""
+        out = [np.empty((len(values), size), np.float32) for size in self.sizes]
         self._visit(values, None, lambda sets, cluster, part: np.copyto(out[cluster][sets], part))
         return out
 
@@ -138,7 +150,10 @@ class Likelihood:
                 some = values.subset(sets)
                 tracks = (source or self.integrate)(some)
                 for i, density in enumerate(self.densities):
-                    take(sets, i, density.ln_density(tracks[i], self.population(some, i)))
+                    method = density.ln_density if source else density.ln_density_of_changed
+                    take(sets, i, method(tracks[i], self.population(some, i)))
+                for i, stars in enumerate(self.field, len(self.densities)):
+                    take(sets, i, stars.ln_density(some))
 
         over_rows(work, len(values), grain=4 if source else 1)
 

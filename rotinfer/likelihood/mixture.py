@@ -66,6 +66,10 @@ class MixtureDensity(SmoothDensity):
             records["pair_shift"] = 0
         return records
 
+    def _keep(self, stars: np.ndarray) -> None:
+        super()._keep(stars)
+        self._primaries = self._primaries.take(stars, axis=2)
+
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)
         masses = self._star_masses, self._primaries

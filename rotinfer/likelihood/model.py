@@ -11,7 +11,7 @@ from rotinfer.errors import InputError, either, unknown
 from rotinfer.likelihood import presets
 from rotinfer.spin.evolution import Spin
 from rotinfer.spin.initial_periods import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
-from rotinfer.spin.parameters import Parameter
+from rotinfer.spin.parameters import CORRECTION_CURVE, CORRECTION_SURFACE, Parameter
 from rotinfer.spin.torque import TorqueLaw, torque_law
 from rotinfer.stellar.grids import DEFAULT_GRID, GRIDS
 from rotinfer.system.cache import digest
@@ -71,9 +71,10 @@ class Model:
         The components of the period distribution, and the parameters' defaults. ``paper`` is
         the model of Breimann et al. (2021). For ``full``, use `Model.full`.
     bent : bool
-        Add a free correction to the torque law at seven Rossby numbers, as a calibration does.
-        k_s, p_s and p then lose their usual meaning.
-
+        Add a free correction to the torque law at seven Rossby numbers. k_s, p_s and p then lose
+        their usual meaning.
+    surface : bool
+        Add one that depends on both mass and Rossby number, as a calibration does.
     Examples
     --------
     >>> ri.Model(interior="two-zone").parameters["coupling_time"].unit
@@ -92,6 +93,7 @@ class Model:
     structure: str = DEFAULT_GRID.name
     preset: str = "paper"
     bent: bool = False
+    surface: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", number(self.bandwidth, "dex", "bandwidth"))
@@ -106,6 +108,8 @@ class Model:
         if self.initial == "fitted" and self.recipe.options.get("initial") != "fitted":
             full = either("Model.full()", "--model full")
             raise InputError(f"The fitted initial period distribution needs {full}.")
+        if self.bent and self.surface:
+            raise InputError("bent and surface both correct the torque law. Choose one.")
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
         reserved = {*POPULATION, *self.population, "rossby_crit", "systematic", "drift", "tau2"}
@@ -190,7 +194,8 @@ class Model:
     def spin(self) -> Spin:
         """What evolves the stars. Internal."""
         law, two_zone = torque_law(self.torque), self.interior == "two-zone"
-        spin = Spin(law, two_zone, GRIDS[self.structure], bent=self.bent)
+        correction = CORRECTION_SURFACE if self.surface else CORRECTION_CURVE if self.bent else None
+        spin = Spin(law, two_zone, GRIDS[self.structure], correction=correction)
         return self.recipe.spin(spin)
 
     @cached_property
@@ -243,5 +248,6 @@ def model_settings(model: Model) -> dict[str, object]:
     # Options that came later are left out at their defaults, so older runs are still recognised.
     options = ["interior", "likelihood", "weighting", *model.recipe.stored_options]
     options += ["structure"] if model.structure != DEFAULT_GRID.name else []
+    options += ["surface"] if model.surface else []
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
     return settings | {option: getattr(model, option) for option in options}

@@ -14,6 +14,8 @@ from rotinfer.stellar.structure import solar_rossby_period
 MAP_PERIODS = np.geomspace(0.05, 200, 180)
 #: The stars whose torque is drawn, their age in Myr, and the Rossby numbers over the Sun's.
 TORQUE_MASSES, TORQUE_AGE, ROSSBY = (1.0, 0.5), 1000.0, np.geomspace(0.005, 2, 96)
+#: The masses at which a run stores its torque.
+STORED_MASSES = (1.2, 1.0, 0.75, 0.5, 0.35, 0.2)
 _FEW_OUTLIERS, _N_TRACKS = 0.001, 64
 
 

@@ -12,13 +12,20 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.selection import Selection
 from rotinfer.spin.initial_periods import MASS_CENTRES, InitialPeriods, upper_sco
-from rotinfer.spin.parameters import MassCurve, Parameter, hat_functions
+from rotinfer.spin.parameters import (
+    CORRECTION_CURVE,
+    CORRECTION_SURFACE,
+    MassCurve,
+    Parameter,
+    hat_functions,
+)
 from rotinfer.stellar.structure import MAX_AGE, MIN_AGE, OLDEST_AGE
 
 if TYPE_CHECKING:  # dating a star needs a preset, and should not wait for numba to load
     from rotinfer.spin.evolution import Spin
 
-#: The full model's default values, which tools/build_full_model.py fits to the bundled clusters.
+#: The full model's default values, which release d67a085 fitted to the bundled clusters. They are
+#: frozen, so that the model keeps its numbers.
 FITTED_FILE = Path(__file__).parent / "data" / "full.json"
 
 _KNOTS = (0.1, 0.25, 0.35, 0.45, 0.6, 0.8, 1.0, 1.15, 1.35)
@@ -28,6 +35,8 @@ CURVES = (
     MassCurve("saturation", "k_s", _KNOTS),
     MassCurve("p_s", "p_s", (0.2, 0.35, 0.5, 0.7, 1.0, 1.25), adds=True),
     MassCurve("p", "p", (0.45, 0.6, 0.8, 1.0, 1.25)),
+    # The Rossby numbers of M dwarfs rest on extrapolated turnover times.
+    MassCurve("weakening", "rossby_crit", (0.5, 1.0)),
 )
 #: The parameters that `mixture.py` adds to the smooth density.
 MIXTURE = {
@@ -116,8 +125,13 @@ class _FullPreset(Preset):
         return MIN_AGE, OLDEST_AGE  # before `initial_age`, stars keep their initial periods
 
     def spin(self, bare: "Spin") -> "Spin":
-        # The curves in mass were fitted for the power law. Only a calibration lets p vary too.
-        curves = tuple(curve for curve in CURVES if bare.bent or curve.name != "p")
+        # The curves in mass were fitted for the power law. A surface makes two of them needless.
+        left_out = {
+            None: ("p", "weakening"),
+            CORRECTION_CURVE: ("weakening",),
+            CORRECTION_SURFACE: ("p", "p_s"),
+        }[bare.correction]
+        curves = tuple(curve for curve in CURVES if curve.name not in left_out)
         return replace(bare, curves=curves if is_power_law(bare) else ())
 
     def population(self, initial: object) -> dict[str, Parameter]:

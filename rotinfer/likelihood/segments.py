@@ -24,8 +24,8 @@ MASS_STEP = 0.05
 #: The lane of the tidally locked binaries, and ln of their shortest period in days.
 LOCKED, LN_SHORTEST_LOCKED = LANES - 1, f32(math.log(0.2))
 
-#: Rows of the array of stars.
-LN_PERIOD, VARIANCE, MEMBERSHIP = range(3)
+#: Rows of the array of stars. The last is 1 for a star that may outlive its track, and else 0.
+LN_PERIOD, VARIANCE, MEMBERSHIP, OUTLIVES = range(4)
 
 # For each step in mass, the table has polynomials in the way across it, LANES numbers a power: the
 # segments' weights, midpoints and half-widths. Then come bounds on ln P and on its squared slope.
@@ -248,7 +248,9 @@ def star_fraction(
 ) -> f32:
     """A star's F: `fraction`, reduced by its membership and past the end of its track."""
     ln_last = ln_last_age[step] + t * (ln_last_age[step + 1] - ln_last_age[step])
-    return fraction * stars[MEMBERSHIP, star] * survival(ln_age, ln_last)
+    return (
+        fraction * stars[MEMBERSHIP, star] * max(survival(ln_age, ln_last), stars[OUTLIVES, star])
+    )
 
 
 @simd.inline

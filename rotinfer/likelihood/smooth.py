@@ -1,6 +1,7 @@
 """The smooth likelihood: the model at each star's own mass, blurred by the errors."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class SmoothDensity(PeriodDensity):
         self.selection = model.recipe.selection(cluster)
         self._weights = np.diff(initial.cumulative(self.masses, LANES), append=1.0).astype(f32, "C")
         stars = cluster.stars
-        self._stars = np.empty((3, len(stars)), f32)
+        self._stars = np.zeros((4, len(stars)), f32)
         self._stars[segments.VARIANCE] = np.minimum(stars.period_err / stars.period, 10) ** 2
         self._stars[segments.MEMBERSHIP] = self.membership = stars.membership.to_numpy()
         self._set_periods(self.periods)
@@ -34,6 +35,20 @@ class SmoothDensity(PeriodDensity):
         self._stars = self._stars.copy()
         self._stars[segments.LN_PERIOD] = np.log(periods)
         self._outliers = self.outlier_density.astype(f32)
+
+    def keep_past_turn_off(self) -> None:
+        """Let a star past the end of its track keep its last period, and not become an outlier."""
+        self._stars[segments.OUTLIVES] = 1
+
+    def subset(self, stars: np.ndarray) -> Self:
+        """A copy whose `ln_density` is that of these stars alone."""
+        other = copy(self)
+        other._keep(stars)
+        return other
+
+    def _keep(self, stars: np.ndarray) -> None:
+        self._stars, self._outliers = self._stars.take(stars, axis=1), self._outliers[stars]
+        self._star_masses = self._star_masses.take(stars, axis=2)
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.gyro_age import GyroAge
+from rotinfer.ages.posteriors import myr
+from rotinfer.calibration.cluster_term import SUN_AGE, track_ages
 from rotinfer.errors import InputError
 from rotinfer.plots import diagrams, style
 from rotinfer.stellar.bands import COLOURS, MAGNITUDES
@@ -87,17 +89,20 @@ def overview(ages: Sequence[GyroAge] | pd.DataFrame) -> Figure:
 
 
 def evidence(age: GyroAge) -> Figure:
-    """The posterior, beside the stars over the model at the rotation age that suits them best."""
+    """The posterior, beside the stars over the model at their median age."""
     figure, (left, right) = style.panels(1, 2, 2.7)
     age_posterior(age, ax=left)
-    cluster, calibration, rotation_age = (
-        age.evidence[key] for key in ("cluster", "calibration", "rotation_age")
-    )
-    youngest, oldest = calibration.model.age_range
+    cluster, calibration = age.evidence["cluster"], age.evidence["calibration"]
+    shown = float(np.nan_to_num(age.median, nan=SUN_AGE))
     values = calibration.draws[list(calibration.model.parameters)].median().to_dict()
-    values["age"] = float(np.clip(rotation_age, youngest, oldest))
+    on_tracks = track_ages(np.array([shown]), calibration.mean_values).item()
+    values["age"] = float(np.clip(on_tracks, *calibration.model.age_range))
     diagrams.density(cluster, calibration.model, values, ax=right)
-    right.set_title(f"The model at a rotation age of {values['age']:.0f} Myr")
+    if age.members is not None and (odd := age.members.outlier_probability.to_numpy() > 0.5).any():
+        masses, periods = cluster.masses_at(shown)[0][odd], cluster.stars.period[odd]
+        right.plot(masses, periods, "x", color=style.RED, ms=4, label="outlier or unrelated")
+        right.legend(loc="lower right")
+    right.set_title(f"The model at {myr(shown)} Myr")
     return figure
 
 

@@ -1,11 +1,13 @@
 """A stored run's figures of the model against the data."""
 
+from itertools import product
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
-from rotinfer.likelihood.model_curves import TORQUE_MASSES
+from rotinfer.likelihood.model_curves import STORED_MASSES, TORQUE_MASSES
 from rotinfer.plots import diagrams, model, style
 from rotinfer.results.residuals import NOTABLE_SIGMA
 from rotinfer.results.run import Run
@@ -81,6 +83,28 @@ def torque_band(run: Run) -> Figure:
     right.set(xlabel=left.get_xlabel(), ylabel=r"Torque over its median, 1 $M_\odot$")
     keys = {"68%": 0.44, "95%": 0.25}
     right.legend(handles=[Patch(color=style.BLUE, alpha=a, label=k) for k, a in keys.items()])
+    return figure
+
+
+def torque_surface(run: Run) -> Figure:
+    """A calibration's torque at several masses, with its bands, beside the published laws."""
+    figure, axes = style.panels(2, 3, 2.5, sharex=True)
+    rossby = run.arrays["torque/rossby"]
+    laws = {key[4:]: each for key, each in run.arrays.items() if key.startswith("law/")}
+    for row, (ax, mass) in enumerate(zip(axes, STORED_MASSES, strict=True)):
+        band = run.arrays[f"torque/{mass:g}"]
+        looks = product(("0.25", "0.65"), ("-", "--", "-.", ":"))
+        for (name, curves), (colour, dashes) in zip(laws.items(), looks, strict=False):
+            ax.plot(rossby, curves[row], dashes, color=colour, linewidth=0.7, label=name)
+        ax.plot(rossby, band[2], color=style.BLUE, linewidth=1.6, label="this calibration")
+        for (low, high), label, alpha in ((band[[1, 3]], "68%", 0.35), (band[[0, 4]], "95%", 0.2)):
+            ax.fill_between(rossby, low, high, color=style.BLUE, alpha=alpha, lw=0, label=label)
+        model.torque_axes(ax).set(
+            title=rf"{mass:g} $M_\odot$", ylim=band[2, 0] * np.array([1e-6, 30])
+        )
+        style.plain_log_ticks(ax.xaxis, (1,))
+        ax.set(xlabel=ax.get_xlabel() if row > 2 else "", ylabel="" if row % 3 else ax.get_ylabel())
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
 

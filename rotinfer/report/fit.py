@@ -28,6 +28,7 @@ def write_report(run: Run, folder: Path) -> Path:
     version = summary["versions"]["rotinfer"]
     write_table(folder / "intervals.csv", run.table().reset_index().assign(version=version))
     write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers, version))
+    write_table(folder / "torque.csv", run.torque_table().assign(version=version))
     planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
     makers: dict[str, Any] = {
         "corner": lambda: chains.corner(run, Figure()),
@@ -38,6 +39,8 @@ def write_report(run: Run, folder: Path) -> Path:
     }
     if "approximation" in summary:  # its draws are independent, and have no history
         del makers["traces"]
+    if summary["model"].get("surface"):
+        makers["surface"] = partial(checks.torque_surface, run)
     pictures = page.draw(makers, folder)
     write_atomic(folder / "corner.png", pictures["corner"])
     report = page.html(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import Calibration, Calibrator
+from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
 from rotinfer.calibration.cluster_term import SUN_AGE
 from rotinfer.errors import InputError, warn
 from rotinfer.results import records
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _DATA = Path(__file__).parent / "data"
 #: The calibrations that come with the package: today's, and that of each earlier release.
 NAMED = {
-    "bundled": _DATA / "calibration-d67a085.json",
+    "bundled": _DATA / "calibration.json",
     "d67a085": _DATA / "calibration-d67a085.json",
     "4c7945d": _DATA / "calibration-4c7945d.json",
 }
@@ -77,4 +77,5 @@ def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
             f"{name} is a plain fit, so the size of the cluster-level error is borrowed from the "
             "bundled clusters and may be too small. A calibration measures it."
         )
-    return records.calibration_from(name, model, draws, seen)
+    field = [FieldSample(**each) for each in run.summary.get("field_stars", ())]
+    return records.calibration_from(name, model, draws, seen, field)

@@ -7,15 +7,18 @@ from scipy.special import betainc
 
 from rotinfer.inference.checks import predictive
 from rotinfer.inference.target import Target
+from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.model_curves import (
     MAP_PERIODS,
     ROSSBY,
-    TORQUE_MASSES,
+    STORED_MASSES,
     density_map,
     map_masses,
     torque_curves,
 )
 from rotinfer.likelihood.priors import Prior
+from rotinfer.spin.laws import LAWS
+from rotinfer.spin.parameters import Values
 from rotinfer.system.histograms import QUANTILE_LEVELS
 
 _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 16, 100, 120
@@ -38,9 +41,13 @@ def diagnose(
             ).astype("f2"),
             f"{index}/mass": density.masses_at(np.median(at_its_age["age"]))[0],
         } | {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
-    for mass in TORQUE_MASSES:
+    for mass in STORED_MASSES:
         curves = torque_curves(model, sets.subset(slice(_TORQUE_DRAWS)), mass)
         arrays[f"torque/{mass:g}"] = np.quantile(curves, QUANTILE_LEVELS, axis=0)
+    for name in LAWS if model.surface else ():
+        law = Model(torque=name)
+        defaults = Values.of({key: each.default for key, each in law.parameters.items()})
+        arrays[f"law/{name}"] = np.vstack([torque_curves(law, defaults, m) for m in STORED_MASSES])
     for (name, prior), column in zip(target.prior.priors.items(), values.T, strict=True):
         arrays[f"prior/{name}"] = prior_curve(prior, column)
     each = [

@@ -30,8 +30,8 @@ from rotinfer.system.files import (
 
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
 CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
-_REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex")
-_FIGURE = re.compile(r"corner|torque|traces|predictive|cluster-\d+-\w*")
+_REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex", "torque.csv")
+_FIGURE = re.compile(r"corner|torque|surface|traces|predictive|cluster-\d+-\w*")
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
 

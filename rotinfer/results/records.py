@@ -1,7 +1,7 @@
 """Models, clusters and calibrations as plain values, and back. docs/formats.md describes them."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from functools import partial
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import Calibration, Calibrator
+from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
 from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rotinfer.spin.torque import TorqueLaw
 
 #: The version of each stored format.
-VERSIONS = {"rotinfer-run": 3, "rotinfer-calibration": 2}
+VERSIONS = {"rotinfer-run": 3, "rotinfer-calibration": 3}
 _OPTIONS = (
     "interior",
     "likelihood",
@@ -34,6 +34,7 @@ _OPTIONS = (
     "structure",
     "preset",
     "bent",
+    "surface",
 )
 
 
@@ -116,6 +117,7 @@ def calibration_record(calibration: Calibration) -> dict[str, Any]:
     return stamped("rotinfer-calibration") | {
         "model": calibration.record,
         "calibrators": [asdict(seen) for seen in calibration.calibrators],
+        "field_stars": [asdict(sample) for sample in calibration.field_stars],
         "fixed": {name: str(draws[name].iloc[0]) for name in constant},
         "draws": {
             name: [float(f"{x:.6g}") for x in draws[name]] for name in draws.columns.drop(constant)
@@ -135,7 +137,8 @@ def read_calibration(path: Path, name: str) -> Calibration:
 
             given = legacy.with_later_parameters(given, make_model())
         seen = [Calibrator(**each) for each in record["calibrators"]]
-        return Calibration(name, record["model"], make_model, pd.DataFrame(given), seen)
+        field = [FieldSample(**each) for each in record.get("field_stars", ())]
+        return Calibration(name, record["model"], make_model, pd.DataFrame(given), seen, field)
 
 
 def check_calibration(calibration: Calibration) -> None:
@@ -143,6 +146,8 @@ def check_calibration(calibration: Calibration) -> None:
     if min((seen.age for seen in calibration.calibrators), default=0) <= 0:
         raise ValueError("it needs calibrators, each with an age above 0")
     wanted = calibration.model.parameters | CLUSTER_TERM
+    if calibration.model.surface and "drift" not in calibration.draws:
+        del wanted["drift"]
     if DRIFT_CURVE.keys() & set(calibration.draws):
         wanted |= DRIFT_CURVE
     for name, parameter in wanted.items():
@@ -156,10 +161,16 @@ def check_calibration(calibration: Calibration) -> None:
 
 
 def calibration_from(
-    name: str, model: "Model", draws: pd.DataFrame, calibrators: list[Calibrator]
+    name: str,
+    model: "Model",
+    draws: pd.DataFrame,
+    calibrators: list[Calibrator],
+    field: Sequence[FieldSample] = (),
 ) -> Calibration:
     """A calibration from a fit's draws. Cluster ages are dropped, and defaults fill any gaps."""
     unset = {key: p.default for key, p in model.parameters.items() if key not in draws}
     kept = [*model.parameters, *(key for key in CLUSTER_TERM | DRIFT_CURVE if key in draws)]
     draws = pd.DataFrame(dict(draws) | unset)[kept]
-    return Calibration(name, model_record(model), partial(replace, model), draws, calibrators)
+    return Calibration(
+        name, model_record(model), partial(replace, model), draws, calibrators, field
+    )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid
 
@@ -86,6 +87,19 @@ class Run:
             if key in entries[0]:
                 table[key] = np.array([entry[key] for entry in entries], float)
         return table.rename_axis("parameter")
+
+    def torque_table(self) -> pd.DataFrame:
+        """The size of the wind's torque in erg at 1 Gyr, by mass and Rossby number."""
+        levels = ["ci95_low", "ci68_low", "median", "ci68_high", "ci95_high"]
+        parts = [
+            pd.DataFrame(TORQUE_SUN * band.T, columns=levels)
+            .iloc[:, [2, 1, 3, 0, 4]]
+            .add_prefix("torque_erg_")
+            .set_axis(pd.MultiIndex.from_product([[float(key[7:])], self.arrays["torque/rossby"]]))
+            for key, band in self.arrays.items()
+            if key.startswith("torque/") and band.ndim == 2
+        ]
+        return pd.concat(parts).rename_axis(["mass", "rossby"]).reset_index()
 
 
 def versions() -> dict[str, str]:

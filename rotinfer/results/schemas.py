@@ -20,6 +20,7 @@ _MODEL = {
     "likelihood": {"smooth", "binned"},
     "preset?": {"paper", "full"},
     "structure?": str,
+    "surface?": bool,
 }
 _GOODNESS_OF_FIT = {
     "tau2": float,
@@ -28,6 +29,7 @@ _GOODNESS_OF_FIT = {
     "map_probability": float,
     "n_replicas": int,
 }
+_FIELD_STARS = [{"name": str, "n_stars": int, "credit": str, "masses": [float], "oldest": _MAYBE}]
 SETTINGS = {"settings": dict, "probe?": [_MAYBE]}
 SUMMARY = {
     "kind": {"fit", "calibration"},
@@ -63,6 +65,7 @@ SUMMARY = {
     "sampling": {"n_walkers": int, "n_steps": int, "n_kept": int, "thin": int},
     "model": _MODEL,
     "clusters": [{"name": str, "n_stars": int, "route": str, "age_parameter": str}],
+    "field_stars?": _FIELD_STARS,
     "true_ages": ({"*": [float]}, None),
     "settings": dict,
     "command": str,
@@ -72,6 +75,7 @@ SUMMARY = {
 CALIBRATION = {
     "model": _MODEL,
     "calibrators": [{"name": str, "age": float, "fingerprint": str, "ids": [str]}],
+    "field_stars?": _FIELD_STARS,
     "fixed": {"*": (str, float)},
     "draws": {"*": [float]},
 }

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from rotinfer._version import __version__
-from rotinfer.calibration.calibration import Calibrator, calibrators_among
-from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
+from rotinfer.calibration.calibration import Calibrator, FieldSample, calibrators_among
+from rotinfer.calibration.cluster_term import CLUSTER_TERM
 from rotinfer.inference.checks.priors import check_priors
 from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
 from rotinfer.inference.target import Target
@@ -38,7 +39,7 @@ def run_of(
     clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
     values, described = target.prior.values(points), target.description()
     goodness, arrays = diagnose(target, points.reshape(-1, len(target.names)), len(clusters))
-    known, parameters = likelihood.parameters | CLUSTER_TERM | DRIFT_CURVE, {}
+    known, parameters = likelihood.parameters | CLUSTER_TERM, {}
     for column, name in enumerate(target.names):
         low95, low68, median, high68, high95 = np.quantile(values[..., column], QUANTILE_LEVELS)
         parameters[name] = {
@@ -48,7 +49,7 @@ def run_of(
             "unit": known[name].unit,
             "prior": described[name],
         } | entries[name]
-    for name in true_ages or ():  # the prior of a rotation age is the cluster-level term
+    for name in true_ages or ():  # the prior of such an age is the cluster-level term
         del arrays[f"prior/{name}"]
     summary = records.stamped("rotinfer-run") | {
         "version": __version__,
@@ -63,6 +64,7 @@ def run_of(
             records.cluster_record(cluster) | {"age_parameter": name}
             for cluster, name in zip(clusters, likelihood.age_names, strict=False)
         ],
+        "field_stars": [asdict(FieldSample.of(each.cluster)) for each in likelihood.field],
         "true_ages": true_ages,
         "helped_to_set": [] if true_ages else _helped_to_set(target),
         **about,

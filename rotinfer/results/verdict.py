@@ -122,7 +122,12 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
             "far at its draws. Add clusters, or fix the parameters that these do not constrain."
         )
     doubts = _unexplained(summary) + _too_many_locked_binaries(summary)
-    strained = _in_tension(summary, _CALIBRATION_TENSION) + _at_edge(summary["parameters"])
+    # That `fraction` stops at 0.99 is by design, since a user's stars may have more outliers.
+    entries = summary["parameters"].items()
+    edges = {
+        name: entry for name, entry in entries if (name, entry["edge"]) != ("fraction", "upper")
+    }
+    strained = _in_tension(summary, _CALIBRATION_TENSION) + _at_edge(edges)
     if faults:
         level, text = "bad", "Do not trust this calibration yet: its fit failed a check."
     elif doubts:

@@ -18,14 +18,13 @@ from rotinfer.spin.kernels.integrator import (
 )
 from rotinfer.spin.kernels.lanes import LANES, N_STAR_COLUMNS
 from rotinfer.spin.parameters import (
-    CORRECTION_ROSSBY,
     COUPLING,
-    TORQUE_CORRECTION,
+    MOST_ROSSBY_KNOTS,
     WIND,
     MassCurve,
     Parameter,
+    TorqueCorrection,
     Values,
-    hat_functions,
 )
 from rotinfer.spin.torque import TorqueLaw, torque
 from rotinfer.stellar.structure import StellarGrid, solar_rossby_period
@@ -38,7 +37,10 @@ _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).it
 _RECORD = np.dtype(
     [
         *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_corrected")),
-        ("correction", float, len(TORQUE_CORRECTION)),
+        # The correction at its first knot, the knots in ln Ro, and the slopes between them.
+        ("correction", np.float32),
+        ("knots", np.float32, MOST_ROSSBY_KNOTS),
+        ("slopes", np.float32, MOST_ROSSBY_KNOTS - 1),
     ]
 )
 
@@ -51,8 +53,7 @@ class Spin:
     two_zone: bool
     grid: StellarGrid
     curves: tuple[MassCurve, ...] = ()
-    #: Whether the torque law has the correction `TORQUE_CORRECTION`.
-    bent: bool = False
+    correction: TorqueCorrection | None = None
     #: `rossby_crit` acts only after this age in Myr.
     weakens_after: float = 0.0
 
@@ -62,7 +63,11 @@ class Spin:
         parameters = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
         for curve in self.curves:
             parameters |= curve.parameters
-        return parameters | (TORQUE_CORRECTION if self.bent else {}) | self.law.parameters
+        return (
+            parameters
+            | (self.correction.parameters if self.correction else {})
+            | self.law.parameters
+        )
 
     def evolve(
         self,
@@ -141,10 +146,12 @@ class Spin:
         star = self.grid.history(mass)
         rossby = periods / solar_rossby_period(star.at("teff", age))
         law_values, spins = (part[:, 0] for part in self._at_masses(values, np.array([mass])))
-        basis = hat_functions(np.log(CORRECTION_ROSSBY), np.log(rossby))
+        knots = spins["knots"][0]
+        along = np.clip(np.log(rossby), knots[:-1, None], knots[1:, None]) - knots[:-1, None]
+        correction = spins["correction"][:, None] + spins["slopes"] @ along
         active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
         bare = torque(self.law, law_values, star, age, periods)
-        return spins["wind"][:, None] * np.exp(spins["correction"] @ basis.T) * active * bare
+        return spins["wind"][:, None] * np.exp(correction) * active * bare
 
     def _check(self, values: Values) -> None:
         """Refuse NaN and infinity, but for `rossby_crit` and an infinity that is a default."""
@@ -173,10 +180,16 @@ class Spin:
             value = default if name in of_law else values.get(name, default)
             spins[name] = np.minimum(value, NEVER)
         spins["weakens_after"] = self.weakens_after
-        if self.bent:
-            spins["correction"], spins["is_corrected"] = values.packed(TORQUE_CORRECTION), True
         law_values = values.packed(of_law)[:, None].repeat(len(masses), axis=1)
         spins = spins[:, None].repeat(len(masses), axis=1)
+        if self.correction:
+            at_knots, knots = (
+                self.correction.at_masses(values, masses),
+                np.log(self.correction.rossby),
+            )
+            spins["correction"], spins["is_corrected"] = at_knots[..., 0], True
+            spins["knots"] = np.pad(knots, (0, MOST_ROSSBY_KNOTS - knots.size), "edge")
+            spins["slopes"][..., : knots.size - 1] = np.diff(at_knots) / np.diff(knots)
         for curve in self.curves:
             scaled = (
                 law_values[..., of_law.index(curve.scales)]
@@ -195,7 +208,7 @@ def _check_positive(named: dict[str, ArrayLike]) -> None:
             raise InputError(f"{name} must be finite and above 0, not {wrong[0]:g}.")
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _tables(grid: StellarGrid, masses: tuple[float, ...]) -> np.ndarray:
     tables = np.array([structure_table(grid.history(mass)) for mass in masses])
     for mass, table in zip(masses, tables, strict=True):

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +15,7 @@ from rotinfer.errors import InputError
 from rotinfer.system.quantities import in_unit
 
 Entry = TypeVar("Entry")
-#: The names of the knots of any curve, such as wind_m035, start_m060_5 and bend_1.
+#: The names of the knots of any curve, such as wind_m035, start_m060_5 and torque_m030_2.
 _KNOT, _FEW_KNOTS = re.compile(r"(?!age_)\w+_m\d{3}(_\d+)?|bend_\d"), 4
 
 
@@ -142,6 +144,30 @@ class MassCurve:
         return solar + curve if self.adds else solar * np.exp(curve)
 
 
+@dataclass(frozen=True)
+class TorqueCorrection:
+    """A term that is added to ln T. It is bilinear in mass and ln Ro, and flat beyond its knots."""
+
+    masses: tuple[float, ...]
+    rossby: tuple[float, ...]  #: in units of the Sun's
+    name_format: str
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Its values at the knots, by mass and then by Rossby number."""
+        knots = product(self.masses, range(1, 1 + len(self.rossby)))
+        names = (self.name_format.format(mass=100 * mass, knot=knot) for mass, knot in knots)
+        return dict.fromkeys(names, Parameter(0.0, low=-10.0, high=10.0))
+
+    def at_knots(self, values: Values) -> np.ndarray:
+        """Shape (sets, `masses`, `rossby`)."""
+        return values.packed(self.parameters).reshape(len(values), len(self.masses), -1)
+
+    def at_masses(self, values: Values, masses: np.ndarray) -> np.ndarray:
+        """Shape (sets, masses, `rossby`)."""
+        return np.einsum("skr,mk->smr", self.at_knots(values), hat_functions(self.masses, masses))
+
+
 def hat_functions(knots: tuple[float, ...] | np.ndarray, at: np.ndarray) -> np.ndarray:
     """The weights of linear interpolation, flat beyond the ends; shape (at, knots)."""
     return np.column_stack([np.interp(at, knots, row) for row in np.eye(len(knots))])
@@ -176,9 +202,15 @@ WIND = {
     # The surface keeps its initial period until this age.
     "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
 }
-#: The correction to the torque law adds to ln T. It is linear in ln Ro between these Rossby
-#: numbers, in units of the Sun's.
-CORRECTION_ROSSBY = (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0)
-TORQUE_CORRECTION = {
-    f"bend_{i + 1}": Parameter(0.0, low=-10.0, high=10.0) for i in range(len(CORRECTION_ROSSBY))
-}
+#: The most Rossby numbers that a `TorqueCorrection` may have.
+MOST_ROSSBY_KNOTS = 10
+#: The correction of `Model(bent=True)`, which is the same at every mass.
+CORRECTION_CURVE = TorqueCorrection(
+    (1.0,), (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0), name_format="bend_{knot}"
+)
+#: The correction of `Model(surface=True)`, which a calibration fits.
+CORRECTION_SURFACE = TorqueCorrection(
+    (0.15, 0.3, 0.4, 0.55, 0.75, 1.0, 1.25),
+    tuple(np.geomspace(0.004, 1.2, MOST_ROSSBY_KNOTS)),
+    name_format="torque_m{mass:03.0f}_{knot}",
+)

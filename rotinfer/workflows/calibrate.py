@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import Calibration, Calibrator
+from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
 from rotinfer.calibration.cluster_term import SUN_AGE
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import FullCalibrationTarget, calibration_target
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import warn
-from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
+from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace, mode_from
+from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.results.records import calibration_from
@@ -46,14 +47,15 @@ def calibrate(
 ) -> Posterior:
     """Fit clusters of known age, the Sun and a cluster-level error term, for `gyro_age` to use.
 
-    The defaults rebuild the bundled calibration. Under the full model every parameter is free, and
-    the posterior is approximated by a Gaussian about its mode. The model of Breimann et al. (2021)
-    is sampled by emcee.
+    Under the full model every parameter is free, and the posterior is approximated by a Gaussian
+    about its mode. The model of Breimann et al. (2021) is sampled by emcee. The bundled calibration
+    was also fitted to field stars that the package may not ship, so the defaults do not rebuild it.
 
     Parameters
     ----------
     clusters : list of Cluster, str, path or table, optional
-        Three or more. By default, the bundled ones.
+        Three or more clusters, and any tables of stars with their own ages or of wide binaries, as
+        `Cluster.load` reads them. If there is no cluster, the bundled ones are used.
     model : Model, optional
         By default ``Model.full()``.
     priors : dict, optional
@@ -77,7 +79,7 @@ def calibrate(
     Returns
     -------
     Posterior
-        To pass as `calibration`. Its ages are rotation ages.
+        To pass as `calibration`.
 
     Examples
     --------
@@ -102,12 +104,13 @@ def leave_one_out(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Date each cluster, and each of its stars, with a calibration that is fitted without it.
 
-    Each refit starts afresh, from the priors, and is kept in rotinfer's cache.
+    Under the full model each search starts from the mode of the fit to all the clusters. Every
+    refit is kept in rotinfer's cache.
 
     Parameters
     ----------
     clusters : list of Cluster, str, path or table, optional
-        Four or more. By default, the bundled ones.
+        As for `calibrate`, but four or more. Field stars stay in every refit.
     model : Model, optional
         By default ``Model.full()``.
     priors : dict, optional
@@ -135,8 +138,12 @@ def leave_one_out(
     [200, 1400, 2400, 2700]
     """
     whole = calibration_target(clusters, model, priors)
-    dated = as_clusters(calibration_clusters() if clusters is None else clusters, model)
-    fold = partial(_fold, whole, dict(priors or {}), Job(seed=seed, max_steps=steps))
+    given = [] if clusters is None else as_clusters(clusters, model)
+    dated = [c for c in given if not is_field_sample(c)] or as_clusters(
+        calibration_clusters(), model
+    )
+    job = Job(seed=seed, max_steps=steps)
+    fold = partial(_fold, whole, dict(priors or {}), job, mode_of(whole, job.max_steps))
     rows, stars = [], []
     with progress_bar("Leaving out each cluster", show=progress) as report:
         for row, table in map_tasks(fold, enumerate(dated), executor):
@@ -148,35 +155,54 @@ def leave_one_out(
     return pd.DataFrame(rows), pd.concat(stars, ignore_index=True)
 
 
-def refitted(
-    whole: CalibrationTarget, priors: Mapping[str, Any], job: Job, left_out: int | None
-) -> tuple[Calibration, dict[str, Any]]:
-    """A calibration without the cluster of this number, with its `converged` and least `ess`."""
+def mode_of(target: CalibrationTarget, max_steps: int) -> dict[str, float]:
+    """The mode of a calibration of the full model, from which its refits can start."""
+    if not isinstance(target, FullCalibrationTarget):
+        return {}
+    mode = mode_from(target, target.first_guess(), max_steps)[0]
+    return dict(zip(target.names, target.prior.values(mode), strict=True))
+
+
+def without_cluster(
+    whole: CalibrationTarget, priors: Mapping[str, Any], left_out: int
+) -> CalibrationTarget:
+    """The target without the cluster of this number."""
     known = zip(whole.likelihood.clusters, whole.true_ages.values(), strict=False)
     others = [
         replace(c, age=age, age_width=width)
         for i, (c, (age, width)) in enumerate(known)
         if i != left_out
     ]
+    others += [each.cluster for each in whole.likelihood.field]
     shared = {name: prior for name, prior in priors.items() if not name.startswith("age_")}
-    target = type(whole).of(others, whole.likelihood.model, shared)
-    weights, budget = target.likelihood.weights, (job.seed, job.ess, job.max_steps)
-    key = digest("refit", target.cache_key(), target.true_ages, weights, budget)
-    stored = cached(key, lambda: _posterior_draws(target, job))
+    return type(whole).of(others, whole.likelihood.model, shared)
+
+
+def refitted(
+    target: CalibrationTarget, job: Job, start: Mapping[str, float]
+) -> tuple[Calibration, dict[str, Any]]:
+    """A calibration with no report, and its `converged` and least `ess`. It is cached."""
+    likelihood, budget = target.likelihood, (job.seed, job.ess, job.max_steps)
+    key = digest("refit", target.cache_key(), target.true_ages, likelihood.weights, budget)
+    stored = cached(key, lambda: _posterior_draws(target, job, start))
     draws = pd.DataFrame(stored["draws"], columns=list(target.settings))
+    ages = zip(likelihood.clusters, target.true_ages.values(), strict=False)
     seen = [
-        *(Calibrator.of(c, c.age or np.nan) for c in others),
+        *(Calibrator.of(c, age) for c, (age, _) in ages),
         Calibrator("the Sun", SUN_AGE, "-", []),
     ]
+    field = [FieldSample.of(each.cluster) for each in likelihood.field]
     checks = {"converged": bool(stored["converged"]), "ess": float(stored["ess"])}
-    return calibration_from("refitted", target.likelihood.model, draws, seen), checks
+    return calibration_from("refitted", likelihood.model, draws, seen, field), checks
 
 
-def _posterior_draws(target: CalibrationTarget, job: Job) -> dict[str, np.ndarray]:
+def _posterior_draws(
+    target: CalibrationTarget, job: Job, start: Mapping[str, float]
+) -> dict[str, np.ndarray]:
     """Draws of every parameter, whether the fit converged, and its least effective sample size."""
     rng = np.random.default_rng(job.seed)
     if isinstance(target, FullCalibrationTarget):
-        laplace = Laplace.of(target, target.first_guess(), job.max_steps, lambda done: None)
+        laplace = Laplace.of(target, target.first_guess(start), job.max_steps, lambda done: None)
         points = laplace.draws(target, _N_DRAWS, rng)
         converged, ess = laplace.converged and laplace.drop_ratio <= MAX_DROP_RATIO, np.nan
     else:
@@ -188,11 +214,15 @@ def _posterior_draws(target: CalibrationTarget, job: Job) -> dict[str, np.ndarra
 
 
 def _fold(
-    whole: CalibrationTarget, priors: dict[str, Any], job: Job, task: tuple[int, Cluster]
+    whole: CalibrationTarget,
+    priors: dict[str, Any],
+    job: Job,
+    start: dict[str, float],
+    task: tuple[int, Cluster],
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """Refit without one cluster. Return its age as a row, and the table of its stars' ages."""
     index, cluster = task
-    calibration, checks = refitted(whole, priors, job, index)
+    calibration, checks = refitted(without_cluster(whole, priors, index), job, start)
     adopted = list(whole.true_ages.values())[index][0]
     row = gyro_age(cluster, calibration=calibration).to_row()
     row |= {"adopted_myr": adopted, "systematic": calibration.draws.systematic.median()}

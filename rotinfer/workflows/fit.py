@@ -21,7 +21,6 @@ from rotinfer.inference.systematics import systematics
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
-from rotinfer.likelihood.simulation import random_generator
 from rotinfer.results import folder as run_folder
 from rotinfer.results import legacy, records
 from rotinfer.results.calibrations import calibration_of
@@ -31,6 +30,7 @@ from rotinfer.system.files import exclusive, to_json, write_atomic
 from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.system.quantities import number, whole_number
+from rotinfer.system.randomness import random_generator
 from rotinfer.workflows.posterior import Posterior
 
 MAX_STEPS = 20_000

@@ -14,11 +14,12 @@ from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.priors import Prior
 from rotinfer.likelihood.settings import age_parameter, read_settings, with_default_priors
-from rotinfer.likelihood.simulation import random_generator, simulate
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.system.quantities import whole_number
+from rotinfer.system.randomness import random_generator
 from rotinfer.workflows.fit import Job, draw_chain
+from rotinfer.workflows.simulation import simulate
 
 _MAX_STEPS = 2000
 

@@ -114,7 +114,7 @@ def test_the_prior_is_used_and_stated():
     [
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
-        ({"period": 33, "teff": 5700}, "oldest calibrator", None),
+        ({"period": 33, "teff": 5700}, "oldest calibrator", "lower"),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
         ({"period": 3, "teff": 6500}, "Kraft break", None),
         ({"period": 11, "teff": 4500, "feh": -0.6}, "no calibrator tests", None),
@@ -130,21 +130,24 @@ def test_it_warns_where_rotation_cannot_tell(star, words, limit):
 
 @pytest.mark.parametrize("calibration", [[], ["--calibration", PAPERS]], ids=["full", "paper"])
 def test_a_star_that_the_model_cannot_make_gets_no_age(cli, calibration):
-    (star,) = cli("age --period 60 --teff 5500 --json", *calibration).json["results"]
+    (star,) = cli("age --period 90 --teff 5500 --json", *calibration).json["results"]
     assert star["unexplained"]
     assert star["age_myr"] == {"median": None, "ci68": [None, None], "ci95": [None, None]}
     assert (star["limit"], star["limit_myr"]) == (None, None)
-    row = cli("age --period 60 --teff 5500", *calibration).out.splitlines()[1]
+    row = cli("age --period 90 --teff 5500", *calibration).out.splitlines()[1]
     assert row.split() == ["star", "1", "unexplained", *"-----"]
 
 
-def test_the_scatter_of_the_turn_off_explains_no_star_slower_than_every_track():
+def test_a_star_that_is_slower_than_the_model_is_told_so_and_is_not_blamed():
     stars = {"period": [70, 70, 55, 100, 40, 30], "teff": [4000, 5000, 5772, 6000, 5500, 6000]}
-    assert ri.star_ages(stars).unexplained.tolist() == [True] * 4 + [False] * 2
+    ages = ri.star_ages(stars)
+    assert ["too_slow" in codes for codes in ages.warning_codes] == [True] * 4 + [False] * 2
+    assert not any("likely_outlier" in codes for codes in ages.warning_codes)
+    assert (ages.unexplained | (ages.limit == "lower"))[:4].all()
 
 
 def test_an_unexplained_star_leaves_the_others_and_the_report_whole(cli):
-    Path("stars.csv").write_text("period,teff\n60,5500\n11,4500\n", encoding="utf-8")
+    Path("stars.csv").write_text("period,teff\n90,5500\n11,4500\n", encoding="utf-8")
     assert cli("age stars.csv --each-star --report out").status == 0
     assert pd.read_csv("out/ages.csv").age_myr.isna().tolist() == [True, False]
 

@@ -11,7 +11,8 @@ import pytest
 from population import simulated_at
 
 import rotinfer as ri
-from rotinfer.calibration.tabulation import period_table, tabulate
+from rotinfer.calibration.period_table import decoded
+from rotinfer.calibration.tabulation import period_table, shipped_path, tabulate
 from rotinfer.results.calibrations import bundled_calibration
 from rotinfer.stellar.grids import BHAC15
 from rotinfer.stellar.masses import isochrone
@@ -133,7 +134,7 @@ def test_one_star_needs_no_compiler():
 def test_the_shipped_table_is_the_one_that_the_calibration_implies():
     calibration = bundled_calibration()
     shipped, made = period_table(calibration), tabulate(calibration)
-    assert calibration.shipped_table.exists()
-    assert np.quantile(abs(shipped.quantiles - made.quantiles), 0.99) < 0.005
+    assert shipped_path(calibration).exists()
+    assert abs(decoded(shipped.codes) - decoded(made.codes)).sum(axis=(0, 3)).max() < 0.02
     assert abs(shipped.shifts - made.shifts).max() < 0.005
     assert abs(shipped.slowest - made.slowest).max() < 0.005

@@ -54,7 +54,7 @@ def test_rows_keep_their_place_and_a_table_needs_no_periods():
     assert (list(found.index), list(found.dropped)) == ([7, 3, 5], ["", "no period", ""])
     planned = ri.predict(frame[["teff"]], 600)
     assert planned.period_median.is_monotonic_increasing
-    assert planned.period_median[5] == found.period_median[5]
+    assert planned.period_median[5] == pytest.approx(found.period_median[5])
     assert planned.percentile.isna().all()
 
 

@@ -16,9 +16,9 @@ FADING = {"period": [4, 9], "probability": [1, 0.05]}
 def test_the_errors_of_tess_are_a_probability_distribution(true_period):
     tess, true = named_survey("tess"), np.log([true_period])
     measured = np.linspace(np.log(0.05), np.log(19), 20_000)
-    density = tess.density(measured, 0 * measured, true) + tess.wrong_fraction(true) * tess.wrong_density(
-        measured
-    )
+    density = tess.density(measured, 0 * measured, true) + tess.wrong_fraction(
+        true
+    ) * tess.wrong_density(measured)
     below = tess.fraction_below(np.log([19, 1000]), true)[:, 0]
     assert below == pytest.approx([np.trapezoid(density, measured), 1], abs=0.003)
 

@@ -4,12 +4,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from population import simulated_at
 from scipy import integrate, stats
 
 import rotinfer as ri
 from rotinfer.calibration.hierarchy import CalibrationTarget
+from rotinfer.calibration.priors import calibration_target
 from rotinfer.inference.optimizer import Laplace
 from rotinfer.inference.target import Target
 
@@ -33,11 +35,11 @@ def clusters(scale=1.0, names="abc"):
 def test_the_true_ages_are_integrated_out_correctly():
     target = CalibrationTarget.of(clusters(), ri.Model(), FIXED | {"systematic": 0.1, "drift": 0.2})
 
-    def slow(rotation_age, adopted):
+    def slow(track_age, adopted):
         def joint(log_true):
             mean = log_true + 0.2 * (log_true - np.log10(4570))
             prior = stats.norm.pdf(log_true, np.log10(adopted), 0.03)
-            return prior * stats.norm.pdf(np.log10(rotation_age), mean, 0.1)
+            return prior * stats.norm.pdf(np.log10(track_age), mean, 0.1)
 
         return np.log(integrate.quad(joint, *np.log10([adopted / 2, adopted * 2]))[0])
 
@@ -106,8 +108,10 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
     made = cli("calibrate --out mine --json --ess 200", *(f"{n}.csv" for n in truths), *ages).json
     assert (made["converged"], made["verdict"]["level"]) == (True, "good")
     assert (
-        json.loads(Path("mine/calibration.json").read_text(encoding="utf-8"))["format_version"] == 2
+        json.loads(Path("mine/calibration.json").read_text(encoding="utf-8"))["format_version"] == 3
     )
+    assert Path("mine/figures/surface.pdf").exists()
+    assert pd.read_csv("mine/torque.csv").torque_erg_median.gt(0).any()
     assert "Newton steps" in Path("mine/report.html").read_text("utf-8")
     unseen = simulated_at(650, 120, seed=1)
     folder, file = (ri.gyro_age(unseen, calibration=p) for p in ("mine", "mine/calibration.json"))
@@ -120,7 +124,7 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
 
 
 def test_a_calibration_checks_its_priors_and_says_which_it_did_not():
-    held = {name: own.default for name, own in ri.Model.full(bent=True).parameters.items()}
+    held = {name: own.default for name, own in ri.Model.full(surface=True).parameters.items()}
     stars = [
         ri.Cluster.load(ri.simulate(150, ri.Model.full(), {"age": age}), name=f"c{age}", age=age)
         for age in (120, 400, 900)
@@ -132,3 +136,29 @@ def test_a_calibration_checks_its_priors_and_says_which_it_did_not():
     age = made["parameters"]["age_c120"]
     assert (age["prior_checked"], age["from_prior"]) == (False, None)
     assert made["cross_check"]["library"]["agrees"] is None
+
+
+def test_field_stars_set_where_braking_weakens():
+    """The clusters are too young to tell. With the field stars the truth comes back."""
+    model, rng = ri.Model.full(surface=True), np.random.default_rng(0)
+    held = {name: own.default for name, own in model.parameters.items()} | {"fraction": 0.98}
+    truth = held | {"rossby_crit": 0.75}
+
+    def drawn(count, age):
+        stars = ri.simulate(count, model, truth | {"age": age}, seed=int(age))
+        return stars.query("mass < 1.1")[["period", "mass"]]
+
+    young = [ri.Cluster.load(drawn(20, age), name=f"c{age}", age=age) for age in (50, 100, 200)]
+    old = pd.concat(drawn(15, age).assign(age=age) for age in np.linspace(2000, 7000, 8))
+    old = old.assign(age=old.age * rng.lognormal(0, 0.1, len(old)), age_err=0.1 * old.age)
+    field = ri.Cluster.load(old, name="old", columns={"age": "age"})
+    target = Target.of([*young, field], model, held | {"rossby_crit": "lognormal(1, 0.1)"})
+    found = Laplace.of(target, np.log([0.9]), 30, lambda done: None)
+    error = found.root.item()  # in ln(rossby_crit), for which the prior has 0.23
+    assert abs(found.mode.item() - np.log(0.75)) < 3 * error < 0.15
+
+
+def test_a_setting_of_an_earlier_calibration_is_ignored_with_a_warning():
+    with pytest.warns(ri.RotinferWarning, match="no longer has drift_35, bend_1"):
+        target = calibration_target(clusters(), None, {"drift_35": 0, "bend_1": 0})
+    assert "drift_35" not in target.settings

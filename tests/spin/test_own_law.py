@@ -175,6 +175,8 @@ def test_a_folder_knows_its_law_and_an_early_folder_is_recognised(monkeypatch, q
         record = json.loads(path.read_text("utf-8"))
         del record["settings"]["torque_content"]
         record.pop("probe", None)
+        record.pop("checksums", None)
+        record["format_version"] = 2
         path.write_text(json.dumps(record), "utf-8")
     monkeypatch.setattr("rotinfer.workflows.fit.draw_chain", pytest.fail)
     assert ri.fit(stars, model, out="run", ess=100).samples.equals(first.samples)

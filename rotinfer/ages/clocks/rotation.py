@@ -23,7 +23,6 @@ from rotinfer.likelihood.selection import Selection
 from rotinfer.spin.parameters import hat_functions
 from rotinfer.stellar.masses import isochrone, masses_from, with_m_dwarf_error
 from rotinfer.stellar.metallicity import FEH_RANGE, at_metallicity, equivalent_mass
-from rotinfer.stellar.structure import LEAVING_MAIN_SEQUENCE
 from rotinfer.system.histograms import located, normal_weights, normalised, reached
 from rotinfer.system.parallel import chunks, one_blas_thread, over_rows
 
@@ -121,7 +120,7 @@ def likelihoods(
         columns, bins = reached(by_mass), reached(by_period)
         by_mass = by_mass[:, columns]
         weights = (by_mass[..., None] * by_period[:, None, bins]).reshape(rows.size, -1)
-        masses, shifts, evolved = (each[..., columns] for each in places[alike.estimator[0]])
+        masses, shifts = (each[..., columns] for each in places[alike.estimator[0]])
 
         def summed(totals: Totals) -> np.ndarray:
             return np.tensordot(by_mass, totals(masses, shifts).sum(axis=0), (1, 2))
@@ -129,9 +128,6 @@ def likelihoods(
         density = np.empty((rows.size, *out.shape[1:]), np.float32)
         for node in range(feh.size):
             block = table.probabilities(masses[node], shifts[node], bins)
-            leaving = block[0] * evolved[node, ..., None]
-            block[0] -= leaving
-            block[1] += leaving
             density[:, :, node] = np.tensordot(weights, block.reshape(2, LOG_AGES.size, -1), (1, 2))
         if selection.survey and wrong:
             density[:, 1] += selection.survey.wrong_density(alike.ln_period)[
@@ -218,11 +214,10 @@ def _totals(calibration: Calibration, selection: Selection) -> tuple[Totals | No
 @lru_cache(maxsize=8)
 def _places(
     calibration: Calibration, estimator: str, lowest_feh: float, highest_feh: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Where in the table to find stars that have each of its masses at `REFERENCE_AGE`.
 
-    Returns their masses, their shifts in ln P, and the fraction that has left the main sequence and
-    so is no clock. Each has the shape (FEH_NODES in the range, LOG_AGES, masses).
+    Returns their masses and their shifts in ln P, of shape (those FEH_NODES, LOG_AGES, masses).
     """
     table, feh = (
         period_table(calibration),
@@ -235,11 +230,7 @@ def _places(
     shifts = np.tensordot(by_layer, table.shifts, 1)
     column, across = located(table.mass_position(masses), table.masses.size)
     lighter, heavier = (np.take_along_axis(shifts, column + step, axis=2) for step in (0, 1))
-    ends = [
-        at_metallicity(calibration.grid, x).last_age(m) for x, m in zip(feh, masses, strict=True)
-    ]
-    evolved = np.log(10 ** LOG_AGES[:, None] / ends) / LEAVING_MAIN_SEQUENCE
-    return masses, lighter + across * (heavier - lighter), np.clip(evolved, 0, 1).astype(np.float32)
+    return masses, lighter + across * (heavier - lighter)
 
 
 @lru_cache(maxsize=32)

@@ -37,7 +37,7 @@ from rotinfer.spin.kernels.lanes import (
     star_columns,
 )
 from rotinfer.spin.kernels.simd import HALF, ONE, ZERO, f32
-from rotinfer.spin.parameters import CORRECTION_ROSSBY
+from rotinfer.spin.parameters import MOST_ROSSBY_KNOTS
 from rotinfer.stellar.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
 from rotinfer.stellar.structure import LN_AGE, History
 
@@ -59,7 +59,6 @@ _NO_CORE = 1.0001
 #: Stands for infinity, which the kernel's arithmetic does not allow.
 NEVER = 1e9
 _LOCKED_STEP = 0.01
-_LN_CORRECTION_ROSSBY = np.log(CORRECTION_ROSSBY).astype(f32)
 _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossby number)
 # A torque that spins stars up (k_s < 0) runs away. These bounds keep it finite.
 _SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
@@ -68,6 +67,8 @@ _MIN_R, _MAX_W = f32(1e-4), f32(1e6)
 # Rows of the work array, after the torque law's three: a state, then the state being tried.
 _LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(3 * LANES, 8 * LANES, LANES)
 _TRIAL = 5 * LANES
+# Then the correction to the torque law, and its slope.
+_CORRECTION, _CORRECTION_SLOPE, _WORK_SIZE = range(13 * LANES, 16 * LANES, LANES)
 
 
 def structure_table(star: History) -> np.ndarray:
@@ -147,14 +148,16 @@ def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
             lanes[i] *= wind
         return
     for i in range(LANES):
-        ln_rossby = -lanes[LN_OMEGA + i] - ln_turnover
-        correction, slope = f32(spin.correction[0]), ZERO
-        for k in range(_LN_CORRECTION_ROSSBY.size - 1):
-            low, high = _LN_CORRECTION_ROSSBY[k], _LN_CORRECTION_ROSSBY[k + 1]
-            rise = f32(spin.correction[k + 1] - spin.correction[k]) / (high - low)
-            correction += rise * (simd.clamp(ln_rossby, low, high) - low)
-            slope += rise if low < ln_rossby <= high else ZERO
-        factor, braking = wind * simd.exp(correction), lanes[BRAKING + i]
+        lanes[_CORRECTION + i], lanes[_CORRECTION_SLOPE + i] = spin.correction, ZERO
+    for k in range(MOST_ROSSBY_KNOTS - 1):
+        low, high, rise = spin.knots[k], spin.knots[k + 1], spin.slopes[k]
+        for i in range(LANES):
+            ln_rossby = -lanes[LN_OMEGA + i] - ln_turnover
+            lanes[_CORRECTION + i] += rise * (simd.clamp(ln_rossby, low, high) - low)
+            lanes[_CORRECTION_SLOPE + i] += rise if low < ln_rossby <= high else ZERO
+    for i in range(LANES):
+        factor, slope = wind * simd.exp(lanes[_CORRECTION + i]), lanes[_CORRECTION_SLOPE + i]
+        braking = lanes[BRAKING + i]
         lanes[BRAKING + i] = factor * braking
         lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
 
@@ -348,7 +351,7 @@ def integrate(
         steps or is no longer finite, `LOST` is returned, and this begins with the indices of the
         model and the mass.
     """
-    lanes = np.empty(_LN_J + 2 * _TRIAL, f32)
+    lanes = np.empty(_WORK_SIZE, f32)
     star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
     steps = 0
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):

@@ -1,0 +1,131 @@
+"""`gyrochrones` and `history`: what a calibration says of spin through time."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import rotinfer as ri
+from rotinfer.cli.age import FIGURES, AgeSettings, Field, age_prior_text, read_calibration
+from rotinfer.cli.options import AsJson, CalibrationPath, Seed, ages_in, option
+from rotinfer.cli.output import complain, print_json, print_table, say, say_version
+from rotinfer.cli.star_options import StarOptions
+from rotinfer.io.output import check_output, write_table
+from rotinfer.system.files import to_json, write_atomic
+from rotinfer.system.progress import note
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+At = Annotated[str | None, option("MYR,MYR,...", "The ages at which to report.")]
+Out = Annotated[
+    list[Path] | None,
+    option(
+        "FILE", "Repeatable. By its suffix a table (.csv, .ecsv, .fits, .json) or a plot (.png)."
+    ),
+]
+Feh = Annotated[float | None, option("DEX", "The [Fe/H].")]
+
+
+def gyrochrones(
+    *,
+    at: At = None,
+    feh: Feh = None,
+    calibration: CalibrationPath = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give the periods of stars at some ages, against mass, temperature and colour."""
+    from rotinfer.workflows.evolution import DEFAULT_AGES
+
+    used = read_calibration(calibration)
+    _check(out)
+    table = ri.gyrochrones(ages_in(at) if at else DEFAULT_AGES, calibration=used, feh=feh or 0.0)
+    record = used.stamp | {"results": table.drop(columns=list(used.stamp)).to_dict("records")}
+    _write(out or [], table, record, "gyrochrones")
+    if as_json:
+        return print_json(record)
+    medians = table.pivot_table("period_median", "mass", "age_myr")[7::8]
+    rows = ([f"{mass:.2f}", *map(_cell, row)] for mass, row in medians.iterrows())
+    say("Median periods in days. --out FILE writes every mass, with colours and intervals.")
+    print_table(["mass", *(f"{age:g} Myr" for age in medians)], rows)
+    return say_version(calibration=used)
+
+
+def history(
+    *,
+    at: At = None,
+    settings: AgeSettings = None,
+    field: Field = False,
+    feh: Feh = None,
+    feh_err: Annotated[float | None, option("DEX", "Its error.")] = None,
+    calibration: CalibrationPath = None,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+    star: StarOptions,
+) -> None:
+    """Give one star's period, Rossby number and torque through its life."""
+    from rotinfer.catalog.single_star import one_star
+    from rotinfer.workflows.evolution import history_of
+
+    used, prior = read_calibration(calibration), age_prior_text(settings, field)
+    _check(out)
+    given = asdict(star) | {"feh": feh, "feh_err": feh_err}
+    read = one_star({name: value for name, value in given.items() if value is not None})
+    table = history_of(read, ages_in(at) if at else None, used, prior, seed)
+    age = dict(table.attrs["age"])
+    record = used.stamp | {"warnings": age.pop("warnings"), "age_myr": age}
+    record["results"] = table.drop(columns=list(used.stamp)).to_dict("records")
+    _write(out or [], table, record, "history")
+    if as_json:
+        print_json(record)
+    else:
+        names = ("period", "rossby", "torque_erg")
+        rows = (
+            [_cell(row["age_myr"]), *(cell for name in names for cell in _interval(row, name))]
+            for row in table[:: 1 if at else 5].to_dict("records")
+        )
+        print_table(["age/Myr", "period/d", "68%", "Ro/Ro_sun", "68%", "torque/erg", "68%"], rows)
+        say(
+            "",
+            "The star is now {} Myr old (68%: {} to {}).".format(
+                *map(_cell, (age["median"], *age["ci68"]))
+            ),
+        )
+        say_version(calibration=used)
+    for message in record["warnings"]:
+        complain("Warning", message)
+
+
+def _interval(row: dict[str, float], name: str) -> list[str]:
+    median, low, high = (
+        _cell(row[f"{name}_{part}"]) for part in ("median", "ci68_low", "ci68_high")
+    )
+    return [median, f"{low} to {high}"]
+
+
+def _cell(value: float) -> str:
+    """A number to three figures, or a dash for NaN."""
+    return f"{float(f'{value:.3g}'):g}" if math.isfinite(value) else "-"
+
+
+def _check(out: list[Path] | None) -> None:
+    for path in out or []:
+        check_output(path, (".json", *FIGURES))
+
+
+def _write(out: Sequence[Path], table: "pd.DataFrame", record: Any, figure: str) -> None:
+    for path in out:
+        if path.suffix.lower() in FIGURES:
+            from rotinfer.plots import evolution, style
+
+            draw: Callable[..., Any] = getattr(evolution, figure)
+            style.save(partial(draw, table), path)
+        elif path.suffix.lower() == ".json":
+            write_atomic(path, to_json(record))
+        else:
+            write_table(path, table)
+        note(f"Wrote {path}")
