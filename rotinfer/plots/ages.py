@@ -100,8 +100,10 @@ def evidence(age: GyroAge) -> Figure:
     diagrams.density(cluster, calibration.model, values, ax=right)
     if age.members is not None and (odd := age.members.outlier_probability.to_numpy() > 0.5).any():
         masses, periods = cluster.masses_at(shown)[0][odd], cluster.stars.period[odd]
-        right.plot(masses, periods, "x", color=style.RED, ms=4, label="outlier or unrelated")
-        right.legend(loc="lower right")
+        right.plot(
+            masses, periods, "o", color=style.RED, mfc="none", ms=8, label="outlier or unrelated"
+        )
+        right.legend(loc="upper right")
     right.set_title(f"The model at {myr(shown)} Myr")
     return figure
 
