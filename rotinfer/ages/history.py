@@ -14,9 +14,8 @@ from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
 from rotinfer.stellar.metallicity import usable_feh
 from rotinfer.stellar.structure import solar_rossby_period
 from rotinfer.stellar.temperatures import column
-from rotinfer.system.histograms import QUANTILE_LEVELS, normalised
+from rotinfer.system.histograms import QUANTILE_LEVELS, interval_columns, normalised
 
-_AT_LEVELS = ["ci95_low", "ci68_low", "median", "ci68_high", "ci95_high"]
 #: The masses that are tried, in standard deviations from the star's.
 _SIGMAS = np.linspace(-2.5, 2.5, 11)
 _N_AGES = 60
@@ -76,13 +75,10 @@ def histories(
         rossby[rows], torque[rows] = _state(
             spin, values.subset(rows), masses[index], ages, periods[rows]
         )
-    parts = [
-        pd.DataFrame(np.quantile(each, QUANTILE_LEVELS, axis=0).T, columns=_AT_LEVELS)
-        .iloc[:, [2, 1, 3, 0, 4]]
-        .add_prefix(f"{name}_")
-        for name, each in (("period", periods), ("rossby", rossby), ("torque_erg", torque))
-    ]
-    table = pd.concat([pd.Series(ages, name="age_myr"), *parts], axis=1)
+    columns = {"age_myr": ages}
+    for name, each in (("period", periods), ("rossby", rossby), ("torque_erg", torque)):
+        columns |= interval_columns(name, np.quantile(each, QUANTILE_LEVELS, axis=0))
+    table = pd.DataFrame(columns)
     table.loc[ages > last * (1 + 1e-9), table.columns[1:]] = np.nan
     return table
 

@@ -20,11 +20,10 @@ from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
 from rotinfer.stellar.metallicity import at_metallicity, true_mass, usable_feh
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.stellar.temperatures import column
-from rotinfer.system.histograms import QUANTILE_LEVELS, normal_weights, quantiles
+from rotinfer.system.histograms import QUANTILE_LEVELS, interval_columns, normal_weights, quantiles
 from rotinfer.system.parallel import chunks, one_blas_thread
 
 _STARS_AT_ONCE = 4000
-_AT_LEVELS = ["ci95_low", "ci68_low", "median", "ci68_high", "ci95_high"]
 #: The edges of the table's bins in ln P, and two more for the outliers that lie beyond it.
 _EDGES = np.hstack([np.log(1e-3), LN_PERIODS - BIN_WIDTH / 2, np.log([200, 1000])])
 #: Stars whose [Fe/H] rounds to the same multiple of this share their tracks.
@@ -98,7 +97,7 @@ def _summary(
     below = fraction * below + (1 - fraction) * selection.outliers_below(np.exp(edges))
     total = below[:, -1:].copy()
     periods = np.exp(quantiles(np.maximum(np.diff(below), 0), edges, QUANTILE_LEVELS))
-    table = pd.DataFrame(periods, columns=_AT_LEVELS).iloc[:, [2, 1, 3, 0, 4]].add_prefix("period_")
+    table = pd.DataFrame(interval_columns("period", periods.T))
     table.insert(0, "percentile", 100 * _at_periods(stars, edges, below / total))
     table.insert(0, "ln_density", np.nan)
     if stars.period.notna().all():

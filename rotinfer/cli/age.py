@@ -18,6 +18,7 @@ from rotinfer.cli.options import (
 )
 from rotinfer.cli.output import command_line, complain, print_json, print_table, say, say_version
 from rotinfer.cli.star_options import StarOptions
+from rotinfer.cli.table_output import FIGURES, Out, check_outputs, write_outputs
 from rotinfer.errors import InputError
 from rotinfer.io.output import check_output, write_table
 from rotinfer.system.parallel import dask_executor
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from rotinfer.results.age_table import AgeTable
 
 PRINTED_ROWS = 50
-FIGURES = (".png", ".pdf", ".svg")
 AgeSettings = Annotated[
     list[str] | None, option("age=PRIOR", "The age prior. By default it is log-uniform.", "--set")
 ]
@@ -200,21 +200,13 @@ def predict(
     survey: Survey = None,
     completeness: Completeness = None,
     calibration: CalibrationPath = None,
-    out: Annotated[
-        list[Path] | None,
-        option(
-            "FILE",
-            "Repeatable. By its suffix a table (.csv, .ecsv, .fits, .parquet, .json and more) or "
-            "a plot (.png, .pdf, .svg).",
-        ),
-    ] = None,
+    out: Out = None,
     as_json: AsJson = False,
     star: StarOptions,
     catalogue: CatalogueOptions,
 ) -> None:
     """Give the periods that stars of an age should have, and each observed star's percentile."""
     from rotinfer.catalog.single_star import one_star
-    from rotinfer.system.files import to_json, write_atomic
 
     values = {name: value for name, value in asdict(star).items() if value is not None}
     if bool(source) == bool(values):
@@ -224,24 +216,15 @@ def predict(
         (cluster,) = catalogue.load([source], needs_periods=False)
     else:
         cluster = one_star(values, needs_periods=False, **catalogue.keywords())
-    for path in out or []:
-        check_output(path, (".json", *FIGURES))
+    check_outputs(out)
     table = ri.predict(
         cluster, age, calibration=used, survey=survey, completeness=completeness
     ).drop(columns="dropped", errors="ignore")
     about = {"name": cluster.name, "age_myr": table.attrs["age_myr"], "n_stars": len(table)}
     about |= {"mean_ln_density": table.ln_density.mean(), "dropped": cluster.dropped}
     record = used.stamp | about | {"results": table.to_dict("records")}
-    for path in out or []:
-        if path.suffix.lower() in FIGURES:
-            from rotinfer.plots import ages, style
-
-            style.save(lambda: ages.figure(table), path)
-        elif path.suffix.lower() == ".json":
-            write_atomic(path, to_json(record))
-        else:
-            write_table(path, cluster.spread(table).assign(**used.stamp))
-        note(f"Wrote {path}")
+    every_row = cluster.spread(table).assign(**used.stamp)
+    write_outputs(out, every_row, record, lambda: ri.plots.ages.figure(table))
     if as_json:
         return print_json(record)
     forms = {

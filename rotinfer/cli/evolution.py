@@ -1,31 +1,17 @@
 """`gyrochrones` and `history`: what a calibration says of spin through time."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import rotinfer as ri
-from rotinfer.cli.age import FIGURES, AgeSettings, Field, age_prior_text, read_calibration
+from rotinfer.cli.age import AgeSettings, Field, age_prior_text, read_calibration
 from rotinfer.cli.options import AsJson, CalibrationPath, Seed, ages_in, option
 from rotinfer.cli.output import complain, print_json, print_table, say, say_version
 from rotinfer.cli.star_options import StarOptions
-from rotinfer.io.output import check_output, write_table
-from rotinfer.system.files import to_json, write_atomic
-from rotinfer.system.progress import note
-
-if TYPE_CHECKING:
-    import pandas as pd
+from rotinfer.cli.table_output import Out, check_outputs, write_outputs
 
 At = Annotated[str | None, option("MYR,MYR,...", "The ages at which to report.")]
-Out = Annotated[
-    list[Path] | None,
-    option(
-        "FILE", "Repeatable. By its suffix a table (.csv, .ecsv, .fits, .json) or a plot (.png)."
-    ),
-]
 Feh = Annotated[float | None, option("DEX", "The [Fe/H].")]
 
 
@@ -41,10 +27,10 @@ def gyrochrones(
     from rotinfer.workflows.evolution import DEFAULT_AGES
 
     used = read_calibration(calibration)
-    _check(out)
+    check_outputs(out)
     table = ri.gyrochrones(ages_in(at) if at else DEFAULT_AGES, calibration=used, feh=feh or 0.0)
     record = used.stamp | {"results": table.drop(columns=list(used.stamp)).to_dict("records")}
-    _write(out or [], table, record, "gyrochrones")
+    write_outputs(out, table, record, lambda: ri.plots.evolution.gyrochrones(table))
     if as_json:
         return print_json(record)
     medians = table.pivot_table("period_median", "mass", "age_myr")[7::8]
@@ -72,14 +58,14 @@ def history(
     from rotinfer.workflows.evolution import history_of
 
     used, prior = read_calibration(calibration), age_prior_text(settings, field)
-    _check(out)
+    check_outputs(out)
     given = asdict(star) | {"feh": feh, "feh_err": feh_err}
     read = one_star({name: value for name, value in given.items() if value is not None})
     table = history_of(read, ages_in(at) if at else None, used, prior, seed)
     age = dict(table.attrs["age"])
     record = used.stamp | {"warnings": age.pop("warnings"), "age_myr": age}
     record["results"] = table.drop(columns=list(used.stamp)).to_dict("records")
-    _write(out or [], table, record, "history")
+    write_outputs(out, table, record, lambda: ri.plots.evolution.history(table))
     if as_json:
         print_json(record)
     else:
@@ -110,22 +96,3 @@ def _interval(row: dict[str, float], name: str) -> list[str]:
 def _cell(value: float) -> str:
     """A number to three figures, or a dash for NaN."""
     return f"{float(f'{value:.3g}'):g}" if math.isfinite(value) else "-"
-
-
-def _check(out: list[Path] | None) -> None:
-    for path in out or []:
-        check_output(path, (".json", *FIGURES))
-
-
-def _write(out: Sequence[Path], table: "pd.DataFrame", record: Any, figure: str) -> None:
-    for path in out:
-        if path.suffix.lower() in FIGURES:
-            from rotinfer.plots import evolution, style
-
-            draw: Callable[..., Any] = getattr(evolution, figure)
-            style.save(partial(draw, table), path)
-        elif path.suffix.lower() == ".json":
-            write_atomic(path, to_json(record))
-        else:
-            write_table(path, table)
-        note(f"Wrote {path}")

@@ -1,5 +1,6 @@
 """Figures. Each function draws on `ax`, or on new axes, and returns the axes."""
 
+from rotinfer.plots import evolution as evolution
 from rotinfer.plots.ages import age_posterior, prediction
 from rotinfer.plots.diagrams import density, envelopes, mass_scales
 from rotinfer.plots.model import initial_periods, torque

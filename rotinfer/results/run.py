@@ -13,6 +13,7 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.histograms import interval_columns
 
 _LIBRARIES = (
     "numpy",
@@ -90,16 +91,16 @@ class Run:
 
     def torque_table(self) -> pd.DataFrame:
         """The size of the wind's torque in erg at 1 Gyr, by mass and Rossby number."""
-        levels = ["ci95_low", "ci68_low", "median", "ci68_high", "ci95_high"]
+        rossby = self.arrays["torque/rossby"]
         parts = [
-            pd.DataFrame(TORQUE_SUN * band.T, columns=levels)
-            .iloc[:, [2, 1, 3, 0, 4]]
-            .add_prefix("torque_erg_")
-            .set_axis(pd.MultiIndex.from_product([[float(key[7:])], self.arrays["torque/rossby"]]))
+            pd.DataFrame(
+                {"mass": float(key.removeprefix("torque/")), "rossby": rossby}
+                | interval_columns("torque_erg", TORQUE_SUN * band)
+            )
             for key, band in self.arrays.items()
             if key.startswith("torque/") and band.ndim == 2
         ]
-        return pd.concat(parts).rename_axis(["mass", "rossby"]).reset_index()
+        return pd.concat(parts, ignore_index=True)
 
 
 def versions() -> dict[str, str]:

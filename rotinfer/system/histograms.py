@@ -7,6 +7,18 @@ QUANTILE_LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
 _REACH = 3.5
 
 
+def interval_columns(name: str, at_levels: np.ndarray) -> dict[str, np.ndarray]:
+    """Values of shape (`QUANTILE_LEVELS`, rows) as the columns NAME_median, NAME_ci68_low, ..."""
+    low95, low68, median, high68, high95 = at_levels
+    return {
+        f"{name}_median": median,
+        f"{name}_ci68_low": low68,
+        f"{name}_ci68_high": high68,
+        f"{name}_ci95_low": low95,
+        f"{name}_ci95_high": high95,
+    }
+
+
 def centres(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
