@@ -52,11 +52,8 @@ _PRIORS = {
     **dict.fromkeys(CORRECTION_SURFACE.parameters, "normal(0, 0.5)"),
 }
 #: The widths of the normal priors on the step from one knot to the next.
-_CURVE_STEP, _INITIAL_STEP, _SURFACE_STEP = (
-    0.3,
-    0.7,
-    0.5,
-)  #: The parameters that calibrations of format 2 had, and that a script may still set.
+_CURVE_STEP, _INITIAL_STEP, _SURFACE_STEP = 0.3, 0.7, 0.5
+#: The parameters that calibrations of format 2 had, and that a script may still set.
 _RETIRED = re.compile(r"drift(_\d+)?|bend_\d|p(_s)?_m\d{3}")
 
 

@@ -40,6 +40,11 @@ _EXCESS, _EXCESS_SPREAD = 0.45, 0.2
 _SINGLE, _TAIL, _BINARY = range(3)
 #: A period limit this many sigmas away is ignored, which loses under 1e-4 of a density.
 _FAR, _FAR_IN_TAIL = f32(3.7), f32(2.8)
+#: A star's density is a sum over masses: their offsets in standard deviations, and their weights.
+#: The variance in mass that they leave over is carried into ln P along a straight line. One line
+#: fails where the periods turn sharply with mass, as they do under a calibration's torque surface.
+_ONE_MASS = np.array([[0], [1]], f32)
+_THREE_MASSES = np.array([[0, -1.35, 1.35], [0.54, 0.23, 0.23]], f32)
 
 
 class MixtureDensity(SmoothDensity):
@@ -50,6 +55,7 @@ class MixtureDensity(SmoothDensity):
         self._record = np.dtype([*scalars, ("initial_knots", float, len(knots))])
         unfitted = upper_sco() if model.initial == "fitted" else model.initial_distribution
         self._initial = presets.initial_period_tables(unfitted, self.masses, LANES)
+        self._mass_nodes = _THREE_MASSES if model.surface else _ONE_MASS
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
             values, errors = self._measured
@@ -83,6 +89,7 @@ class MixtureDensity(SmoothDensity):
             self._ln_last_age,
             self._skipped,
             *self.selection.limits,
+            self._mass_nodes,
             out,
         )
         return out
@@ -90,9 +97,7 @@ class MixtureDensity(SmoothDensity):
     def in_bins(
         self, tracks: np.ndarray, population: np.void, masses: np.ndarray, ln_periods: np.ndarray
     ) -> np.ndarray:
-        """`ln_density` carries a scatter in mass into ln P along a straight line, which fails where
-        the scatter is large or the periods turn sharply. Here the large ones are summed over.
-        """
+        """Here the large scatters in mass are summed over finely, unlike in `ln_density`."""
         age, table = population["age"], np.empty((self.masses.size - 1, TABLE_WIDTH), f32)
         tail, locked, growth = _at_age(population)
         unlocked, step = population.copy(), ln_periods[1] - ln_periods[0]
@@ -137,6 +142,7 @@ class MixtureDensity(SmoothDensity):
             masses,
             self._ln_last_age,
             self._skipped,
+            self._mass_nodes,
             stars,
             noise,
         )
@@ -239,6 +245,23 @@ def _fill_blur(
         )
 
 
+@simd.inline
+def _variance_left_over(mass_nodes: np.ndarray) -> f32:
+    left_over = ONE
+    for node in range(mass_nodes.shape[1]):
+        left_over -= mass_nodes[1, node] * mass_nodes[0, node] ** 2
+    return f32(left_over)
+
+
+@simd.inline
+def _place(blur: np.ndarray, star: int, sigmas: f32, skipped: int, n_steps: int) -> tuple[int, f32]:
+    """`segments.place` for a mass `sigmas` away from a star's own, kept within the grid."""
+    own, step = blur[0, star], f32(MASS_STEP)
+    lightest, heaviest = min(own, step * f32(skipped + 1)), step * f32(skipped + 1 + n_steps)
+    mass = own + sigmas * step * np.sqrt(blur[1, star])
+    return segments.place(min(max(mass, lightest), max(heaviest, own)), skipped, n_steps)
+
+
 @simd.kernel
 def _ln_density(
     tracks: np.ndarray,
@@ -251,6 +274,7 @@ def _ln_density(
     skipped: int,
     shortest: float,
     longest: float,
+    mass_nodes: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill `out[model, star]` with ln rho', for periods from `shortest` to `longest` days.
@@ -272,7 +296,7 @@ def _ln_density(
     per_mass = f32(1 / (MASS_STEP * n_steps))
     ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
     table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
-    steps = np.empty(n_stars, np.uint32)
+    steps, left_over = np.empty(n_stars, np.uint32), _variance_left_over(mass_nodes)
     ts, rho, seen, fractions = np.empty((4, n_stars), f32)
     for model in range(len(tracks)):
         values = population[model]
@@ -285,22 +309,24 @@ def _ln_density(
                 continue
             far = _FAR_IN_TAIL if part == _TAIL else _FAR
             _fill_blur(values, part, stars, mass_tables, ln_last_age, skipped, blur)
-            for star in range(n_stars):
-                steps[star], ts[star] = segments.place(blur[0, star], skipped, n_steps)
-            for star in range(n_stars):
-                row, t, ln_period = table[steps[star]], ts[star], stars[LN_PERIOD, star]
-                rho[star] += weight * segments.summed(
-                    row, t, blur[2, star], blur[1, star], ln_period
-                )
-            for star in range(n_stars):
-                row, t = table[steps[star]], ts[star]
-                seen[star] += weight * segments.seen_part(
-                    row, t, blur[2, star], blur[1, star], ln_low, ln_high, far
-                )
-                if part == _SINGLE:
-                    fractions[star] = segments.star_fraction(
-                        stars, star, steps[star], t, ln_last_age, ln_age, fraction
+            for node in range(mass_nodes.shape[1]):
+                offset, share = mass_nodes[0, node], weight * mass_nodes[1, node]
+                for star in range(n_stars):
+                    steps[star], ts[star] = _place(blur, star, offset, skipped, n_steps)
+                for star in range(n_stars):
+                    row, t, ln_period = table[steps[star]], ts[star], stars[LN_PERIOD, star]
+                    rho[star] += share * segments.summed(
+                        row, t, blur[2, star], left_over * blur[1, star], ln_period
                     )
+                for star in range(n_stars):
+                    row, t = table[steps[star]], ts[star]
+                    seen[star] += share * segments.seen_part(
+                        row, t, blur[2, star], left_over * blur[1, star], ln_low, ln_high, far
+                    )
+                    if part == _SINGLE and node == 0:
+                        fractions[star] = segments.star_fraction(
+                            stars, star, steps[star], t, ln_last_age, ln_age, fraction
+                        )
         for star in range(n_stars):
             per_day = rho[star] * simd.exp(-stars[LN_PERIOD, star]) * per_mass
             out[model, star] = segments.ln_mixed(
@@ -317,6 +343,7 @@ def _draw(
     mass_tables: Any,
     ln_last_age: np.ndarray,
     skipped: int,
+    mass_nodes: np.ndarray,
     chosen: np.ndarray,
     noise: np.ndarray,
 ) -> np.ndarray:
@@ -325,18 +352,19 @@ def _draw(
     table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, stars.shape[1]), f32)
     ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
     _tabulate(tracks, population, initial, table)
-    below = 0.0
+    below, left_over = 0.0, _variance_left_over(mass_nodes)
     for part in range(3):
         _fill_blur(population, part, stars, mass_tables, ln_last_age, skipped, blur)
-        for i, star in enumerate(chosen):
-            step, t = segments.place(blur[0, star], skipped, n_steps)
-            if noise[i, 0] >= below:
-                out[0, i] = segments.drawn(
-                    table[step], t, blur[2, star], blur[1, star], noise[i, 1:]
-                )
-            if part == _SINGLE:
-                out[1, i] = segments.star_fraction(
-                    stars, star, step, t, ln_last_age, ln_age, fraction
-                )
-        below += _part_weight(population, part)
+        for node in range(mass_nodes.shape[1]):
+            for i, star in enumerate(chosen):
+                step, t = _place(blur, star, mass_nodes[0, node], skipped, n_steps)
+                if noise[i, 0] >= below:
+                    out[0, i] = segments.drawn(
+                        table[step], t, blur[2, star], left_over * blur[1, star], noise[i, 1:]
+                    )
+                if part == _SINGLE and node == 0:
+                    out[1, i] = segments.star_fraction(
+                        stars, star, step, t, ln_last_age, ln_age, fraction
+                    )
+            below += _part_weight(population, part) * mass_nodes[1, node]
     return out

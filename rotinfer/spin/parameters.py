@@ -208,9 +208,10 @@ MOST_ROSSBY_KNOTS = 10
 CORRECTION_CURVE = TorqueCorrection(
     (1.0,), (0.01, 0.03, 0.07, 0.15, 0.3, 0.55, 1.0), name_format="bend_{knot}"
 )
-#: The correction of `Model(surface=True)`, which a calibration fits.
+#: The correction of `Model(surface=True)`, which a calibration fits. Its Rossby numbers lie closest
+#: on the slow sequence, where the periods have little scatter and so resolve the torque.
 CORRECTION_SURFACE = TorqueCorrection(
     (0.15, 0.3, 0.4, 0.55, 0.75, 1.0, 1.25),
-    tuple(np.geomspace(0.004, 1.2, MOST_ROSSBY_KNOTS)),
+    (0.007, 0.025, 0.06, 0.1, 0.15, 0.21, 0.3, 0.43, 0.62, 1.0),
     name_format="torque_m{mass:03.0f}_{knot}",
 )

@@ -8,6 +8,7 @@ import rotinfer as ri
 from rotinfer.inference.optimizer import derivatives
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.results.calibrations import bundled_calibration
 from rotinfer.spin.parameters import Values
 
 FULL = ri.Model.full()
@@ -171,3 +172,18 @@ def test_the_default_model_says_that_it_ignores_a_column_of_feh():
         assert ri.tau2(stars.assign(feh=0.3), values={"age": 600}) == ri.tau2(
             stars, values={"age": 600}
         )
+
+
+def test_a_calibrations_density_follows_a_sharp_turn_in_mass():
+    """Near the fully convective boundary, against a sum over many exact masses."""
+    bundled = bundled_calibration()
+    values = bundled.draws.median()[list(bundled.model.parameters)].to_dict() | {"age": 665}
+    periods, offsets = np.geomspace(0.5, 25, 12), np.linspace(-3, 3, 31)
+
+    def density(mass, error):
+        stars = {"period": periods, "mass": [mass] * 12, "mass_err": [error] * 12}
+        return np.exp(-ri.tau2_per_star(stars, bundled.model, values).tau2.to_numpy() / 2)
+
+    each = [density(0.36 + 0.045 * z, 0) for z in offsets]
+    summed = np.average(each, axis=0, weights=np.exp(-(offsets**2) / 2))
+    assert density(0.36, 0.045) == pytest.approx(summed, rel=0.15)
