@@ -11,8 +11,8 @@ at their own ages, and has m = drift log10(t / 4570 Myr). Format 2 had a curve i
 import numpy as np
 
 from rotinfer.spin.parameters import Parameter, Values, hat_functions
+from rotinfer.stellar.constants import SUN_AGE
 
-SUN_AGE = 4570.0
 #: The prior on `systematic` is centred on how far one cluster's age moves between mass estimators,
 #: which a calibration with one estimator for each cluster cannot see.
 CLUSTER_TERM = {

@@ -10,20 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from rotinfer.calibration.cluster_term import CLUSTER_TERM, SUN_AGE, track_ages
+from rotinfer.calibration.cluster_term import CLUSTER_TERM, track_ages
 from rotinfer.catalog.bundled import calibration_clusters
-from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import InputError, option_text
 from rotinfer.inference.target import Target
-from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.priors import Prior, parse
 from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
-from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.likelihood.sun import is_sun, sun
 from rotinfer.spin.parameters import Parameter
 
-SUN_PERIOD, SUN_TEFF = 25.4, 5772.0
 #: What a calibration samples that a plain fit keeps fixed.
 _FREED = {
     "coupling_spin": "uniform(-1, 3)",
@@ -34,37 +32,6 @@ _FREED = {
 _MIN_CLUSTERS = 3
 #: The `systematic` of the stand-in priors from which the search for the ages starts.
 _NOMINAL = 0.12
-
-
-def sun() -> Cluster:
-    """The Sun as a cluster of one star."""
-    return Cluster.load({"period": [SUN_PERIOD], "teff": [SUN_TEFF]}, name="sun", age=SUN_AGE)
-
-
-class SolarAnchor(SmoothDensity):
-    """A Gaussian in the median ln P of the model's solar twins, in place of a density.
-
-    As one star among thousands, the Sun would be outvoted.
-    """
-
-    def __init__(self, cluster: Cluster, model: Model) -> None:
-        super().__init__(cluster, model)
-        self.size, self._tolerance = 2, model.recipe.solar_tolerance
-        mass, size = cluster.stars.mass.to_numpy(), self.initial_periods.size
-        across_masses = np.maximum(1 - abs(self.masses - mass) / np.diff(self.masses)[0], 0)
-        median = np.interp(
-            0.5, model.initial_distribution.cumulative(mass, size)[0], np.arange(size)
-        )
-        weights = np.outer(across_masses, np.maximum(1 - abs(np.arange(size) - median), 0))
-        self._near = np.flatnonzero(weights)
-        self._weights = weights.ravel()[self._near]
-
-    def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
-        near = tracks.reshape(len(tracks), -1)[:, self._near]
-        residual = (near * self._weights).sum(axis=1, keepdims=True) - np.log(SUN_PERIOD)
-        z = residual / self._tolerance
-        # Two terms that add up to -z^2/2, split so that their squared slopes give its curvature.
-        return (-(z**2) / 4 + z * [0.5**0.5, -(0.5**0.5)]).astype(np.float32)
 
 
 class CalibrationTarget(Target):
@@ -85,6 +52,10 @@ class CalibrationTarget(Target):
         ages, self._widths = np.array(list(true_ages.values())).T
         self._log_true = np.log10(ages)
 
+    @property
+    def reported(self) -> list[int]:
+        return [i for i, each in enumerate(self.likelihood.samples) if not is_sun(each)]
+
     @staticmethod
     def default_clusters() -> list[Cluster]:
         """The bundled clusters."""
@@ -92,14 +63,13 @@ class CalibrationTarget(Target):
 
     @classmethod
     def of(cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None) -> Self:
-        clusters = as_clusters(clusters, model)
+        clusters = [each for each in as_clusters(clusters, model) if not is_sun(each)]
         model = replace(as_model(model or Model(interior="two-zone")), weighting="capped")
         if sum(not is_field_sample(each) for each in clusters) < _MIN_CLUSTERS:
             raise InputError(f"A calibration needs at least {_MIN_CLUSTERS} clusters.")
         if model.likelihood != "smooth":
             raise InputError("A calibration needs the smooth likelihood.")
         likelihood = Likelihood([*clusters, sun()], model)
-        likelihood.densities[-1] = SolarAnchor(likelihood.clusters[-1], model)
         parameters = cls._freed(likelihood)
         given = read_settings(priors, parameters, likelihood.clusters)
         true_ages = {}

@@ -10,13 +10,13 @@ import numpy as np
 from rotinfer.calibration.cluster_term import CLUSTER_TERM
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import bundled_clusters, calibration_clusters
-from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import warn
 from rotinfer.likelihood import presets
-from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, cluster_weight
 from rotinfer.likelihood.settings import Clusters, as_clusters, by_name
+from rotinfer.likelihood.sun import is_sun
 from rotinfer.spin.parameters import CORRECTION_SURFACE, Parameter
 
 #: The most stars that a cluster counts for. The full model fits a cluster better than that of
@@ -83,7 +83,12 @@ class FullCalibrationTarget(CalibrationTarget):
         priors = by_name(priors)
         if retired := [name for name in priors if _RETIRED.fullmatch(name)]:
             warn(f"A calibration no longer has {', '.join(retired)}, so that setting is ignored.")
-        target = super().of(clusters, model, {n: priors[n] for n in priors if n not in retired})
+        return cls.under(model, clusters, {n: priors[n] for n in priors if n not in retired})
+
+    @classmethod
+    def under(cls, model: Model, clusters: Clusters, priors: Mapping[str, Any]) -> Self:
+        """The target for exactly this model, with or without a torque surface."""
+        target = super().of(clusters, model, priors)
         for index, cluster in enumerate(target.likelihood.clusters):
             target.likelihood.weights[index] = cluster_weight("capped", len(cluster), _MOST_STARS)
         return target
@@ -103,8 +108,10 @@ class FullCalibrationTarget(CalibrationTarget):
 
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         every, model = self.completed(values), self.likelihood.model
-        surface = CORRECTION_SURFACE.at_knots(every) / _SURFACE_STEP
-        steps = [np.diff(surface, axis=axis).reshape(len(every), -1) for axis in (1, 2)]
+        steps = []
+        if model.surface:
+            surface = CORRECTION_SURFACE.at_knots(every) / _SURFACE_STEP
+            steps += [np.diff(surface, axis=axis).reshape(len(every), -1) for axis in (1, 2)]
         for curve in model.spin.curves:
             knots = np.insert(every.packed(curve.names), curve.knots.index(1), 0, axis=1)
             steps.append(np.diff(knots) / _CURVE_STEP)
@@ -134,6 +141,6 @@ def calibration_target(
     model = as_model(model or Model.full())
     kind = FullCalibrationTarget if model.recipe.calibrates_all else CalibrationTarget
     given = [] if clusters is None else as_clusters(clusters, model)
-    if all(map(is_field_sample, given)):
+    if all(is_field_sample(each) or is_sun(each) for each in given):
         given = [*kind.default_clusters(), *given]
     return kind.of(given, model, priors)

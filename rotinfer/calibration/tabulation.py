@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rotinfer.calibration.calibration import Calibration
-from rotinfer.calibration.cluster_term import SUN_AGE, track_ages
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.calibration.period_table import (
     COARSE,
     FEH,
@@ -19,6 +19,7 @@ from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
 from rotinfer.catalog.bundled import bundled_name
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.spin.parameters import Values, hat_functions
+from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.files import read_arrays
 from rotinfer.system.parallel import one_blas_thread, over_rows

@@ -22,14 +22,22 @@ _OTHER_NAMES = {
 }
 
 
+SUN = "sun"
+
+
 @cache
-def bundled_clusters() -> dict[str, dict[str, Any]]:
-    """Each cluster's entry in `data/clusters.toml`, youngest first, with its file's `path`."""
+def bundled_tables() -> dict[str, dict[str, Any]]:
+    """Each entry of `data/clusters.toml`, with its file's `path`."""
     entries = tomllib.loads((_DATA / "clusters.toml").read_text(encoding="utf-8"))
     return {
         name: entry | {"path": _DATA / "clusters" / f"{entry.get('table', name)}.csv"}
         for name, entry in entries.items()
     }
+
+
+def bundled_clusters() -> dict[str, dict[str, Any]]:
+    """The entries of the clusters, youngest first."""
+    return {name: entry for name, entry in bundled_tables().items() if name != SUN}
 
 
 def calibration_clusters() -> list[str]:
@@ -40,7 +48,7 @@ def calibration_clusters() -> list[str]:
 @lru_cache(maxsize=256)
 def bundled_name(text: str) -> str | None:
     """The bundled name that `text` spells, whatever its case, spaces and hyphens."""
-    names = {_letters(name): name for name in bundled_clusters()}
+    names = {_letters(name): name for name in bundled_tables()}
     return names.get(_letters(text))
 
 

@@ -265,6 +265,11 @@ def source_name(source: Any) -> str:
     return str(locate(source)[1].get("name", "systems"))
 
 
+def is_field_sample(cluster: Cluster) -> bool:
+    """Whether the stars have their own ages, or are in systems, and so do not share one age."""
+    return "age" in cluster.stars or "system" in cluster.stars
+
+
 def from_frame(cluster: Cluster) -> bool:
     """Whether the stars came from a table in memory, whose rows a result should keep."""
     origin = _origin_of(cluster)
@@ -272,7 +277,10 @@ def from_frame(cluster: Cluster) -> bool:
 
 
 def without_stars(cluster: Cluster, which: np.ndarray, reason: str) -> Cluster:
-    """The cluster, once the stars of this mask are dropped and counted."""
+    """The cluster, once the stars of this mask are dropped, counted and warned of."""
+    if which.all():
+        raise InputError(f"No usable star in {cluster.name}: {reason}.")
+    warn(f"{which.sum()} stars of {cluster.name} are dropped: {reason}.")
     origin = _origin_of(cluster)
     return replace(
         cluster,
@@ -291,7 +299,8 @@ def _origin_of(cluster: Cluster) -> Origin | None:
 def fingerprint(cluster: Cluster) -> str:
     """A digest of everything about a cluster that a likelihood reads."""
     read = ["period", "period_err", "membership", cluster.route, f"{cluster.route}_err"]
-    read += [name for name in ("age", "age_err", "system") if name in cluster.stars]
+    if is_field_sample(cluster):
+        read += [name for name in ("age", "age_err", "system", "feh") if name in cluster.stars]
     numbers = np.ascontiguousarray(cluster.stars[read].to_numpy(dtype=np.float32))
     return digest(cluster.route, numbers, cluster.min_period, cluster.max_period)
 

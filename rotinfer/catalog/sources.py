@@ -1,14 +1,14 @@
 """From what the user names to one table: a bundled cluster, a file, or a table in memory."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.bundled import bundled_clusters, bundled_name
+from rotinfer.catalog.bundled import bundled_name, bundled_tables
 from rotinfer.catalog.photometry import Photometry
 from rotinfer.catalog.row_filter import matching_rows
 from rotinfer.columns.assignment import Columns
@@ -26,13 +26,13 @@ def locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
         return None, {}
     name = bundled_name(source) if isinstance(source, str) else None
     if name is not None:
-        entry = bundled_clusters()[name]
+        entry = bundled_tables()[name]
         return entry["path"], entry | {"name": name}
     path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"There is no file {source}.")
-        raise InputError(f"{unknown('cluster', str(source), bundled_clusters())} Or give a file.")
+        raise InputError(f"{unknown('cluster', str(source), bundled_tables())} Or give a file.")
     return path, {"name": Path(path.name.removesuffix(".gz")).stem}
 
 
@@ -68,6 +68,17 @@ def read_file(
             f"and only {labels[best[0]]} is read. Choose with {option_text('table', 'NAME')}."
         )
     return tables[best[0]], checksum
+
+
+def lacking(files: Sequence[str], column: str | None, which: str | int | None) -> list[str]:
+    """Those of several files that have no such column, provided that another of them has it."""
+    without = []
+    for file in files if column and len(files) > 1 else ():
+        try:
+            read_file(Path(file).expanduser(), which=which)[0].find(column or "")
+        except (InputError, OSError):
+            without.append(file)
+    return without if len(without) < len(files) else []
 
 
 def _merit(table: Table, chosen: Mapping[str, str | int | None]) -> tuple[bool, bool]:

@@ -11,6 +11,7 @@ from rotinfer.cli.age import read_calibration
 from rotinfer.cli.options import (
     BUILT_IN_INITIAL_PERIODS,
     AsJson,
+    By,
     CalibrationPath,
     CatalogueOptions,
     MaxPeriod,
@@ -37,6 +38,7 @@ from rotinfer.system.text import csv
 def grid(
     sources: Sources,
     *,
+    by: By = None,
     settings: Settings = None,
     out: Annotated[
         Path | None, option("DIR", "Store the cube here, and draw its surfaces.")
@@ -50,7 +52,7 @@ def grid(
     """Compute tau^2 on a grid of parameters, by default that of Breimann et al. (2021)."""
     from rotinfer.likelihood.settings import age_names
 
-    built, clusters = model_and_clusters(sources, model, catalogue)
+    built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     if out:
         from rotinfer.report.grid import check_free, write_grid
 
@@ -66,7 +68,7 @@ def grid(
         write_grid(result, out)
         note(f"Wrote {out}")
     if as_json:
-        ages = dict(zip(result.clusters, map(best.get, age_names(clusters)), strict=True))
+        ages = dict(zip(result.clusters, map(best.get, age_names(clusters)), strict=False))
         about = {"n_stars": result.n_stars, "n_cells": result.tau2.size}
         print_json(about | {"best": {"age": ages} | best, "axes": result.axes})
     else:
@@ -81,6 +83,7 @@ def grid(
 def tau2(
     sources: Sources,
     *,
+    by: By = None,
     settings: Settings = None,
     out: Annotated[Path | None, option("FILE", "Write each star's tau^2 as a table.")] = None,
     as_json: AsJson = False,
@@ -88,7 +91,7 @@ def tau2(
     catalogue: CatalogueOptions,
 ) -> None:
     """Evaluate tau^2 once."""
-    built, clusters = model_and_clusters(sources, model, catalogue)
+    built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     check_output(out)
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
     total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]

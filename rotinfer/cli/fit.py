@@ -72,13 +72,13 @@ def run_name(clusters: Sequence["Cluster"]) -> str:
 def fit(
     sources: Sources,
     *,
+    by: By = None,
     settings: Settings = None,
     systematics: Annotated[
         bool,
         option(
             None,
-            "Also estimate systematic errors, from the mass scale, the initial periods and the "
-            "outlier fraction.",
+            "Also estimate systematic errors, by repeating the fit under other assumptions.",
             "--systematics",
         ),
     ] = False,
@@ -92,7 +92,7 @@ def fit(
     """
     from rotinfer.inference.target import Target
 
-    built, clusters = model_and_clusters(sources, model, catalogue)
+    built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     target = Target.of(clusters, built, pairs("--set", settings))
     _sample(target, run_name(clusters), run, systematics=systematics)
 
@@ -219,6 +219,11 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
     rows = [
         [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
         for name, entry in without_knots(summary["parameters"]).items()
+    ]
+    rows += [
+        [name, *(form.format(**rounded(entry)) for form in forms), "", "", ""]
+        for name, entry in summary.get("derived", {}).items()
+        if entry
     ]
     print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"

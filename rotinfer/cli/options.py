@@ -34,7 +34,8 @@ CalibrationPath = Annotated[
     option("DIR", "Your own run folder, or one that is included: bundled, d67a085, 4c7945d."),
 ]
 By = Annotated[
-    str | None, option("COLUMN", "The stars that this column gives one name share an unknown age.")
+    str | None,
+    option("COLUMN", "The column that names each star's wide binary, whose age is unknown."),
 ]
 MinPeriod = Annotated[float | None, option("DAYS", "The shortest period that could be detected.")]
 MaxPeriod = Annotated[float | None, option("DAYS", "The longest period that could be detected.")]
@@ -90,13 +91,23 @@ class CatalogueOptions:
         `systems` is the column that groups each file's stars, such as into wide binaries.
         """
         from rotinfer.catalog.cluster import as_systems, load_groups, source_name
+        from rotinfer.catalog.sources import lacking
         from rotinfer.cli.output import tell_how_read
 
         any_file = any(map(is_file, sources)) or initial not in BUILT_IN_INITIAL_PERIODS
-        clusters = []
+        files, clusters = list(filter(is_file, sources)), []
+        if systems and not files:
+            raise InputError("--by names a column of your own file, but no file is given.")
+        # Files of clusters, of field stars and of binaries can be given together.
+        age, table = pairs("--column", self.column).get("age"), self.table
+        without_ages, without_systems = (lacking(files, name, table) for name in (age, systems))
         for source in sources:
             keywords = self.keywords() if is_file(source) or not any_file else {}
-            by: dict[str, Any] = {"by": systems} if systems and is_file(source) else {}
+            if source in without_ages:
+                named = keywords["columns"].items()
+                keywords["columns"] = {r: c for r, c in named if r not in ("age", "age_err")}
+            has_systems = systems and source in files and source not in without_systems
+            by: dict[str, Any] = {"by": systems} if has_systems else {}
             groups = load_groups(source, **keywords, **more, **by)
             tell_how_read(*groups, name=source if len(groups) > 1 else None)
             clusters += [as_systems(groups, source_name(source))] if by else groups

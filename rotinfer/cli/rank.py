@@ -7,6 +7,7 @@ import typer
 
 from rotinfer.cli.fit import NOT_CONVERGED, RUNS, RunOptions, run_name
 from rotinfer.cli.options import (
+    By,
     CatalogueOptions,
     ModelOptions,
     Settings,
@@ -38,6 +39,7 @@ def rank(
         list[str] | None,
         option("shape|ages", "Repeatable. Also sample the laws' shapes, or the clusters' ages."),
     ] = None,
+    by: By = None,
     settings: Settings = None,
     run: RunOptions,
     model: SharedModelOptions,
@@ -55,7 +57,7 @@ def rank(
     from rotinfer.workflows.candidates import candidate_models, freed
     from rotinfer.workflows.ranking import run_ranking
 
-    built, clusters = model_and_clusters(sources, model, catalogue)
+    built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     models, priors = candidate_models(torques or None, built), pairs("--set", settings)
     # The laws are left out of the name, so that a longer list finds the fits of a shorter one.
     stars = [(cluster.name, cluster.age, fingerprint(cluster)) for cluster in clusters]

@@ -161,7 +161,7 @@ def grid_search(
         fixed={name: value for name, value in values.items() if name not in axes},
         tau2=tau2.reshape(shape),
         n_stars=likelihood.n_stars,
-        clusters=[cluster.name for cluster in likelihood.clusters],
+        clusters=[cluster.name for cluster in likelihood.samples],
         model=model_settings(likelihood.model),
     )
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rotinfer.errors import InputError
 from rotinfer.inference.surrogate import Surrogate
@@ -59,13 +58,19 @@ class LogPosterior:
         """The number of free parameters."""
         return len(self.names)
 
-    def __call__(self, values: ArrayLike) -> Any:
-        """The log-posterior, which is -inf outside the priors.
+    @property
+    def bounds(self) -> np.ndarray:
+        """The lowest and highest value that each prior allows, shape (ndim, 2)."""
+        return np.array([(each.low, each.high) for each in self._target.prior.priors.values()])
+
+    def __call__(self, values: Any) -> Any:
+        """`log_prior` plus `log_likelihood`. It is -inf outside the priors.
 
         Parameters
         ----------
-        values : array, shape (ndim,) or (walkers, ndim)
+        values : array of shape (ndim,) or (walkers, ndim), or dict
             Of `names`: Quantities, or numbers in the units of `Model.parameters` and ages in Myr.
+            A dict has a number or an array for each name.
 
         Returns
         -------
@@ -77,19 +82,86 @@ class LogPosterior:
         >>> ln_posterior([[2.0], [9.0]]) > -np.inf
         array([ True, False])
         """
-        values = self._plain(values)
-        rows = np.atleast_2d(np.asarray(values, dtype=float))
-        if rows.ndim != 2 or rows.shape[1] != self.ndim:
-            raise InputError(
-                f"Expected the values of {self.names}, but got shape {np.shape(values)}."
-            )
-        prior = self._target.prior
-        points = prior.points(rows)
-        density = self._surrogate.log_density if self._library else self._target
-        possible = np.isfinite(rows).all(axis=1) & (rows[:, prior.in_logs] > 0).all(axis=1)
+        rows, is_single = self._rows(values)
+        total = self._log_prior(rows)
+        inside = np.isfinite(total)
+        total[inside] += self._log_likelihood(rows[inside])
+        return float(total[0]) if is_single else total
+
+    def log_likelihood(self, values: Any) -> Any:
+        """-tau^2/2, whatever the priors. It is -inf at values that the physics does not allow.
+
+        Parameters
+        ----------
+        values : array of shape (ndim,) or (walkers, ndim), or dict
+            As for a call.
+
+        Returns
+        -------
+        float, or numpy.ndarray of shape (walkers,)
+
+        Examples
+        --------
+        >>> held = {"k_s": 450, "p_s": 0, "age": 1400}
+        >>> round(-2 * ri.LogPosterior("ngc752", priors=held).log_likelihood({"p": 2}))
+        103
+        """
+        rows, is_single = self._rows(values)
+        allowed = [self._target.likelihood.parameters[name] for name in self.names]
+        low, high = np.transpose([(each.low, each.high) for each in allowed])
+        possible = (np.isfinite(rows) & (rows >= low) & (rows <= high)).all(axis=1)
         total = np.full(len(rows), -np.inf)
-        total[possible] = density(points[possible]) - (points[possible] * prior.in_logs).sum(axis=1)
-        return total if np.ndim(values) == 2 else float(total[0])
+        total[possible] = self._log_likelihood(rows[possible])
+        return float(total[0]) if is_single else total
+
+    def log_prior(self, values: Any) -> Any:
+        """ln of the normalised prior density, per unit of each parameter.
+
+        Parameters
+        ----------
+        values : array of shape (ndim,) or (walkers, ndim), or dict
+            As for a call.
+
+        Returns
+        -------
+        float, or numpy.ndarray of shape (walkers,)
+
+        Examples
+        --------
+        >>> priors = {"k_s": 100, "p_s": 0, "p": (1, 3), "age": 1400}
+        >>> round(float(np.exp(ri.LogPosterior("ngc752", priors=priors).log_prior([2]))), 3)
+        0.5
+        """
+        rows, is_single = self._rows(values)
+        total = self._log_prior(rows)
+        return float(total[0]) if is_single else total
+
+    def prior_transform(self, fractions: Any) -> Any:
+        """From the unit cube to the priors, as a nested sampler needs.
+
+        Parameters
+        ----------
+        fractions : array of shape (ndim,) or (points, ndim), or dict
+            For each parameter, the part of its prior that lies below the wanted value.
+
+        Returns
+        -------
+        numpy.ndarray or dict
+            The values, in the form that was given.
+
+        Examples
+        --------
+        >>> priors = {"k_s": 100, "p_s": 0, "p": (1, 3), "age": 1400}
+        >>> ri.LogPosterior("ngc752", priors=priors).prior_transform([0.25])
+        array([1.5])
+        """
+        rows, is_single = self._rows(fractions)
+        if not ((rows >= 0) & (rows <= 1)).all():
+            raise InputError("prior_transform takes fractions from 0 to 1.")
+        priors = self._target.prior.priors.values()
+        values = np.array([each.quantile(x) for each, x in zip(priors, rows.T, strict=True)])
+        values = values[:, 0] if is_single else values
+        return dict(zip(self.names, values, strict=True)) if _by_name(fractions) else values.T
 
     def start(self, n_walkers: int, *, seed: int = 0) -> np.ndarray:
         """Starting values on the posterior.
@@ -114,19 +186,53 @@ class LogPosterior:
         count, rng = whole_number(n_walkers, "n_walkers"), random_generator(seed)
         return self._target.prior.values(self._surrogate.start(count, rng))
 
+    def _log_prior(self, rows: np.ndarray) -> np.ndarray:
+        prior = self._target.prior
+        possible = np.isfinite(rows).all(axis=1) & (rows[:, prior.in_logs] > 0).all(axis=1)
+        points, total = prior.points(rows[possible]), np.full(len(rows), -np.inf)
+        jacobian = (points * prior.in_logs).sum(axis=1)
+        total[possible] = prior.log_density(points, rows[possible]) - jacobian
+        return total
+
+    def _log_likelihood(self, rows: np.ndarray) -> np.ndarray:
+        if not len(rows):
+            return np.empty(0)
+        source = self._surrogate if self._library and self._surrogate.libraries else None
+        return -0.5 * self._target.likelihood.tau2(self._target.completed(rows), source)
+
+    def _rows(self, values: Any) -> tuple[np.ndarray, bool]:
+        """What was given, with the shape (rows, ndim), and whether it was a single row."""
+        plain = np.asarray(self._plain(values), dtype=float)
+        rows = np.atleast_2d(plain)
+        if rows.ndim != 2 or rows.shape[1] != self.ndim:
+            raise InputError(f"Expected the values of {self.names}, but got shape {plain.shape}.")
+        return rows, plain.ndim < 2
+
     def _plain(self, values: Any) -> Any:
         """A row or rows of values, with any Quantity in its parameter's unit."""
         if type(values) is np.ndarray and values.dtype != object:
             return values
+        parameters = self._target.likelihood.parameters
+        if _by_name(values):
+            if missing := [name for name in self.names if name not in values]:
+                raise InputError(f"No value is given for {', '.join(missing)}.")
+            columns = [in_unit(values[name], parameters[name].unit, name) for name in self.names]
+            return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        if isinstance(values, str | bytes):
+            raise InputError(f"Expected the values of {self.names}, not the text {values!r:.40}.")
         items = list(values) if np.iterable(values) else [values]
         if any(map(np.iterable, items)):
             return [self._plain(row) for row in items]
         if len(items) != self.ndim:
             return in_unit(items, "")
-        parameters = self._target.likelihood.parameters
         named = zip(items, self.names, strict=True)
         return [in_unit(value, parameters[name].unit, name) for value, name in named]
 
     @cached_property
     def _surrogate(self) -> Surrogate:
         return Surrogate.of(self._target)
+
+
+def _by_name(values: Any) -> bool:
+    """Whether these are a dict, or a pandas Series or DataFrame with names as its labels."""
+    return hasattr(values, "keys") and any(isinstance(key, str) for key in values.keys())  # noqa: SIM118

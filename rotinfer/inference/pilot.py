@@ -6,17 +6,20 @@ it is the same for every seed that a user gives.
 
 import numpy as np
 
+from rotinfer.inference.newton import polish
+from rotinfer.inference.quadrature import quadrature
 from rotinfer.inference.sampler import IndependenceProposal, Walkers
 from rotinfer.inference.target import Target
 
 _SEED = 20210520
 _GENERATIONS = 80
-_NEWTON_STEPS = 40
+#: The global search hands over to Newton steps once its points scatter this little in ln posterior.
+_CLOSE_ENOUGH = 10
 #: Each round of sampling shapes the next. It takes this many steps, times (parameters + 2).
 _ROUNDS = (3, 3, 6, 10)
 _MAX_DRAWS = 8000
-_DAMPINGS = np.array([0.0, 0.01, 0.1, 1.0])
-_STRIDES = np.array([0.2, 0.5, 1.0, 2.0])
+#: Up to this many parameters, grids of this many effective cells stand in for the short chains.
+_MOST_FOR_GRIDS, _ENOUGH_CELLS, _GRID_DRAWS = 12, 150, 1500
 #: With more parameters than this, ages with a narrow prior stay at its median in the global search.
 _MANY = 6
 
@@ -25,9 +28,15 @@ def explore(target: Target) -> np.ndarray:
     """Rough posterior draws by direct integration, shape (draws, parameters)."""
     rng = np.random.default_rng(_SEED)
     mode, covariance = polish(target, _global_search(target, rng))
-    size = len(target.names)
+    size, (low, high) = len(target.names), target.bounds
+    if size <= _MOST_FOR_GRIDS:
+        # The cross-check's grids come from a search of their own. They serve here too, unless
+        # this one has found a higher mode, or the posterior is too rough for them.
+        grids = quadrature(target)
+        ours, theirs = target(np.array([mode, grids.optimum]))
+        if grids.effective_cells >= _ENOUGH_CELLS and ours < theirs + 1:
+            return grids.draws(_GRID_DRAWS)
     draws = rng.multivariate_normal(mode, covariance, 1000, method="eigh")
-    low, high = target.bounds
     draws = high - np.abs((draws - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
     for index, length in enumerate(_ROUNDS):
         positions, steps = draws[: 12 + 4 * size], length * (size + 2)
@@ -42,42 +51,6 @@ def explore(target: Target) -> np.ndarray:
         spread = len(np.unique(kept, axis=0)) >= len(positions)
         draws = rng.permutation(kept if spread else points)[:_MAX_DRAWS]
     return draws
-
-
-def polish(target: Target, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nearby mode and the covariance there, by damped Newton steps.
-
-    The curvature is the sum of the outer products of the stars' scores (Berndt et al. 1974), which
-    needs first differences only and is never indefinite.
-    """
-    likelihood, (low, high) = target.likelihood, target.bounds
-    weights = np.repeat(likelihood.weights, [density.size for density in likelihood.densities])
-    point = np.clip(point, low, high)  # a chain may go further into a prior's tail than that
-    delta, highest = target.prior_width / 50, target(point[None])[0]
-    for _ in range(_NEWTON_STEPS):
-        probes = np.clip(point + np.vstack([np.diag(delta), -np.diag(delta)]), low, high)
-        above, below = np.split(np.hstack(likelihood.ln_densities(target.values_at(probes))), 2)
-        span = np.diag(np.subtract(*np.split(probes, 2)))
-        scores = (above - below) / span[:, None]
-        probes = np.vstack([probes, point])
-        priors = target.log_prior(probes, target.prior.values(probes))
-        up, down = np.split(priors[:-1] - priors[-1], 2)
-        prior_curvature = np.where(np.isclose(span, 2 * delta), -(up + down) / delta**2, 0)
-        curvature = (scores * weights) @ scores.T + np.diag(
-            np.maximum(prior_curvature, target.prior_width**-2)
-        )
-        slope = scores @ weights + (up - down) / span
-        delta = 0.5 / np.sqrt(np.diag(curvature))
-        free = ~(((point <= low) & (slope < 0)) | ((point >= high) & (slope > 0)))
-        inner, steps = curvature[np.ix_(free, free)], np.zeros((_DAMPINGS.size, point.size))
-        for step, damping in zip(steps, _DAMPINGS, strict=True):
-            step[free] = np.linalg.solve(inner + damping * np.diag(np.diag(inner)), slope[free])
-        trials = np.clip(point + np.vstack([stride * steps for stride in _STRIDES]), low, high)
-        ln_posterior = target(trials)
-        if not ln_posterior.max() > highest + 0.02:
-            break
-        point, highest = trials[ln_posterior.argmax()], ln_posterior.max()
-    return point, np.linalg.inv(curvature)
 
 
 def _searched_globally(target: Target) -> np.ndarray:
@@ -106,7 +79,7 @@ def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
         maxiter=_GENERATIONS,
         recombination=0.9,
         tol=0,
-        atol=2,
+        atol=_CLOSE_ENOUGH,
         polish=False,
         vectorized=True,
         updating="deferred",

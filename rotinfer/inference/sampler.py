@@ -48,7 +48,8 @@ def _sampler_class() -> Any:
 
 
 def n_walkers(n_parameters: int) -> int:
-    return max(64, 16 * -(-n_parameters // 4))
+    """emcee needs two for each parameter. More would not shorten the chain that R-hat asks for."""
+    return 8 * max(2, 1 + n_parameters // 4)
 
 
 @dataclass(frozen=True)
@@ -101,8 +102,8 @@ class Walkers:
         import emcee
 
         moves = [
-            (emcee.moves.MHMove(proposal), 0.5),
-            (emcee.moves.DEMove(), 0.47),
+            (emcee.moves.MHMove(proposal), 0.8),
+            (emcee.moves.DEMove(), 0.17),
             (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
         ]
         sampler = _sampler_class()(self.points.shape, log_density, moves)

@@ -47,7 +47,8 @@ class Mixture:
     @classmethod
     def like(cls, draws: np.ndarray) -> "Mixture":
         draws = np.random.default_rng(0).permutation(draws)[:FITTED_POINTS]
-        return cls.through(draws, np.ones(len(draws)))
+        distinct, counts = np.unique(draws, axis=0, return_counts=True)
+        return cls.through(distinct, counts.astype(float))
 
     def squares(self, points: np.ndarray) -> np.ndarray:
         """The squared distances in units of each part's scale, shape (parts, points)."""

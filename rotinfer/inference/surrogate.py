@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from rotinfer.inference.pilot import explore
-from rotinfer.inference.sampler import IndependenceProposal, Walkers, n_walkers
+from rotinfer.inference.sampler import Walkers, n_walkers
+from rotinfer.inference.student_mixture import Mixture
 from rotinfer.inference.target import Target
 from rotinfer.inference.track_library import MAX_DEGREE, MAX_TERMS, TrackLibrary
 from rotinfer.spin.parameters import Values
@@ -25,7 +26,7 @@ _WIDENING, _OUTER_FRACTION = 1.3, 0.15
 #: The degree stops rising at this part of the allowed error. Above the second, integration wins.
 _AMPLE, _ENOUGH = 0.4, 0.7
 #: The chosen library must stay within the fraction `_SAFE` along a trial chain.
-_TRIAL_STEPS, _SAFE = 120, 0.8
+_TRIAL_STEPS, _SAFE = 96, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,11 @@ class Surrogate:
         direct = tau2(values) if direct is None else direct
         return float(np.sqrt(np.mean((tau2(values, self) - direct) ** 2)))
 
+    @property
+    def proposal(self) -> Mixture:
+        """A distribution like the posterior, from which a chain can propose steps."""
+        return Mixture.like(self.draws)
+
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Distinct points on the posterior."""
         chosen = rng.choice(len(self.draws), count, replace=count > len(self.draws))
@@ -105,9 +111,11 @@ def _best_libraries(
 ) -> list[TrackLibrary]:
     """The libraries of the lowest degree that is accurate at the draws, if there is one."""
     axes = _axes(target)
+    if not axes:  # field stars need tracks at too many ages for a library to pay
+        return []
     most = max(map(len, axes))
     reach = math.sqrt(most) + 3.5  # in standard deviations: about as far as walkers propose
-    n_tracks = min(100 + 100 * most**2, _MAX_TRACKS)  # a few for each term of the highest degree
+    n_tracks = min(100 + 35 * most**2, _MAX_TRACKS)
     points = _design(target, draws, n_tracks, 0.68 * reach / math.sqrt(max(most, 1)))
     values = target.values_at(points)
     parts = [values.subset(part) for part in chunks(len(values), _TRACKS_PER_TASK)]
@@ -118,7 +126,10 @@ def _best_libraries(
     direct = target.likelihood.tau2(target.values_at(tests))
     best: tuple[float, list[TrackLibrary]] = (_ENOUGH * allowed, [])
     for degree in range(2, MAX_DEGREE + 1):
-        if math.comb(most + degree, degree) > MAX_TERMS or best[0] < _AMPLE * allowed:
+        if (
+            math.comb(most + degree, degree) > min(MAX_TERMS, n_tracks / 2)
+            or best[0] < _AMPLE * allowed
+        ):
             break
         libraries = [
             TrackLibrary.through(points[:, columns], ln_periods, degree, reach / spread)
@@ -137,9 +148,9 @@ def _best_libraries(
 def _accurate_along_chain(surrogate: Surrogate, allowed: float) -> bool:
     """Whether a library is accurate along a trial chain, which would find any false peak."""
     positions = surrogate.start(n_walkers(len(surrogate.target.names)), np.random.default_rng(0))
-    walkers, proposal = Walkers.seeded(positions, 0), IndependenceProposal.like(surrogate.draws)
+    walkers, proposal = Walkers.seeded(positions, 0), surrogate.proposal
     points = walkers.advance(surrogate.log_density, proposal, _TRIAL_STEPS)[0]
-    return surrogate.error(np.concatenate(points[:: -_TRIAL_STEPS // 4])) < _SAFE * allowed
+    return surrogate.error(np.concatenate(points[:: -_TRIAL_STEPS // 12])) < _SAFE * allowed
 
 
 def _design(target: Target, draws: np.ndarray, count: int, outer_width: float) -> np.ndarray:

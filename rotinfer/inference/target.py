@@ -7,6 +7,7 @@ import numpy as np
 
 from rotinfer.catalog.cluster import fingerprint
 from rotinfer.errors import InputError
+from rotinfer.inference.extra_term import Extra, ExtraTerm
 from rotinfer.likelihood.likelihood import Likelihood, TrackSource
 from rotinfer.likelihood.model import Model, as_model, model_settings
 from rotinfer.likelihood.priors import JointPrior, Prior
@@ -18,7 +19,7 @@ from rotinfer.system.cache import digest
 ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
 #: The key in a description for a digest of custom priors, and of clusters that share a name.
 CONTENT = "content checksum"
-_PROBES = 8
+_PROBES, _EXTRA_PROBES = 8, 512
 
 #: Run folders have always listed these. A later parameter of the spin changes nothing at its
 #: default, and is left out there, so that older folders are still recognised.
@@ -31,8 +32,13 @@ _UNLISTED = [
 class Target:
     """A posterior over `points`: the free parameters, as logarithms if they must be positive."""
 
-    def __init__(self, likelihood: Likelihood, settings: dict[str, float | Prior]) -> None:
-        self.likelihood, self.settings = likelihood, settings
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        settings: dict[str, float | Prior],
+        extra: ExtraTerm | None = None,
+    ) -> None:
+        self.likelihood, self.settings, self.extra = likelihood, settings, extra
         priors = {name: s for name, s in settings.items() if isinstance(s, Prior)}
         if not priors:
             raise InputError("Every parameter is fixed. Give one a prior, or use tau2.")
@@ -53,6 +59,15 @@ class Target:
         given = read_settings(priors, likelihood.parameters, likelihood.clusters)
         return cls(likelihood, with_default_priors(given, likelihood.parameters))
 
+    @property
+    def reported(self) -> list[int]:
+        """Which of the likelihood's `samples` a run lists."""
+        return list(range(len(self.likelihood.samples)))
+
+    def with_extra(self, extra: Extra | None) -> "Target":
+        """The target with a user's own term added to ln posterior."""
+        return self if extra is None else Target(self.likelihood, self.settings, ExtraTerm(extra))
+
     def completed(self, free: np.ndarray) -> Values:
         """Every parameter, for rows of the values of the free ones."""
         table = np.repeat(self._template[None], len(free), axis=0)
@@ -64,7 +79,11 @@ class Target:
         return self.completed(self.prior.values(points))
 
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self.prior.log_density(points, values)
+        """All of ln posterior but the likelihood, for rows of `points` and their `values`."""
+        total = self.prior.log_density(points, values)
+        if self.extra and (inside := np.isfinite(total)).any():
+            total[inside] += self.extra(self.completed(values[inside]))
+        return total
 
     def __call__(self, points: np.ndarray, source: TrackSource | None = None) -> np.ndarray:
         """ln posterior at rows of points, by direct integration unless a `source` is given."""
@@ -77,7 +96,7 @@ class Target:
 
     def description(self) -> dict[str, Any]:
         """Plain values that are equal only for equal targets."""
-        clusters = self.likelihood.clusters + [each.cluster for each in self.likelihood.field]
+        clusters = self.likelihood.samples
         names = [cluster.name for cluster in clusters]
         unnamed = [fingerprint(c) for i, c in enumerate(clusters) if c.name in names[i + 1 :]]
         unnamed += [p.checksum() for p in self.prior.priors.values() if not p.is_named]
@@ -97,12 +116,19 @@ class Target:
                 or (name, setting) not in _UNLISTED
             },
             **({CONTENT: digest(unnamed)[:16]} if unnamed else {}),
+            **(
+                {"extra": self.extra.checksum(self._spread(_EXTRA_PROBES, 0))} if self.extra else {}
+            ),
         }
 
     def probe(self) -> np.ndarray:
         """tau^2 at fixed points of the prior, which changes if a table or the torque law does."""
-        fractions = np.random.default_rng(0).uniform(0.1, 0.9, (_PROBES, len(self.names)))
-        return self.likelihood.tau2(self.values_at(self.prior.quantiles(fractions)))
+        return self.likelihood.tau2(self._spread(_PROBES, 0.1))
+
+    def _spread(self, count: int, margin: float) -> Values:
+        """Fixed draws from the prior, less this fraction of each of its tails."""
+        fractions = np.random.default_rng(0).uniform(margin, 1 - margin, (count, len(self.names)))
+        return self.values_at(self.prior.quantiles(fractions))
 
     def cache_key(self) -> str:
         """A digest of all that decides this target, on this processor."""

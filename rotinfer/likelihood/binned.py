@@ -58,14 +58,14 @@ class BinnedDensity(PeriodDensity):
         stars: np.ndarray,
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
-        rows = _mass_bin.py_func(self._tabulated_masses(population["age"])[0, stars]).astype(int)
+        rows = _mass_bin(self._tabulated_masses(population["age"])[0, stars]).astype(int)
         segment = draw_segments(np.cumsum(self._weights, axis=1)[rows], rng)
         first = tracks[rows, segment]
         second = first if self._counting else tracks[rows, segment + 1]
         periods = np.exp(first + rng.random(rows.size) * (second - first))
         cells = np.clip(np.searchsorted(self.edges, periods), 1, self.edges.size - 1)
         within = rng.uniform(self.edges[cells - 1], self.edges[cells])
-        alive = survival.py_func(np.log(population["age"]), self._ln_last_age[rows])
+        alive = survival(np.log(population["age"]), self._ln_last_age[rows])
         detected = self.selection.contains(periods)
         return np.where(detected, within, np.inf), population["fraction"] * alive
 

@@ -150,8 +150,8 @@ class PeriodDensity(ABC):
 
         With `floor` false, the outlier component is left out of the draw.
         """
-        periods, is_outlier = np.empty(len(self.cluster)), np.zeros(len(self.cluster), bool)
-        waiting = np.arange(len(self.cluster))
+        periods, is_outlier = np.empty(self.periods.size), np.zeros(self.periods.size, bool)
+        waiting = np.arange(self.periods.size)
         for _ in range(1000):  # a period outside the detectable window is drawn again
             drawn, fraction = self._draw_from_model(tracks, population, waiting, rng)
             is_outlier[waiting] = rng.random(waiting.size) >= (fraction if floor else 1)

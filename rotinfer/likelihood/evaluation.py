@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.cluster import from_frame
@@ -71,27 +72,27 @@ def tau2_per_star(
     likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
     parameters = likelihood.parameters
     used = with_defaults(read_settings(values, parameters, likelihood.clusters), parameters)
-    ln_densities = likelihood.ln_densities(Values.of(used))
+    masses: list[tuple[np.ndarray, Any]] = [
+        (density.masses_at(used[age])[0], density.grid.feh)
+        for density, age in zip(likelihood.densities, likelihood.age_names, strict=True)
+    ]
+    masses += [stars.masses() for stars in likelihood.field]
+    used_clusters, ln_densities = likelihood.samples, likelihood.by_star(Values.of(used))
     frames = [
         pd.DataFrame(
             {
-                "cluster": density.cluster.name,
-                "id": density.cluster.stars.id,
-                "mass": true_mass(density.masses_at(used[age])[0], density.grid.feh),
-                "period": density.periods,
-                "tau2": -2 * ln_density[0].astype(float),
+                "cluster": cluster.name,
+                "id": cluster.stars.id,
+                "mass": true_mass(*mass),
+                "period": cluster.stars.period,
+                "tau2": -2 * ln_density[0] + 0.0,
                 "weight": weight,
             }
         )
-        for density, age, weight, ln_density in zip(
-            likelihood.densities,
-            likelihood.age_names,
-            likelihood.weights,
-            ln_densities,
-            strict=True,
+        for cluster, mass, weight, ln_density in zip(
+            used_clusters, masses, likelihood.weights, ln_densities, strict=True
         )
     ]
-    used_clusters = [density.cluster for density in likelihood.densities]
     keep_rows = any(map(from_frame, used_clusters))
     if keep_rows:
         frames = [

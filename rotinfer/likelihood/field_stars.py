@@ -9,12 +9,16 @@ If nothing is known of its age, w is uniform, and L is divided by that of its he
 So a binary tests only whether its two periods agree, and not how old a survey's binaries are.
 """
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.cluster import Cluster, without_stars
 from rotinfer.errors import InputError, option_text
+from rotinfer.likelihood.density import draw_segments
 from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import MASS_STEP
@@ -34,15 +38,15 @@ _FEH_STEP = 0.25
 _MASS_MARGIN = 0.2
 
 
-def is_field_sample(cluster: Cluster) -> bool:
-    """Whether the stars have their own ages, or are in systems, and so do not share one age."""
-    return "age" in cluster.stars or "system" in cluster.stars
+#: For each layer, ln P of shape (its ages, sets, masses, initial periods).
+Tracks = list[np.ndarray]
 
 
 @dataclass(frozen=True)
 class _Layer:
     """The stars of one [Fe/H]."""
 
+    rows: np.ndarray
     density: SmoothDensity
     needed: slice  #: of the density's masses
     #: For each age that matters: its number, the rows of its stars, and their density.
@@ -58,8 +62,10 @@ class FieldStars:
                 f"The stars of {cluster.name} do not share an age, so they need "
                 f"{option_text('likelihood', 'smooth')}."
             )
-        self.cluster, self.model, self.size = cluster, model, len(cluster)
-        stars = cluster.stars.reset_index(drop=True)
+        self.cluster, self.model = _informative(cluster, model), model
+        stars = self.cluster.stars.reset_index(drop=True)
+        self.size, self.periods = len(stars), stars.period.to_numpy()
+        self.membership = stars.membership.to_numpy()
         system = stars.system.to_numpy() if "system" in stars else np.arange(len(stars))
         #: The rows by system, each with its heaviest star first, and where each system begins.
         self._order = np.lexsort((-stars.mass.to_numpy(), system))
@@ -68,21 +74,77 @@ class FieldStars:
         self.ages, self._weights, self._unknown = self._age_priors(
             *(column(stars, name)[self._order] for name in ("age", "age_err"))
         )
-        wanted = np.empty((len(stars), self.ages.size), bool)
-        wanted[self._order] = self._weights[self._system] > 0
+        #: The number of each row's system.
+        self._system_of_row = self._system[np.argsort(self._order)]
+        wanted = self._weights[self._system_of_row] > 0
         uses_feh = model.recipe.uses_metallicity or "feh" not in cluster.columns
         feh = np.round(usable_feh(column(stars, "feh") * uses_feh) / _FEH_STEP) * _FEH_STEP
-        self._layers = [self._layer(np.flatnonzero(feh == x), x, wanted) for x in np.unique(feh)]
+        self.layers = [self._layer(np.flatnonzero(feh == x), x, wanted) for x in np.unique(feh)]
 
-    def ln_density(self, values: Values) -> np.ndarray:
-        """Each star's ln density, given the heavier stars of its system; shape (sets, stars)."""
+    @property
+    def outlier_density(self) -> np.ndarray:
+        """The density of outliers at each star, per solar mass per day."""
+        density = self.layers[0].density
+        return density.selection.outlier_density(self.periods) / density.grid.mass_span
+
+    def tracks(self, values: Values) -> Tracks:
+        """What the other methods need of the spin evolution."""
+        return [self._tracks(values, layer) for layer in self.layers]
+
+    def masses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each star's solar-equivalent mass at its likeliest age, and its [Fe/H] as rounded."""
+        ages, (masses, feh) = (
+            self._weights[self._system_of_row] @ self.ages,
+            np.empty((2, self.size)),
+        )
+        for layer in self.layers:
+            masses[layer.rows] = layer.density.masses_by_star(ages[layer.rows])
+            feh[layer.rows] = layer.density.grid.feh
+        return masses, feh
+
+    def with_periods(self, periods: np.ndarray) -> Self:
+        """A copy in which the stars have other periods, with the same relative errors."""
+        other = copy(self)
+        other.periods = periods
+        other.layers = [
+            replace(layer, ages=[(i, r, d.with_periods(periods[r])) for i, r, d in layer.ages])
+            for layer in self.layers
+        ]
+        return other
+
+    def at_ages(self, values: Values, tracks: Tracks) -> np.ndarray:
+        """ln rho_i(t), shape (sets, stars, `ages`). It is 0 at ages that a star cannot have."""
         each = np.zeros((len(values), self.size, self.ages.size), np.float32)
-        for layer in self._layers:
-            tracks = self._tracks(values, layer)
-            population = layer.density.population(values.replaced(age=self.ages[0]))
-            for (age, rows, density), at_age in zip(layer.ages, tracks, strict=True):
-                population["age"] = self.ages[age]
-                each[:, rows, age] = density.ln_density_of_changed(at_age, population)
+        for age, rows, density, ln_periods, population in self._parts(values, tracks):
+            each[:, rows, age] = density.ln_density_of_changed(ln_periods, population)
+        return each
+
+    def age_posterior(self, at_ages: np.ndarray) -> np.ndarray:
+        """The probability of each age of a star, given the periods of its whole system."""
+        totals = np.add.reduceat(at_ages[:, self._order], np.flatnonzero(self._is_first), axis=1)
+        return self._weighted(totals)[:, self._system_of_row]
+
+    def draw(
+        self, values: Values, tracks: Tracks, at_ages: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """For one set of parameters, a random period for every star, none from the outliers.
+
+        In a system of unknown age the heaviest star keeps its period, and so sets the age.
+        """
+        heaviest = self._order[self._is_first]
+        weights = self._weighted(at_ages[0, heaviest] * self._unknown[:, None])
+        chosen = draw_segments(np.cumsum(weights, axis=1), rng)[self._system_of_row]
+        chosen[heaviest[self._unknown]] = -1
+        periods = self.periods.copy()
+        for age, rows, density, ln_periods, population in self._parts(values, tracks):
+            if (here := np.flatnonzero(chosen[rows] == age)).size:
+                stars = density.subset(here)
+                periods[rows[here]] = stars.draw(ln_periods[0], population[0], rng, floor=False)[0]
+        return periods
+
+    def ln_density(self, values: Values, tracks: Tracks | None = None) -> np.ndarray:
+        """Each star's ln density, given the heavier stars of its system; shape (sets, stars)."""
+        each = self.at_ages(values, tracks or self.tracks(values))
         running = np.cumsum(each[:, self._order], axis=1, dtype=float)
         before = np.pad(running, ((0, 0), (1, 0), (0, 0)))[:, np.flatnonzero(self._is_first)]
         running -= before[:, self._system]
@@ -93,6 +155,21 @@ class FieldStars:
         out = np.empty((len(values), self.size), np.float32)
         out[:, self._order] = np.where(self._is_first, alone, np.diff(so_far, axis=1, prepend=0))
         return out
+
+    def _weighted(self, ln_likelihood: np.ndarray) -> np.ndarray:
+        """The posterior on each system's age, for ln likelihoods of shape (..., systems, ages)."""
+        possible = np.where(self._weights > 0, ln_likelihood, -np.inf)
+        return normalised(self._weights * np.exp(possible - possible.max(axis=-1, keepdims=True)))
+
+    def _parts(
+        self, values: Values, tracks: Tracks
+    ) -> Iterator[tuple[int, np.ndarray, SmoothDensity, np.ndarray, np.ndarray]]:
+        """For each layer and age: the age's number, and the stars' rows, density and its inputs."""
+        for layer, of_layer in zip(self.layers, tracks, strict=True):
+            population = layer.density.population(values.replaced(age=self.ages[0]))
+            for (age, rows, density), ln_periods in zip(layer.ages, of_layer, strict=True):
+                population["age"] = self.ages[age]
+                yield age, rows, density, ln_periods, population
 
     def _age_priors(
         self, ages: np.ndarray, errors: np.ndarray
@@ -107,8 +184,6 @@ class FieldStars:
             known[self._system[row]] = ages[row]
             widths[self._system[row]] = np.nan_to_num(errors[row] / ages[row])
         unknown = np.isnan(known)
-        if (unknown & (np.bincount(self._system) == 1)).all():
-            raise InputError(f"No star of {self.cluster.name} has an age, or a companion.")
         offset = _YOUNG if unknown.all() else 0.0
         ends = np.log(
             np.array([max(youngest, 10.0) if unknown.all() else youngest, oldest]) + offset
@@ -140,7 +215,7 @@ class FieldStars:
         first, last = np.searchsorted(
             density.masses, [masses.min() - _MASS_MARGIN, masses.max() + _MASS_MARGIN + MASS_STEP]
         )
-        return _Layer(density, slice(first, last), ages)
+        return _Layer(rows, density, slice(first, last), ages)
 
     def _tracks(self, values: Values, layer: _Layer) -> np.ndarray:
         """ln P, shape (the layer's ages, sets, masses, initial periods)."""
@@ -154,3 +229,18 @@ class FieldStars:
         )
         nearest = np.arange(density.masses.size) - layer.needed.start
         return tracks.swapaxes(0, 1).take(nearest, axis=2, mode="clip")
+
+
+def _informative(cluster: Cluster, model: Model) -> Cluster:
+    """The cluster without the stars that can say nothing about the model."""
+    youngest, oldest = model.age_range
+    ages = column(cluster.stars, "age")
+    if (outside := (ages < youngest) | (ages > oldest)).any():
+        reason = f"age outside the model's {youngest:g} to {oldest:g} Myr"
+        cluster = without_stars(cluster, outside, reason)
+    alone = np.isnan(column(cluster.stars, "age"))
+    if "system" in cluster.stars:
+        alone &= ~cluster.stars.system.duplicated(keep=False).to_numpy()
+    if alone.all():
+        raise InputError(f"No star of {cluster.name} has an age, or a companion.")
+    return without_stars(cluster, alone, "no age and no companion") if alone.any() else cluster

@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from rotinfer.catalog.cluster import Cluster, fingerprint, without_stars
+from rotinfer.catalog.cluster import Cluster, fingerprint, is_field_sample, without_stars
 from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood.binned import BinnedDensity
 from rotinfer.likelihood.density import PeriodDensity
-from rotinfer.likelihood.field_stars import FieldStars, is_field_sample
+from rotinfer.likelihood.field_stars import FieldStars
 from rotinfer.likelihood.mixture import MixtureDensity
 from rotinfer.likelihood.model import Model, cluster_weight
 from rotinfer.likelihood.settings import age_names, all_parameters
 from rotinfer.likelihood.smooth import SmoothDensity
+from rotinfer.likelihood.sun import SolarAnchor, is_sun
 from rotinfer.spin.evolution import Spin
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.metallicity import at_metallicity
@@ -65,19 +66,28 @@ class Likelihood:
         self.clusters, self.model = list(clusters), model
         self.parameters = all_parameters(clusters, model)
         self.age_names = age_names(clusters)
-        self.densities = [period_density(cluster, model) for cluster in clusters]
-        self.weights = [cluster_weight(model.weighting, len(cluster)) for cluster in clusters]
-        self.weights += [1.0] * len(self.field)
-        self.n_stars = sum(map(len, clusters)) + sum(each.size for each in self.field)
-        self.track_shape = (self.densities[0].masses.size, self.densities[0].initial_periods.size)
+        self.densities = [
+            SolarAnchor(each, model) if is_sun(each) else period_density(each, model)
+            for each in clusters
+        ]
+        #: The clusters, and then the tables of field stars, as they are used.
+        self.samples = self.clusters + [each.cluster for each in self.field]
+        self.weights = [cluster_weight(model.weighting, len(each)) for each in self.samples]
+        if model.weighting == "capped":  # only a cluster's stars share the model's errors
+            self.weights[len(clusters) :] = [1.0] * len(self.field)
+        self.n_stars = sum(map(len, self.samples))
+        shapes = [(each.masses.size, each.initial_periods.size) for each in self.densities]
+        self.track_shape = shapes[0] if shapes else (0, 0)
 
     @property
     def sizes(self) -> list[int]:
-        """The number of terms of each cluster and then of each of `field`, as in `weights`."""
+        """The number of terms of each of `samples`. The Sun has two."""
         return [each.size for each in self.densities] + [each.size for each in self.field]
 
     def integrate(self, values: Values) -> np.ndarray:
         """The `TrackSource` that integrates every track."""
+        if not self.densities:
+            return np.empty((0, len(values), *self.track_shape), np.float32)
         first, ages = self.densities[0], values.packed(self.age_names)
         parts = []
         for spin, weights in self._metallicities:
@@ -130,10 +140,17 @@ class Likelihood:
         return total
 
     def ln_densities(self, values: Values) -> list[np.ndarray]:
-        """Unweighted ln rho' for each cluster and each of `field`, shape (sets, stars)."""
+        """Unweighted ln rho' for each of `samples`, shape (sets, terms)."""
         out = [np.empty((len(values), size), np.float32) for size in self.sizes]
         self._visit(values, None, lambda sets, cluster, part: np.copyto(out[cluster][sets], part))
         return out
+
+    def by_star(self, values: Values) -> list[np.ndarray]:
+        """`ln_densities`, with the terms of each star added up."""
+        return [
+            terms.reshape(len(values), len(sample), -1).sum(axis=2, dtype=float)
+            for sample, terms in zip(self.samples, self.ln_densities(values), strict=True)
+        ]
 
     def _visit(
         self,
@@ -142,7 +159,8 @@ class Likelihood:
         take: Callable[[slice, int, np.ndarray], None],
     ) -> None:
         """Call `take(sets, cluster, ln_density)` for every cluster and chunk of the sets."""
-        per_set = self.n_stars + len(self.densities) * self.track_shape[0] * self.track_shape[1]
+        per_set = self.n_stars + len(self.densities) * math.prod(self.track_shape)
+        per_set += sum(stars.size * stars.ages.size for stars in self.field)
 
         def work(share: slice) -> None:
             for part in chunks(share.stop - share.start, max(1, _CHUNK_SIZE // per_set)):
@@ -168,7 +186,4 @@ def _within_bins(cluster: Cluster) -> Cluster:
         return cluster
     # This wording is a key in the released JSON.
     reason = f"period outside the binned plane, which ends at {window.longest:g} d"
-    if not inside.any():
-        raise InputError(f"No usable star in {cluster.name}: {reason}.")
-    warn(f"{(~inside).sum()} stars of {cluster.name} are dropped: {reason}.")
     return without_stars(cluster, ~inside, reason)

@@ -40,11 +40,11 @@ _EXCESS, _EXCESS_SPREAD = 0.45, 0.2
 _SINGLE, _TAIL, _BINARY = range(3)
 #: A period limit this many sigmas away is ignored, which loses under 1e-4 of a density.
 _FAR, _FAR_IN_TAIL = f32(3.7), f32(2.8)
-#: A star's density is a sum over masses: their offsets in standard deviations, and their weights.
-#: The variance in mass that they leave over is carried into ln P along a straight line. One line
-#: fails where the periods turn sharply with mass, as they do under a calibration's torque surface.
-_ONE_MASS = np.array([[0], [1]], f32)
-_THREE_MASSES = np.array([[0, -1.35, 1.35], [0.54, 0.23, 0.23]], f32)
+#: A star's density is a sum over masses. The rows are their offsets in standard deviations, their
+#: weights, and the part of the variance that is left to carry into ln P along a straight line.
+#: One line fails where the periods turn sharply with mass, as under a calibration's torque surface.
+_ONE_MASS = np.array([[0], [1], [1]], f32)
+_THREE_MASSES = np.array([[0, -1.35, 1.35], [0.54, 0.23, 0.23], [1 - 0.46 * 1.35**2] * 3], f32)
 
 
 class MixtureDensity(SmoothDensity):
@@ -214,7 +214,7 @@ def _tabulate(tracks: np.ndarray, population: Any, initial: Any, table: np.ndarr
     segments.tabulate(tracks, weights, table, True)
 
 
-@simd.kernel
+@simd.step
 def _fill_blur(
     population: Any,
     part: int,
@@ -243,14 +243,6 @@ def _fill_blur(
         out[1, star] = (error * error + (spread + evolved * evolved) * mass * mass) * f32(
             MASS_STEP**-2
         )
-
-
-@simd.inline
-def _variance_left_over(mass_nodes: np.ndarray) -> f32:
-    left_over = ONE
-    for node in range(mass_nodes.shape[1]):
-        left_over -= mass_nodes[1, node] * mass_nodes[0, node] ** 2
-    return f32(left_over)
 
 
 @simd.inline
@@ -296,7 +288,7 @@ def _ln_density(
     per_mass = f32(1 / (MASS_STEP * n_steps))
     ln_low, ln_high = f32(np.log(max(shortest, 1e-30))), f32(np.log(longest))
     table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, n_stars), f32)
-    steps, left_over = np.empty(n_stars, np.uint32), _variance_left_over(mass_nodes)
+    steps, left_over = np.empty(n_stars, np.uint32), mass_nodes[2, 0]
     ts, rho, seen, fractions = np.empty((4, n_stars), f32)
     for model in range(len(tracks)):
         values = population[model]
@@ -352,7 +344,7 @@ def _draw(
     table, blur = np.empty((n_steps, TABLE_WIDTH), f32), np.empty((3, stars.shape[1]), f32)
     ln_age, fraction = f32(np.log(population.age)), f32(population.fraction)
     _tabulate(tracks, population, initial, table)
-    below, left_over = 0.0, _variance_left_over(mass_nodes)
+    below, left_over = 0.0, mass_nodes[2, 0]
     for part in range(3):
         _fill_blur(population, part, stars, mass_tables, ln_last_age, skipped, blur)
         for node in range(mass_nodes.shape[1]):

@@ -90,8 +90,6 @@ class Preset:
     tabulated: bool = False
     #: The options of `Model` that a run stores, besides those that every run does.
     stored_options: tuple[str, ...] = ("preset", "bent")
-    #: The preset to suggest when this one does not fit.
-    better: str | None = None
 
     def selection(self, cluster: Cluster) -> Selection:
         """The cluster's window of periods, with this preset's outliers."""
@@ -156,7 +154,6 @@ PAPER = Preset(
     densities={"smooth": "smooth", "binned": "binned"},
     solar_tolerance=0.01,
     stored_options=(),  # the first release had no others, and its runs must still be recognised
-    better="full",
 )
 FULL = _FullPreset(
     name="full",

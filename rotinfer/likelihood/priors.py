@@ -24,6 +24,22 @@ _NOTICEABLE_LOSS = 0.01
 
 
 @dataclass(frozen=True)
+class _RandomVariable:
+    """One of scipy's newer distributions, such as `Normal`, under the names of a frozen one."""
+
+    given: Any
+
+    def logpdf(self, values: Any) -> np.ndarray:
+        return self.given.logpdf(values)
+
+    def cdf(self, values: Any) -> np.ndarray:
+        return self.given.cdf(values)
+
+    def ppf(self, levels: Any) -> np.ndarray:
+        return self.given.icdf(levels)
+
+
+@dataclass(frozen=True)
 class Prior:
     """A distribution, cut to the values from `low` to `high` that its parameter can take."""
 
@@ -37,14 +53,16 @@ class Prior:
     def __str__(self) -> str:
         if self.frozen is None:
             return f"{self.family}({self.a:.10g}, {self.b:.10g})"
+        if isinstance(self.frozen, _RandomVariable):
+            return f"scipy.stats.{' '.join(str(self.frozen.given).split())}"
         given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(given)})"
 
     @property
     def is_named(self) -> bool:
         """Whether its text defines it fully. That of a histogram or a user's class does not."""
-        if self.frozen is None:
-            return True
+        if self.frozen is None or isinstance(self.frozen, _RandomVariable):
+            return self.frozen is None
         from scipy import stats
 
         family, given = self.frozen.dist, [*self.frozen.args, *self.frozen.kwds.values()]
@@ -158,9 +176,14 @@ def _from_text(text: str) -> Setting:
 
 
 def _from_object(given: Any) -> Setting:
-    if hasattr(given, "logpdf") and hasattr(given, "dist"):
+    if isinstance(given, type):
+        raise InputError("Give the distribution its parameters, as in Normal(mu=2, sigma=0.1).")
+    if hasattr(given, "logpdf") and (hasattr(given, "dist") or hasattr(given, "icdf")):
         low, high = given.support()
-        return Prior("scipy", low=float(low), high=float(high), frozen=given)
+        if np.ndim(low):
+            raise InputError("A prior is one distribution, not an array of them.")
+        frozen = given if hasattr(given, "dist") else _RandomVariable(given)
+        return Prior("scipy", low=float(low), high=float(high), frozen=frozen)
     if isinstance(given, tuple):
         return _prior("uniform", *_numbers(given, 2, "A tuple is (low, high) of a uniform prior."))
     try:
@@ -168,9 +191,7 @@ def _from_object(given: Any) -> Setting:
     except (TypeError, ValueError):
         values = np.array([])
     if values.ndim > 1 or not values.size or np.isnan(values).any():
-        raise InputError(
-            "Give a number, (low, high), a text, a frozen scipy distribution or a list."
-        )
+        raise InputError("Give a number, (low, high), a text, a scipy distribution or a list.")
     return values if values.ndim else float(values)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.catalog.cluster import Cluster, load_groups
+from rotinfer.catalog.cluster import Cluster, is_field_sample, load_groups
 from rotinfer.errors import InputError, either, option_text, unknown, warn
 from rotinfer.likelihood.model import POPULATION, Model, as_model
 from rotinfer.likelihood.priors import Prior, Setting, parse
@@ -33,7 +33,11 @@ def as_clusters(given: Clusters, model: Model | None = None) -> list[Cluster]:
 
 
 def age_names(clusters: Sequence[Cluster]) -> list[str]:
-    """`age` for one cluster, else `age_` and each name in letters, digits and underscores."""
+    """`age` for one cluster, else `age_` and each name in letters, digits and underscores.
+
+    Field stars have no age among the parameters, and get no name.
+    """
+    clusters = [each for each in clusters if not is_field_sample(each)]
     if len(clusters) == 1:
         return ["age"]
     seen: Counter[str] = Counter()

@@ -41,14 +41,14 @@ class SmoothDensity(PeriodDensity):
         self._stars[segments.OUTLIVES] = 1
 
     def subset(self, stars: np.ndarray) -> Self:
-        """A copy whose `ln_density` is that of these stars alone."""
+        """A copy whose `ln_density` and `draw` are those of these stars alone."""
         other = copy(self)
         other._keep(stars)
         return other
 
     def _keep(self, stars: np.ndarray) -> None:
         self._stars, self._outliers = self._stars.take(stars, axis=1), self._outliers[stars]
-        self._star_masses = self._star_masses.take(stars, axis=2)
+        self._star_masses, self.periods = self._star_masses.take(stars, axis=2), self.periods[stars]
 
     def ln_density(self, tracks: np.ndarray, population: np.ndarray) -> np.ndarray:
         out = np.empty((len(tracks), self._stars.shape[1]), f32)

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.gyro_age import GyroAge
 from rotinfer.ages.posteriors import myr
-from rotinfer.calibration.cluster_term import SUN_AGE, track_ages
+from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.errors import InputError
 from rotinfer.plots import diagrams, style
 from rotinfer.stellar.bands import COLOURS, MAGNITUDES
+from rotinfer.stellar.constants import SUN_AGE
 
 _MAX_ERROR_BARS = 300
 #: The ticks in each decade of an axis that spans fewer than this many.

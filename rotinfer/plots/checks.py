@@ -3,26 +3,28 @@
 from itertools import product
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
+from rotinfer.inference.checks.predictive import pearson_residuals
 from rotinfer.likelihood.model_curves import STORED_MASSES, TORQUE_MASSES
 from rotinfer.plots import diagrams, model, style
+from rotinfer.results.glossary import SYSTEMATIC_PARTS
 from rotinfer.results.residuals import NOTABLE_SIGMA
 from rotinfer.results.run import Run
 from rotinfer.spin.initial_periods import MASS_EDGES
 
-_RESIDUAL_RANGE = 5
+_RESIDUAL_RANGE, _MOST_BUDGETS = 5, 12
 
 
 def cluster_fit(run: Run, index: int) -> Figure:
     """The stars over the posterior density, and where the model has too few or too many."""
     cluster, arrays = run.clusters[index], run.arrays
-    age = run.medians[run.summary["clusters"][index]["age_parameter"]]
     figure, (left, right) = style.panels(1, 2, 3.3, sharey=True)
     observed, expected = (arrays[f"{index}/{name}"] for name in ("observed", "expected"))
-    sigma, edges = (observed - expected) / np.sqrt(expected + 1), arrays["cells/period_edges"]
+    sigma, edges = pearson_residuals(observed, expected), arrays["cells/period_edges"]
     mesh = right.pcolormesh(
         MASS_EDGES,
         edges,
@@ -35,19 +37,21 @@ def cluster_fit(run: Run, index: int) -> Figure:
     label = r"Stars seen minus predicted [$\sigma$]"
     figure.colorbar(mesh, ax=right, location="top", label=label, extend="both")
     diagrams.period_axes(right, "log", run.grid).set_ylabel("")
-    mesh = diagrams.draw_density(
-        left, run.grid, arrays["map/mass"], arrays["map/period"], arrays[f"{index}/density"], age
-    )
-    bar = figure.colorbar(mesh, ax=left, location="top", label=r"Model density [per $\ln P$]")
-    bar.set_ticks([tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16) if tick <= mesh.get_clim()[1]])
-    bar.formatter = StrMethodFormatter("{x:g}")
     masses, periods = arrays[f"{index}/mass"], cluster.stars.period.to_numpy()
     outlier, many = arrays[f"{index}/outlier"] > 0.5, masses.size > style.MANY_POINTS
+    if age := run.summary["clusters"][index]["age_parameter"]:
+        x = masses
+        _draw_model(left, run, index, run.medians[age])
+    else:
+        x = arrays[f"{index}/predicted"][1]
+        _draw_predicted(left, arrays[f"{index}/predicted"], periods, outlier)
     if not outlier.all():
-        diagrams.draw_stars(left, masses[~outlier], periods[~outlier])
-    left.plot(
-        masses[outlier], periods[outlier], "x", color=style.RED, ms=3, mew=0.6, rasterized=many
-    )
+        diagrams.draw_stars(left, x[~outlier], periods[~outlier])
+    if outlier.any():
+        look = {"color": style.RED, "ms": 3, "mew": 0.6, "rasterized": many}
+        left.plot(x[outlier], periods[outlier], "x", label="likely outlier", **look)  # type: ignore[arg-type]
+    if left.get_legend_handles_labels()[0]:
+        left.legend(loc="lower right", bbox_to_anchor=(1, 0.05), handletextpad=0.2)
     if not many:
         right.plot(masses, periods, ".", color="black", markersize=1, alpha=0.35, mew=0)
     for m, p in np.argwhere(abs(sigma) > NOTABLE_SIGMA):
@@ -64,6 +68,27 @@ def cluster_fit(run: Run, index: int) -> Figure:
     for ax, note in zip((left, right), notes, strict=True):
         ax.text(0.03, 0.975, note, transform=ax.transAxes, va="top")
     return figure
+
+
+def _draw_model(ax: Axes, run: Run, index: int, age: float) -> None:
+    """The model's density at a cluster's age, with its colour bar."""
+    masses, periods = run.arrays["map/mass"], run.arrays["map/period"]
+    mesh = diagrams.draw_density(ax, run.grid, masses, periods, run.arrays[f"{index}/density"], age)
+    bar = ax.figure.colorbar(mesh, ax=ax, location="top", label=r"Model density [per $\ln P$]")
+    bar.set_ticks([tick for tick in (0, 0.1, 0.5, 1, 2, 4, 8, 16) if tick <= mesh.get_clim()[1]])
+    bar.formatter = StrMethodFormatter("{x:g}")
+
+
+def _draw_predicted(
+    ax: Axes, predicted: np.ndarray, periods: np.ndarray, outlier: np.ndarray
+) -> None:
+    """For field stars, the range of periods that the model predicts, against their own."""
+    ax.hlines(periods, predicted[0], predicted[2], color=style.BLUE, lw=0.6, label="68% predicted")
+    ends = np.array([predicted[1].min() / 1.5, predicted[1].max() * 1.5])
+    ax.plot(ends, ends, color=style.GREY, linewidth=0.8, label="equal")
+    ax.set(xscale="log", xlabel="Predicted period [d]", ylabel=style.PERIOD, xlim=ends)
+    ax.set_ylim(bottom=min(periods[~outlier].min(initial=np.inf), ends[0]) / 2)
+    style.plain_log_ticks(ax.xaxis, (1, 2, 5))
 
 
 def torque_band(run: Run) -> Figure:
@@ -121,4 +146,32 @@ def predictive(run: Run) -> Figure:
         ax.axvline(float(np.mean(real)), color=style.RED, label="real stars")
         ax.set(xlabel=label, ylabel="Predictive samples", ymargin=0.3)
     axes[0].legend(loc="upper center", ncols=2, frameon=True, edgecolor="none", framealpha=1)
+    return figure
+
+
+def error_budget(run: Run) -> Figure:
+    """Each result's statistical error, the parts of its systematic error, and their total."""
+    ages = {cluster["age_parameter"] for cluster in run.summary["clusters"]}
+    results = run.summary["parameters"] | run.summary.get("derived", {})
+    shown = {name: entry for name, entry in results.items() if entry and name not in ages}
+    shown = dict(list((shown or run.summary["parameters"]).items())[-_MOST_BUDGETS:])
+    parts = list(next(iter(shown.values()))["systematic_parts"])
+    labels = ["statistical", *(SYSTEMATIC_PARTS[part][0] for part in parts), "total"]
+    columns = min(len(shown), 4)
+    rows = -(-len(shown) // columns)
+    figure, axes = style.panels(rows, columns, 0.5 + 0.17 * len(labels), sharey=True)
+    for ax, (name, entry) in zip(axes, shown.items(), strict=False):
+        statistical = (entry["ci68"][1] - entry["ci68"][0]) / 2
+        sizes = [statistical, *(entry["systematic_parts"][part] for part in parts)]
+        colours = [style.GREY, *[style.BLUE] * len(parts), "black"]
+        ax.barh(labels, [*sizes, np.linalg.norm(sizes)], color=colours)
+        ax.set(xlabel=f"Error in {style.parameter_label(name, entry['unit'])}")
+        ax.tick_params(axis="y", length=0)
+        ax.locator_params(axis="x", nbins=3)
+    axes[0].invert_yaxis()
+    for spare in axes[len(shown) :]:
+        spare.remove()
+    keys = {"statistical": style.GREY, "systematic": style.BLUE, "all, in quadrature": "black"}
+    handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3)
     return figure

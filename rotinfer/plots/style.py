@@ -33,6 +33,12 @@ MANY_POINTS = 5000
 _DPI = 170
 _KNOWN = {name: p for law in LAWS.values() for name, p in law.parameters.items()}
 _KNOWN |= Model(interior="two-zone").parameters
+_LABELS = {
+    "age": AGE,
+    "rossby_crit": r"$Ro_\mathrm{crit}/Ro_\odot$",
+    "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
+    "sun_period": r"$P_\odot$ [d]",
+}
 _JOURNAL = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -52,8 +58,8 @@ def literal(text: str) -> str:
 
 
 def parameter_label(name: str, unit: str = "") -> str:
-    if name == "age":
-        return AGE
+    if name in _LABELS:
+        return _LABELS[name]
     if name in _KNOWN and _KNOWN[name].symbol:
         return _KNOWN[name].symbol + (f" [{_KNOWN[name].unit}]" if _KNOWN[name].unit else "")
     if name.startswith("age_"):

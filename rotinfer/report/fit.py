@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rotinfer.inference.checks.predictive import pearson_residuals
 from rotinfer.io.output import write_table
 from rotinfer.plots import chains, checks
 from rotinfer.report import page
+from rotinfer.results.glossary import SYSTEMATIC_PARTS, meaning
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
@@ -18,16 +20,24 @@ from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
 _WORST_STARS, _WORST_CELLS = 12, 3
-_LATEX_NAMES = {"k_s": r"$k_\mathrm{s}$", "p_s": r"$p_\mathrm{s}$", "p": "$p$"}
+_LATEX_NAMES = {
+    "k_s": r"$k_\mathrm{s}$",
+    "p_s": r"$p_\mathrm{s}$",
+    "p": "$p$",
+    "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
+    "sun_period": r"$P_\odot$",
+}
 
 
 def write_report(run: Run, folder: Path) -> Path:
     """Write the tables, the figures and, last, report.html."""
     summary = run.summary
-    numbers = {name: rounded(entry) for name, entry in summary["parameters"].items()}
+    derived = {name: entry for name, entry in summary.get("derived", {}).items() if entry}
+    results = summary["parameters"] | derived
+    numbers = {name: rounded(entry) for name, entry in results.items()}
     version = summary["versions"]["rotinfer"]
     write_table(folder / "intervals.csv", run.table().reset_index().assign(version=version))
-    write_atomic(folder / "intervals.tex", _latex(summary["parameters"], numbers, version))
+    write_atomic(folder / "intervals.tex", _latex(results, numbers, version))
     write_table(folder / "torque.csv", run.torque_table().assign(version=version))
     planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
     makers: dict[str, Any] = {
@@ -41,6 +51,8 @@ def write_report(run: Run, folder: Path) -> Path:
         del makers["traces"]
     if summary["model"].get("surface"):
         makers["surface"] = partial(checks.torque_surface, run)
+    if parts := next(iter(results.values())).get("systematic_parts", {}):
+        makers["systematics"] = partial(checks.error_budget, run)
     pictures = page.draw(makers, folder)
     write_atomic(folder / "corner.png", pictures["corner"])
     report = page.html(
@@ -48,6 +60,9 @@ def write_report(run: Run, folder: Path) -> Path:
         pictures,
         headline=headline(summary),
         numbers=numbers,
+        results=results,
+        meanings={name: meaning(name) for name in results},
+        parts={part: SYSTEMATIC_PARTS[part] for part in parts},
         mixing=mixing,
         agreement=agreement(summary["cross_check"]),
         planes=planes,
@@ -72,7 +87,7 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], versi
             "${median}^{{+{plus}}}_{{-{minus}}}$".format(**numbers[name]),
             *([rf"$\pm {numbers[name]['systematic']}$"] if has_systematics else []),
             "$[{low95}, {high95}]$".format(**numbers[name]),
-            text.latex(entry["prior"]),
+            text.latex(entry.get("prior", "derived")),
         ]
         for name, entry in parameters.items()
     ]
@@ -82,7 +97,7 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], versi
 def _worst_cells(run: Run, index: int) -> list[str]:
     """In words, the cells of mass and period with the largest residuals."""
     observed, expected = (run.arrays[f"{index}/{name}"] for name in ("observed", "expected"))
-    sigma = abs(observed - expected) / np.sqrt(expected + 1)
+    sigma = abs(pearson_residuals(observed, expected))
     cells = zip(
         *np.unravel_index(np.argsort(-sigma, axis=None)[:_WORST_CELLS], sigma.shape), strict=True
     )

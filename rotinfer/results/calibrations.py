@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
-from rotinfer.calibration.cluster_term import SUN_AGE
+from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import InputError, warn
 from rotinfer.results import records
+from rotinfer.stellar.constants import SUN_AGE
 
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
@@ -65,10 +66,13 @@ def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
     seen = [
         Calibrator.of(cluster, true_ages[age][0] if true_ages else float(draws[age].median()))
         for cluster, age in zip(run.clusters, ages, strict=True)
+        if age and cluster.name != SUN
     ]
-    if true_ages:
+    if true_ages or any(cluster.name == SUN for cluster in run.clusters):
         seen.append(Calibrator("the Sun", SUN_AGE, "-", []))
-    else:
+    if not seen:
+        raise InputError(f"{name} was fitted to field stars alone, and dating needs clusters too.")
+    if not true_ages:
         sizes = json.loads(_PAPERS_SYSTEMATIC.read_text(encoding="utf-8"))
         draws = pd.DataFrame(
             dict(draws) | {"systematic": np.resize(sizes, len(draws)), "drift": 0.0}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from rotinfer.inference.checks import predictive
+from rotinfer.inference.derived import UNITS, derived
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.model_curves import (
@@ -17,30 +18,30 @@ from rotinfer.likelihood.model_curves import (
     torque_curves,
 )
 from rotinfer.likelihood.priors import Prior
+from rotinfer.spin.initial_periods import MASS_CENTRES
 from rotinfer.spin.laws import LAWS
 from rotinfer.spin.parameters import Values
 from rotinfer.system.histograms import QUANTILE_LEVELS
 
-_MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 16, 100, 120
+_DERIVED_DRAWS, _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 1000, 16, 100, 120
 
 
-def diagnose(
-    target: Target, points: np.ndarray, n_clusters: int
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The goodness of fit, and arrays for figures, from posterior `points` (draws, names)."""
+def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The `derived` and `goodness_of_fit` of a summary, and arrays for figures.
+
+    `points` are posterior draws, of shape (draws, names).
+    """
     likelihood, values = target.likelihood, target.prior.values(points)
-    sets = target.completed(np.random.default_rng(0).permutation(values)[:500])
-    model, checks = likelihood.model, predictive.check(likelihood, sets, n_clusters)
+    sets = target.completed(np.random.default_rng(0).permutation(values)[:_DERIVED_DRAWS])
+    model, checks = likelihood.model, predictive.check(likelihood, sets, target.reported)
     arrays: dict[str, np.ndarray] = {"map/mass": map_masses(model), "map/period": MAP_PERIODS}
     arrays |= {"cells/period_edges": predictive.PERIOD_EDGES, "torque/rossby": ROSSBY}
-    for index, (check, density) in enumerate(zip(checks, likelihood.densities, strict=False)):
-        at_its_age = sets.replaced(age=sets[likelihood.age_names[index]])
-        arrays |= {
-            f"{index}/density": density_map(
-                model, at_its_age.subset(slice(_MAP_DRAWS)), MAP_PERIODS
-            ).astype("f2"),
-            f"{index}/mass": density.masses_at(np.median(at_its_age["age"]))[0],
-        } | {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
+    for index, (check, sample) in enumerate(zip(checks, target.reported, strict=True)):
+        arrays |= {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
+        if sample < len(likelihood.clusters):
+            at_its_age = sets.replaced(age=sets[likelihood.age_names[sample]])
+            density = density_map(model, at_its_age.subset(slice(_MAP_DRAWS)), MAP_PERIODS)
+            arrays[f"{index}/density"] = density.astype("f2")
     for mass in STORED_MASSES:
         curves = torque_curves(model, sets.subset(slice(_TORQUE_DRAWS)), mass)
         arrays[f"torque/{mass:g}"] = np.quantile(curves, QUANTILE_LEVELS, axis=0)
@@ -51,10 +52,35 @@ def diagnose(
     for (name, prior), column in zip(target.prior.priors.items(), values.T, strict=True):
         arrays[f"prior/{name}"] = prior_curve(prior, column)
     each = [
-        _goodness([check]) | {"name": c.name}
-        for check, c in zip(checks, likelihood.clusters, strict=False)
+        _goodness([check]) | {"name": likelihood.samples[i].name, "worst_cell": _worst_cell(check)}
+        for check, i in zip(checks, target.reported, strict=True)
     ]
-    return _goodness(checks) | {"clusters": each}, arrays
+    quantities = {
+        name: intervals(draws) | {"unit": UNITS[name]} if np.isfinite(draws).all() else None
+        for name, draws in derived(model, sets).items()
+    }
+    return {
+        "derived": quantities,
+        "goodness_of_fit": _goodness(checks) | {"clusters": each},
+    }, arrays
+
+
+def intervals(draws: np.ndarray) -> dict[str, Any]:
+    """The `median`, `ci68` and `ci95` of some draws."""
+    low95, low68, median, high68, high95 = np.quantile(draws, QUANTILE_LEVELS)
+    return {"median": median, "ci68": [low68, high68], "ci95": [low95, high95]}
+
+
+def _worst_cell(check: predictive.Check) -> dict[str, float]:
+    """The cell of mass and period in which the number of stars is furthest from that predicted."""
+    sizes = abs(predictive.pearson_residuals(check.observed, check.expected))
+    m, p = divmod(int(sizes.argmax()), sizes.shape[1])
+    return {
+        "mass": MASS_CENTRES[m],
+        "period": np.sqrt(predictive.PERIOD_EDGES[p : p + 2].prod()),
+        "observed": check.observed[m, p],
+        "expected": check.expected[m, p],
+    }
 
 
 def _goodness(checks: list[predictive.Check]) -> dict[str, Any]:

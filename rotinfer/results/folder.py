@@ -31,7 +31,7 @@ from rotinfer.system.files import (
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
 CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
 _REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex", "torque.csv")
-_FIGURE = re.compile(r"corner|torque|surface|traces|predictive|cluster-\d+-\w*")
+_FIGURE = re.compile(r"corner|torque|surface|systematics|traces|predictive|cluster-\d+-\w*")
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
 
@@ -173,6 +173,6 @@ def read(folder: Path) -> Run:
             keys = [key for key in arrays if key.startswith(f"stars/{index}/")]
             stars = {key.rpartition("/")[2]: arrays.pop(key) for key in keys}
             clusters.append(records.cluster_from(record, stars))
-            if len(clusters[-1]) != record["n_stars"] or f"{index}/density" not in arrays:
+            if len(clusters[-1]) != record["n_stars"] or f"{index}/observed" not in arrays:
                 raise ValueError(f"it lacks the stars of {record['name']}")
     return Run(legacy.with_unrun_checks_null(summary), draws, ln_posterior, clusters, arrays)

@@ -16,6 +16,8 @@ NOTABLE_SIGMA = 3.0
 def counts(run: Run, index: int) -> tuple[np.ndarray, np.ndarray]:
     """One cluster's stars in cells, and the law's at the same masses; shape (masses, periods)."""
     arrays, cluster = run.arrays, run.clusters[index]
+    if f"{index}/density" not in arrays:  # field stars have no one age at which to map the model
+        return arrays[f"{index}/observed"], arrays[f"{index}/expected_without_outliers"]
     ln_periods, masses = np.log(arrays["map/period"]), arrays[f"{index}/mass"]
     density = arrays[f"{index}/density"].astype(float)
     below = (np.cumsum(density, axis=1) - density / 2) * (ln_periods[1] - ln_periods[0])

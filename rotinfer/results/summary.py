@@ -14,11 +14,10 @@ from rotinfer.inference.checks.priors import check_priors
 from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
 from rotinfer.inference.target import Target
 from rotinfer.results import records
-from rotinfer.results.diagnostics import diagnose
+from rotinfer.results.diagnostics import diagnose, intervals
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import verdict
 from rotinfer.system.files import to_json
-from rotinfer.system.histograms import QUANTILE_LEVELS
 from rotinfer.system.parallel import one_blas_thread
 
 
@@ -36,19 +35,14 @@ def run_of(
     summary that depend on how they were made.
     """
     likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
-    clusters = likelihood.clusters[:-1] if true_ages else likelihood.clusters  # less the Sun
+    clusters = [likelihood.samples[index] for index in target.reported]
+    ages = dict(enumerate(likelihood.age_names))
     values, described = target.prior.values(points), target.description()
-    goodness, arrays = diagnose(target, points.reshape(-1, len(target.names)), len(clusters))
+    findings, arrays = diagnose(target, points.reshape(-1, len(target.names)))
     known, parameters = likelihood.parameters | CLUSTER_TERM, {}
     for column, name in enumerate(target.names):
-        low95, low68, median, high68, high95 = np.quantile(values[..., column], QUANTILE_LEVELS)
-        parameters[name] = {
-            "median": median,
-            "ci68": [low68, high68],
-            "ci95": [low95, high95],
-            "unit": known[name].unit,
-            "prior": described[name],
-        } | entries[name]
+        more = {"unit": known[name].unit, "prior": described[name]}
+        parameters[name] = intervals(values[..., column]) | more | entries[name]
     for name in true_ages or ():  # the prior of such an age is the cluster-level term
         del arrays[f"prior/{name}"]
     summary = records.stamped("rotinfer-run") | {
@@ -58,11 +52,11 @@ def run_of(
         "n_stars": sum(map(len, clusters)),
         "parameters": parameters,
         "fixed": {name: s for name, s in target.settings.items() if name not in parameters},
-        "goodness_of_fit": goodness,
+        **findings,
         "model": records.model_record(likelihood.model),
         "clusters": [
-            records.cluster_record(cluster) | {"age_parameter": name}
-            for cluster, name in zip(clusters, likelihood.age_names, strict=False)
+            records.cluster_record(cluster) | {"age_parameter": ages.get(index)}
+            for cluster, index in zip(clusters, target.reported, strict=True)
         ],
         "field_stars": [asdict(FieldSample.of(each.cluster)) for each in likelihood.field],
         "true_ages": true_ages,

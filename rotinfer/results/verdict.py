@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import either, option_text
-from rotinfer.likelihood.presets import PRESETS, preset_of
+from rotinfer.stellar.constants import SUN_PERIOD
 
 #: The model is said not to fit below this posterior predictive p-value.
 POOR_FIT = 0.02
@@ -15,6 +16,8 @@ _FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
 _MOST_LOCKED = 0.15
 #: Among a calibration's hundred priors, a few are 2 sigma off by chance. This many sigma are not.
 _CALIBRATION_TENSION = 3.0
+#: A solar twin's period is far from the Sun's beyond this difference in ln P.
+_FAR_FROM_SUN = 0.1
 
 
 def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
@@ -78,12 +81,13 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     faults, unexplained = sampling_faults(summary), _unexplained(summary)
     doubts = {
         "the model leaves many stars unexplained": unexplained,
-        "the model does not fit, and the intervals are statistical only": _poor_fit(summary),
+        "the model does not fit these stars in detail": _poor_fit(summary),
         "the fit needs too many tidally locked binaries": _too_many_locked_binaries(summary),
         **_priors(summary),
         "these stars helped to set the values that it keeps fixed": _seen_before(summary),
     }
     warnings = faults + [message for messages in doubts.values() for message in messages]
+    warnings += _wrong_sun(summary)
     causes = [cause for cause, messages in doubts.items() if messages]
     if not grid["conclusive"]:
         warnings.append(
@@ -100,8 +104,6 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
         level, text = "caution", f"Use with care: {'; '.join(causes)}."
     elif causes:
         level, text = "caution", f"Use with care: the sampling passed its checks, but {causes[0]}."
-        if misfits(summary) and (better := _better_model(summary)):
-            text += f" Try {better}."
     else:
         level = "good"
         text = "Passed all checks: the chain converged, the cross-check agrees and the model fits."
@@ -234,23 +236,47 @@ def _mostly_outliers(fit: Mapping[str, Any]) -> bool:
 
 
 def _poor_fit(summary: Mapping[str, Any]) -> list[str]:
+    """How large the misfit is and where, what may still be quoted, and what to do next."""
     if not (poor := misfits(summary)):
         return []
+    fit, model = summary["goodness_of_fit"], summary["model"]
+    failing = [each for each in fit["clusters"] if each["name"] in poor] or fit["clusters"]
+    worst = max(failing, key=lambda each: each["counts_ratio"])
+    sentences = [
+        f"The model does not fit {', '.join(poor)}.",
+        "In {name}, the counts of stars in cells of mass and period have a chi^2 that is "
+        "{counts_ratio:.1f} times its expected value.".format(**worst),
+        "The worst cell, near {mass:g} Msun and {period:.2g} d, has {observed:.0f} stars where the "
+        "model predicts {expected:.0f}.".format(**worst["worst_cell"]),
+    ]
+    if model["torque"] in ("breimann", "matt"):
+        sentences.append(
+            "Breimann et al. (2021) found the same of this torque law: a broken power law cannot "
+            "describe real stars of all masses at once."
+        )
+    sentences += [
+        "The intervals are statistical only. You can quote the values as the best fit of this "
+        f"law, together with their systematic errors ({option_text('systematics', True)}).",
+        f"{either('calibrate', '`rotinfer calibrate`')} measures the torque with no power law "
+        "assumed.",
+    ]
+    return [" ".join(sentences)]
+
+
+def _wrong_sun(summary: Mapping[str, Any]) -> list[str]:
+    """A warning if the fit gives solar twins another period than the Sun's."""
+    if not (entry := summary["derived"]["sun_period"]):
+        return []
+    low, high = entry["ci95"]
+    if abs(math.log(entry["median"] / SUN_PERIOD)) < _FAR_FROM_SUN or low < SUN_PERIOD < high:
+        return []
     message = (
-        f"The model does not fit {', '.join(poor)}, so the intervals are statistical only: "
-        "they include the noise, but not the model's own error."
+        f"This torque spins a solar twin down to {entry['median']:.1f} d by 4570 Myr, but the Sun "
+        f"turns in {SUN_PERIOD} d. Do not extend it to old stars."
     )
-    if better := _better_model(summary):
-        message += f" Real clusters are better described by {better}."
+    if not any(cluster["name"] == SUN for cluster in summary["clusters"]):
+        message += f" To make it fit the Sun, add {either(repr(SUN), SUN)} to the list of clusters."
     return [message]
-
-
-def _better_model(summary: Mapping[str, Any]) -> str | None:
-    """How to ask for the preset that a fit should try next, if there is one."""
-    name = preset_of(summary["model"]).better
-    if name is None or summary["kind"] != "fit":
-        return None
-    return either(f"{PRESETS[name].constructor}()", f"--model {name}")
 
 
 def _too_many_locked_binaries(summary: Mapping[str, Any]) -> list[str]:

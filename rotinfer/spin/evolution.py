@@ -1,6 +1,7 @@
 """Spin evolution of many stars under many sets of parameters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -27,7 +28,7 @@ from rotinfer.spin.parameters import (
     Values,
 )
 from rotinfer.spin.torque import TorqueLaw, torque
-from rotinfer.stellar.structure import StellarGrid, solar_rossby_period
+from rotinfer.stellar.structure import History, StellarGrid, solar_rossby_period
 from rotinfer.system.parallel import over_rows
 
 #: The error in ln P that one step aims for when a population is evolved.
@@ -45,6 +46,9 @@ _RECORD = np.dtype(
 )
 
 
+StarVariation = Callable[[StellarGrid, float], History]
+
+
 @dataclass(frozen=True)
 class Spin:
     """A torque law acting on the stars of a grid, as solid bodies or as two zones."""
@@ -56,6 +60,8 @@ class Spin:
     correction: TorqueCorrection | None = None
     #: `rossby_crit` acts only after this age in Myr.
     weakens_after: float = 0.0
+    #: Changes the star that each mass of the grid stands for, to test an assumption.
+    variation: StarVariation | None = None
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -110,7 +116,7 @@ class Spin:
         repeats[0] = False
         if repeats.any():
             repeats &= spins == spins[0]
-        tables, law = _tables(self.grid, tuple(masses)), self.law.compiled().address
+        tables, law = _tables(self.grid, self.variation, tuple(masses)), self.law.compiled().address
         out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
 
         def work(part: slice) -> None:
@@ -149,7 +155,7 @@ class Spin:
         knots = spins["knots"][0]
         along = np.clip(np.log(rossby), knots[:-1, None], knots[1:, None]) - knots[:-1, None]
         correction = spins["correction"][:, None] + spins["slopes"] @ along
-        active = active_fraction.py_func(np.log(rossby / spins["rossby_crit"][:, None]))
+        active = active_fraction(np.log(rossby / spins["rossby_crit"][:, None]))
         bare = torque(self.law, law_values, star, age, periods)
         return spins["wind"][:, None] * np.exp(correction) * active * bare
 
@@ -209,8 +215,11 @@ def _check_positive(named: dict[str, ArrayLike]) -> None:
 
 
 @lru_cache(maxsize=32)
-def _tables(grid: StellarGrid, masses: tuple[float, ...]) -> np.ndarray:
-    tables = np.array([structure_table(grid.history(mass)) for mass in masses])
+def _tables(
+    grid: StellarGrid, variation: StarVariation | None, masses: tuple[float, ...]
+) -> np.ndarray:
+    stars = [variation(grid, mass) if variation else grid.history(mass) for mass in masses]
+    tables = np.array([structure_table(star) for star in stars])
     for mass, table in zip(masses, tables, strict=True):
         if not np.isfinite(table).all():
             raise InputError(f"The stellar model of {mass:.4g} Msun is not finite at every age.")

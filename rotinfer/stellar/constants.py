@@ -15,3 +15,5 @@ TORQUE_SUN = 6.3e30
 LN_PERIOD_SUN = math.log(2 * math.pi / OMEGA_SUN / DAY)
 #: OMEGA_SUN as a fraction of the Keplerian rate at the Sun's surface
 KEPLER_RATIO_SUN = OMEGA_SUN * math.sqrt(R_SUN**3 / (GRAVITY * M_SUN))
+#: The Sun's age in Myr, and its rotation period in days.
+SUN_AGE, SUN_PERIOD = 4570.0, 25.4

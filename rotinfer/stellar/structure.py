@@ -38,6 +38,8 @@ class History:
     core_mass: np.ndarray
     core_radius: np.ndarray
     feh: float = 0.0  #: [Fe/H], dex
+    #: The period in days at the Sun's Rossby number, if it is not `solar_rossby_period(teff)`.
+    rossby_period: float | None = None
 
     def at(self, quantity: str, age: ArrayLike) -> np.ndarray:
         """One of the fields at the given ages in Myr."""
@@ -99,3 +101,9 @@ def turnover_time(teff: np.ndarray) -> np.ndarray:
 def solar_rossby_period(teff: np.ndarray) -> np.ndarray:
     """The period in days at which a star has the Sun's Rossby number."""
     return np.exp(LN_PERIOD_SUN) * turnover_time(teff) * DAY / TAU_SUN
+
+
+def wright_rossby_period(mass: float) -> float:
+    """`solar_rossby_period` from the turnover time of Wright et al. (2018), scaled to our Sun."""
+    log_turnover = np.polyval([0.31, -1.50, 2.33], [mass, 1.0])
+    return float(np.exp(LN_PERIOD_SUN) * 10 ** (log_turnover[0] - log_turnover[1]))

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
-from rotinfer.calibration.cluster_term import SUN_AGE
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import FullCalibrationTarget, calibration_target
 from rotinfer.catalog.bundled import calibration_clusters
-from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import warn
 from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace, mode_from
-from rotinfer.likelihood.field_stars import is_field_sample
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
+from rotinfer.likelihood.sun import is_sun
 from rotinfer.results.records import calibration_from
+from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
@@ -139,7 +139,7 @@ def leave_one_out(
     """
     whole = calibration_target(clusters, model, priors)
     given = [] if clusters is None else as_clusters(clusters, model)
-    dated = [c for c in given if not is_field_sample(c)] or as_clusters(
+    dated = [c for c in given if not (is_field_sample(c) or is_sun(c))] or as_clusters(
         calibration_clusters(), model
     )
     job = Job(seed=seed, max_steps=steps)

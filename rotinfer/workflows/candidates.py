@@ -4,12 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import InputError, either, option_text, unknown
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.settings import age_names, read_settings, with_default_priors
+from rotinfer.likelihood.settings import (
+    all_parameters,
+    read_settings,
+    with_default_priors,
+)
 from rotinfer.spin.laws import FACTOR, LAWS
 from rotinfer.spin.torque import TorqueLaw, torque_law
 from rotinfer.system.text import identifier
@@ -77,9 +81,9 @@ def priors_by_law(
             raise unknown("law", law, models)
         given[law][name] = value
     known = {name for model in models.values() for name in model.parameters}
-    parsed = {}
+    parsed, clusters = {}, [each for each in clusters if not is_field_sample(each)]
     for law, model in models.items():
-        parameters = Likelihood(clusters, model).parameters
+        parameters = all_parameters(clusters, model)
         shared = {n: x for n, x in given[""].items() if n in parameters or n not in known}
         parsed[law] = read_settings(shared, parameters, clusters)
         parsed[law] |= read_settings(given[law], parameters, clusters)
@@ -113,7 +117,11 @@ def target_of(
     elif "wind" not in law.parameters:
         defaults["wind"] = FACTOR.prior
     if "ages" not in free:
-        defaults |= {n: c.age for n, c in zip(age_names(clusters), clusters, strict=True) if c.age}
+        defaults |= {
+            n: c.age
+            for n, c in zip(likelihood.age_names, likelihood.clusters, strict=True)
+            if c.age
+        }
     settings = read_settings(
         {n: x for n, x in defaults.items() if n not in given}, likelihood.parameters
     )

@@ -72,8 +72,8 @@ def star_scores(fit: Posterior) -> tuple[np.ndarray, int]:
 def _ln_likelihood(fit: Posterior) -> np.ndarray:
     """Shape (draws, stars), with the clusters in an order that does not depend on the run."""
     likelihood = Likelihood(fit.clusters, fit.model)
-    densities = likelihood.ln_densities(Values.of(fit.run.rows(_DRAWS)))
-    ordered = np.argsort([fingerprint(cluster) for cluster in fit.clusters])
+    densities = likelihood.by_star(Values.of(fit.run.rows(_DRAWS)))
+    ordered = np.argsort([fingerprint(cluster) for cluster in likelihood.samples])
     # An outlier scores the same in every draw, which the Pareto fit cannot take.
-    values = np.hstack([densities[index] for index in ordered]).astype(float)
+    values = np.hstack([densities[index] for index in ordered])
     return values + 1e-6 * np.random.default_rng(0).standard_normal(values.shape)

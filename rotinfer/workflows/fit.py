@@ -14,10 +14,11 @@ from rotinfer.calibration.priors import FullCalibrationTarget
 from rotinfer.errors import InputError, option_text, warn
 from rotinfer.inference.checks.cross_check import cross_check
 from rotinfer.inference.checks.priors import check_priors
+from rotinfer.inference.extra_term import Extra
 from rotinfer.inference.optimizer import Laplace
-from rotinfer.inference.sampler import Chain, IndependenceProposal, Walkers, n_walkers, sample
+from rotinfer.inference.sampler import Chain, Walkers, n_walkers, sample
 from rotinfer.inference.surrogate import Surrogate
-from rotinfer.inference.systematics import systematics
+from rotinfer.inference.systematics.budget import ALWAYS, systematics
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
@@ -34,7 +35,7 @@ from rotinfer.system.randomness import random_generator
 from rotinfer.workflows.posterior import Posterior
 
 MAX_STEPS = 20_000
-_MIN_STEPS, _FEWEST_DRAWS = 20, 200
+_MIN_STEPS, _FEWEST_DRAWS, _SYSTEMATIC_DRAWS = 20, 200, 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +83,7 @@ def fit(
     overwrite: bool = False,
     library: bool = True,
     systematics: bool = False,
+    extra: Extra | None = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Posterior:
@@ -90,7 +92,8 @@ def fit(
     Parameters
     ----------
     clusters : Cluster, str, path, table, or a list of them
-        One or several: each a `Cluster`, or anything that `Cluster.load` takes.
+        One or several: each a `Cluster`, or anything that `Cluster.load` takes. That includes
+        field stars with their own ages, wide binaries, and ``"sun"``.
     model : Model, optional
         By default ``Model()``.
     priors : dict, optional
@@ -111,8 +114,12 @@ def fit(
     library : bool
         With False, every track is integrated.
     systematics : bool
-        Also estimate systematic errors, from the mass scale, the initial periods and the outlier
-        fraction. A finished run in `out` gains them without being sampled again.
+        Also estimate systematic errors, by repeating the fit under other assumptions. A finished
+        run in `out` gains them without being sampled again.
+    extra : callable, optional
+        A term of your own, such as a joint prior or another data set's ln likelihood, to add to
+        ln posterior. ``extra(values)`` is given a dict with an array of each parameter's values,
+        and returns an array of the same length.
     executor : concurrent.futures.Executor, optional
         Spreads the building of the track library over its workers.
     progress : bool
@@ -138,7 +145,8 @@ def fit(
         executor=executor,
         progress=progress,
     )
-    return warned(run_job(Target.of(clusters, model, priors), job, out, overwrite=overwrite))
+    target = Target.of(clusters, model, priors).with_extra(extra)
+    return warned(run_job(target, job, out, overwrite=overwrite))
 
 
 def run_job(
@@ -179,7 +187,7 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
         chain = sample(
             surrogate.log_density,
             Walkers.seeded(positions, job.seed),
-            IndependenceProposal.like(surrogate.draws),
+            surrogate.proposal,
             ess=job.ess,
             max_steps=job.max_steps,
             earlier=earlier,
@@ -246,13 +254,15 @@ def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
 
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:
     """The run with systematic errors added, if the job wants them and it has none yet."""
-    entries = run.summary["parameters"]
-    if not job.systematics or "systematic" in entries[target.names[0]]:
+    known = run.summary["parameters"][target.names[0]].get("systematic_parts", {})
+    if not job.systematics or known.keys() >= set(ALWAYS):
         return run
-    with progress_bar("Estimating systematic errors", show=job.progress):
-        errors = systematics(target, run.medians, job.executor)
-    entries = {name: entry | errors[name] for name, entry in entries.items()}
-    return replace(run, summary=run.summary | {"parameters": entries})
+    with progress_bar("Estimating systematic errors", show=job.progress) as report:
+        errors = systematics(target, run.rows(_SYSTEMATIC_DRAWS), job.executor, report)
+    summary = dict(run.summary)
+    for part in summary.keys() & {"parameters", "derived"}:
+        summary[part] = {n: entry and entry | errors[n] for n, entry in summary[part].items()}
+    return replace(run, summary=summary)
 
 
 def _finish(folder: Path, posterior: Posterior, job: Job, *, redraw: bool) -> Posterior:

@@ -122,6 +122,8 @@ class Posterior:
     def _repr_html_(self) -> str:
         summary = self.run.summary
         shown = without_knots(summary["parameters"])
+        knots = len(summary["parameters"]) - len(shown)
+        shown |= {name: entry for name, entry in summary.get("derived", {}).items() if entry}
         has_systematics = all("systematic" in entry for entry in shown.values())
         forms = {"Median": "{median}", "68%": "{low68} to {high68}", "95%": "{low95} to {high95}"}
         forms |= {"Systematic": "±{systematic}"} if has_systematics else {}
@@ -134,7 +136,7 @@ class Posterior:
             for name, entry in shown.items()
         ]
         notes = self.warnings
-        if knots := len(summary["parameters"]) - len(shown):
+        if knots:
             notes.append(f"summary() also has {knots} knots of curves.")
         state = "" if self.converged else ", NOT CONVERGED"
         return text.summary(
@@ -209,7 +211,7 @@ class Posterior:
         return self.run.table()
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of summary.json, with the cross-check and the goodness of fit.
+        """The content of summary.json, with the `derived` quantities and every check.
 
         Returns
         -------

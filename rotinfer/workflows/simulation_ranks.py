@@ -32,6 +32,7 @@ def simulation_ranks(
     n_stars: int = 100,
     fitted_model: Model | None = None,
     seed: int = 0,
+    max_steps: int = _MAX_STEPS,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -52,6 +53,8 @@ def simulation_ranks(
         parameters that they share are ranked.
     seed : int
         One seed gives one result.
+    max_steps : int
+        The budget of each chain.
     executor : concurrent.futures.Executor, optional
         Spreads the clusters over its workers.
     progress : bool
@@ -74,7 +77,7 @@ def simulation_ranks(
     model = as_model(model)
     parameters = model.parameters | {"age": age_parameter(model)}
     settings = with_default_priors(read_settings(priors, parameters), parameters)
-    trial = partial(_trial, model, fitted_model or model, settings, n_stars)
+    trial = partial(_trial, model, fitted_model or model, settings, n_stars, max_steps)
     seeds = random_generator(seed).integers(2**31, size=n_clusters).tolist()
     rows = []
     with progress_bar(f"Fitting {n_clusters} simulated clusters", show=progress) as report:
@@ -85,7 +88,12 @@ def simulation_ranks(
 
 
 def _trial(
-    model: Model, fitted: Model, settings: dict[str, float | Prior], n_stars: int, seed: int
+    model: Model,
+    fitted: Model,
+    settings: dict[str, float | Prior],
+    n_stars: int,
+    max_steps: int,
+    seed: int,
 ) -> dict[str, Any]:
     rng = np.random.default_rng([seed, 1])  # a stream apart from that of the stars
     truth = {
@@ -95,12 +103,19 @@ def _trial(
     stars = simulate(n_stars, model, truth, seed=seed)
     shared = {name: settings[name] for name in [*fitted.parameters, "age"] if name in settings}
     target = Target.of(Cluster.load(stars), fitted, shared)
-    job = Job(seed=seed, max_steps=_MAX_STEPS)
+    return ranks_of_truth(target, {name: truth[name] for name in shared}, seed, max_steps)
+
+
+def ranks_of_truth(
+    target: Target, truth: Mapping[str, float], seed: int, max_steps: int
+) -> dict[str, Any]:
+    """The part of each parameter's posterior that is below its `truth`, and `converged`."""
+    job = Job(seed=seed, max_steps=max_steps)
     chain = draw_chain(target, job)[1]
     values = target.prior.values(chain.points)
     ranks = {
         name: np.mean(values[..., i] < truth[name])
         for i, name in enumerate(target.names)
-        if name in shared
+        if name in truth
     }
     return ranks | {"converged": chain.progress(job.ess) >= 1}

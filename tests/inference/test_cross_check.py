@@ -7,7 +7,7 @@ from scipy import stats
 import rotinfer as ri
 from rotinfer.inference.checks import cross_check as checking
 from rotinfer.inference.checks.cross_check import cross_check
-from rotinfer.inference.checks.quadrature import Quadrature
+from rotinfer.inference.quadrature import Quadrature
 from rotinfer.inference.sampler import Chain
 from rotinfer.inference.surrogate import Surrogate
 from rotinfer.inference.target import Target
@@ -44,7 +44,7 @@ def judge(monkeypatch):
         best = minimize(lambda x: -max(target(x[None])[0], -1e9), point)
         return best.x, target.likelihood.parts[0].cov * 2
 
-    monkeypatch.setattr("rotinfer.inference.checks.quadrature.polish", polish)
+    monkeypatch.setattr("rotinfer.inference.quadrature.polish", polish)
     monkeypatch.setattr(checking, "quadrature", Quadrature.of)
 
     def run(known, points):

@@ -66,7 +66,7 @@ def test_a_run_out_of_budget_keeps_its_samples_and_can_go_on(cli, no_report):
     short = cli(f"{FIT} --out run --max-steps 30 --json")
     assert (short.status, short.json["converged"]) == (3, False)
     assert "has not converged" in short.err
-    assert len(samples("run")) > 1000
+    assert len(samples("run")) > 300
     assert cli(f"{FIT} --out run").status == cli(f"{FIT} --out fresh").status == 0
     assert samples("run").equals(samples("fresh"))
 

@@ -26,7 +26,8 @@ def stars():
 
 def test_honest_stars_of_known_age_pass_all_checks(stars):
     summary, level, said = judged(stars, {"p": (1, 4), "age": "lognormal(600, 0.01)"})
-    assert (level, said) == ("good", "")
+    assert level == "good"
+    assert said.startswith("This torque spins a solar twin")  # as the true one does
     assert summary["parameters"]["age"]["from_prior"]
     explained = summary["goodness_of_fit"]["clusters"][0]["explained"]
     assert explained == pytest.approx(1 - stars.from_floor.mean(), abs=0.03)

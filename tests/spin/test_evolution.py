@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import slow
+from numba import njit
 
 import rotinfer as ri
 from rotinfer.spin import evolution
@@ -174,6 +175,7 @@ def test_a_law_must_describe_its_parameters():
 
 
 def test_the_vectorised_exp_and_log_are_accurate():
+    exp, log = njit(simd.exp), njit(simd.log)
     for x in np.linspace(-30, 30, 301, dtype=np.float32):
-        assert simd.exp(x) == pytest.approx(np.exp(float(x)), rel=3e-6)
-        assert simd.log(np.exp(x)) == pytest.approx(float(x), abs=4e-6)
+        assert exp(x) == pytest.approx(np.exp(float(x)), rel=3e-6)
+        assert log(np.exp(x)) == pytest.approx(float(x), abs=4e-6)

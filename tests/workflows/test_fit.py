@@ -28,7 +28,9 @@ def test_the_real_clusters_converge_and_pass_the_cross_check(real):
 
 def test_the_solid_body_does_not_fit_praesepe_and_says_so(real):
     assert any("praesepe" in text and "statistical only" in text for text in real.warnings)
-    assert "Model.full()" in real.to_dict()["verdict"]["text"]
+    misfit = next(text for text in real.warnings if "does not fit" in text)
+    for part in ("times its expected value", "The worst cell", "Breimann", "quote", "calibrate"):
+        assert part in misfit
     assert any("age_praesepe" in text and "tension" in text for text in real.warnings)
 
 
@@ -125,7 +127,7 @@ def test_a_library_that_fails_its_check_is_done_without(simulated, quick_pilot, 
 
 def test_arviz_reads_the_draws_by_name(real):
     draws = real.to_arviz().posterior["p"]
-    assert draws.sizes["chain"] == 64
+    assert draws.sizes["chain"] == 16
     assert float(draws.median()) == pytest.approx(real.median["p"])
 
 

@@ -1,17 +1,15 @@
 """Checking a chain against grids, and its library against direct integration."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
-from rotinfer.inference.checks.quadrature import AMPLE_CELLS, COARSE_CELLS, Quadrature
+from rotinfer.inference.quadrature import AMPLE_CELLS, COARSE_CELLS, Quadrature, quadrature
 from rotinfer.inference.sampler import Chain
 from rotinfer.inference.student_mixture import Mixture
 from rotinfer.inference.surrogate import ALLOWED_ERROR, Surrogate
 from rotinfer.inference.target import ONE_SIGMA, Target
-from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import one_blas_thread
 
 #: With fewer effective cells, a shift of 1 sigma or a factor of 2 in width could pass.
@@ -46,7 +44,10 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
     for done in range(_MORE_ROUNDS):
         if grids.effective_cells >= 0.6 * AMPLE_CELLS and (comparison["agrees"] or done):
             break
-        grids = grids.extended(target, Mixture.like(points)).refined(target).polished(target)
+        grids = grids.extended(target, Mixture.like(points))
+        if done or grids.effective_cells < AMPLE_CELLS:
+            grids = grids.refined(target)
+        grids = grids.polished(target)
         comparison = _compare(target, grids, chain, ln_posterior)
 
     error = surrogate.error(draws, direct) if surrogate.libraries else None
@@ -62,16 +63,6 @@ def cross_check(surrogate: Surrogate, chain: Chain) -> dict[str, Any]:
             "allowed": allowed,
         },
     }
-
-
-def quadrature(target: Target) -> Quadrature:
-    """The target's quadrature grids. They do not depend on any chain, so they are cached."""
-
-    def build() -> dict[str, np.ndarray]:
-        grids = Quadrature.of(target)
-        return {field.name: getattr(grids, field.name) for field in fields(grids)}
-
-    return Quadrature(**cached(digest("quadrature", target.cache_key()), build))
 
 
 def _compare(

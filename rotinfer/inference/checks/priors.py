@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rotinfer.inference.pilot import polish
+from rotinfer.inference.newton import polish
 from rotinfer.inference.target import ONE_SIGMA, Target
 from rotinfer.likelihood.priors import Prior, parse
 
@@ -90,7 +90,7 @@ def _pull(target: Target, centre: np.ndarray, index: int) -> float:
     if first >= low and last <= high:
         return 0.0
     wide = Prior("loguniform" if first > 0 else "uniform", first, last, first, last)
-    lifted = Target(target.likelihood, target.settings | {name: wide})
+    lifted = Target(target.likelihood, target.settings | {name: wide}, target.extra)
     constrained = target.prior.values(polish(target, centre)[0])
     guess = np.clip(lifted.prior.points(constrained), *lifted.bounds)
     scan = np.repeat(guess[None], 33, axis=0)  # the stars' choice may lie beyond a plateau

@@ -162,7 +162,7 @@ def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
         lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
 
 
-@simd.kernel
+@simd.step
 def _step_locked(
     spin: Any, lanes: np.ndarray, star: np.ndarray, ahead: np.ndarray, dx: float, coupling: float
 ) -> None:

@@ -28,7 +28,9 @@ def star_columns(star: History) -> np.ndarray:
     """What the laws need at each age of `LN_AGE`, shape (ages, N_STAR_COLUMNS)."""
     columns = np.empty((LN_AGE.size, N_STAR_COLUMNS))
     columns[:, AGE] = np.exp(LN_AGE)
-    columns[:, LN_TURNOVER] = np.log(solar_rossby_period(star.teff)) - LN_PERIOD_SUN
+    columns[:, LN_TURNOVER] = (
+        np.log(star.rossby_period or solar_rossby_period(star.teff)) - LN_PERIOD_SUN
+    )
     columns[:, MASS] = star.mass
     columns[:, RADIUS] = star.radius
     columns[:, TEFF] = star.teff

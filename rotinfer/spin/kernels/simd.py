@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numba import config, njit, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from rotinfer.errors import warn
 from rotinfer.spin.kernels.disk_cache import keyed
@@ -31,8 +31,10 @@ def _find_a_cache() -> None:
 
 _find_a_cache()
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
-#: Decorates a piece of a kernel's inner loop.
-inline: Any = njit(forceinline=True, **_OPTIONS)
+#: These decorate a piece of a kernel's inner loop, and a larger step that only kernels call.
+#: Neither is given an entry from Python, which would take as long again to compile.
+inline: Any = register_jitable(forceinline=True, **_OPTIONS)
+step: Any = register_jitable(**_OPTIONS)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

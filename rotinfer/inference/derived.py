@@ -1,0 +1,45 @@
+"""Quantities that follow from a fit's parameters, and that readers can compare across models."""
+
+import numpy as np
+
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.model_curves import TORQUE_AGE
+from rotinfer.likelihood.sun import twin_periods
+from rotinfer.spin.parameters import Values
+from rotinfer.spin.torque import torque
+from rotinfer.stellar.structure import solar_rossby_period
+
+UNITS = {"rossby_sat": "", "sun_period": "d"}
+#: Saturation is looked for at these ln(Rossby number over the Sun's).
+_LN_ROSSBY = np.linspace(np.log(1e-3), np.log(2), 128)
+#: A law saturates where d ln T / d ln Ro changes at once by at least this.
+_BREAK = 0.3
+
+
+def derived(model: Model, values: Values) -> dict[str, np.ndarray]:
+    """Each of `UNITS`, for each set of parameters."""
+    return {
+        "rossby_sat": saturation_rossby(model, values),
+        "sun_period": twin_periods(model, values),
+    }
+
+
+def saturation_rossby(model: Model, values: Values) -> np.ndarray:
+    """The Rossby number, over the Sun's, of the sharpest break in a 1 Msun star's torque law.
+
+    For a broken power law that is k_s^(-1 / (p + p_s)). It is NaN for a law that has no break, and
+    for one with a free correction, whose own break no longer describes the torque.
+    """
+    spin = model.spin
+    star = spin.grid.history(1.0)
+    periods = np.exp(_LN_ROSSBY) * solar_rossby_period(star.at("teff", TORQUE_AGE))
+    law_values = values.packed(spin.law.parameters)
+    braking = -torque(spin.law, law_values, star, TORQUE_AGE, periods, strict=False)
+    ln_torque = np.log(np.where(braking > 0, braking, np.nan))
+    bends = np.nan_to_num(-np.diff(ln_torque, 2) / np.diff(_LN_ROSSBY)[0])
+    # A break between two nodes bends both, each in proportion to how near it is.
+    pairs, rows = bends[:, :-1] + bends[:, 1:], np.arange(len(values))
+    first = pairs.argmax(axis=1)
+    total = np.where((pairs[rows, first] > _BREAK) & (spin.correction is None), 1, np.nan)
+    across = total * bends[rows, first + 1] / np.maximum(pairs[rows, first], _BREAK)
+    return np.exp(_LN_ROSSBY[first + 1] + across * np.diff(_LN_ROSSBY)[0])

@@ -1,0 +1,1 @@
+"""Systematic errors: how far a fit's results move when its assumptions are changed."""

@@ -1,0 +1,144 @@
+"""The other assumptions under which a fit is repeated."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from rotinfer.catalog.cluster import Cluster
+from rotinfer.inference.extra_term import Extra
+from rotinfer.inference.systematics.fixed_values import under_wright_turnover
+from rotinfer.inference.target import Target
+from rotinfer.likelihood.likelihood import Likelihood
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.settings import with_default_priors
+from rotinfer.likelihood.sun import is_sun
+from rotinfer.spin.evolution import Spin, StarVariation
+from rotinfer.spin.initial_periods import BANDWIDTH
+from rotinfer.stellar.structure import History, StellarGrid, wright_rossby_period
+
+#: Two errors in ln M, about as large as mass estimators differ: one of every star, and one of the
+#: M dwarfs. Each is linear between these solar masses, and constant beyond.
+_MASS_KNOTS, _MASS_ERRORS = (0.45, 0.65), ((0.03, 0.03), (0.1, 0.0))
+#: The outlier fraction is divided by this factor, or multiplied by it if it is below the second.
+_OUTLIER_FACTOR, _FEW_OUTLIERS = 3, 0.1
+_FEWEST_CLUSTERS = 3
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Targets under other assumptions, and the error that the moves of a median amount to."""
+
+    targets: list[Target]
+    #: Takes the moves, with NaN where a target lacks the quantity, and its statistical error.
+    error: Callable[[np.ndarray, float], float]
+
+
+def variations(target: Target, medians: Mapping[str, float]) -> dict[str, Variation]:
+    """By their keys in `systematic_parts`. `medians` has every parameter of the fit."""
+    model, samples = target.likelihood.model, target.likelihood.samples
+    changed = partial(_changed, target, medians)
+    masses = [_Heavier(sign * a, sign * b) for a, b in _MASS_ERRORS for sign in (1, -1)]
+    initial = "tophat" if model.initial_distribution.name == "upper-sco" else "upper-sco"
+    outliers = {"fraction": 1 - _other_outlier_fraction(1 - medians["fraction"])}
+    # The released keys `start` and `floor` mean the initial periods and the outlier fraction.
+    parts = {
+        "mass_scale": Variation([changed(_varied(model, each)) for each in masses], _both_signs),
+        "start": Variation([changed(replace(model, initial=initial, bandwidth=BANDWIDTH))], _whole),
+        "floor": Variation(
+            [] if target.names == ["fraction"] else [changed(model, settings=outliers)], _whole
+        ),
+        "turnover": Variation(
+            [changed(with_wright_turnover(model), settings=under_wright_turnover(target))], _whole
+        ),
+    }
+    if not (model.recipe.fitted_to() and model.spin.two_zone):  # see fixed_values.py for the rest
+        other = "solid" if model.spin.two_zone else "two-zone"
+        parts["interior"] = Variation([changed(replace(model, interior=other))], _whole)
+    clusters = [each for each in target.likelihood.clusters if not is_sun(each)]
+    if len(clusters) >= _FEWEST_CLUSTERS:
+        rests = ([each for each in samples if each is not left_out] for left_out in clusters)
+        parts["clusters"] = Variation([changed(model, rest) for rest in rests], _jackknife)
+    return parts
+
+
+def _whole(moves: np.ndarray, statistical: float) -> float:
+    return float(abs(np.nansum(moves)))
+
+
+def _both_signs(moves: np.ndarray, statistical: float) -> float:
+    """For each pair of signs, half the difference between the two results."""
+    return float(np.linalg.norm(np.nan_to_num(moves[::2] - moves[1::2]) / 2))
+
+
+def _jackknife(moves: np.ndarray, statistical: float) -> float:
+    """The jackknife's error over the clusters, less the part that the noise accounts for."""
+    moves = moves[np.isfinite(moves)]
+    variance = (moves.size - 1) * moves.var() if moves.size else 0.0
+    return float(np.sqrt(max(variance - statistical**2, 0)))
+
+
+def _other_outlier_fraction(fitted: float) -> float:
+    if fitted < _FEW_OUTLIERS:
+        return max(fitted * _OUTLIER_FACTOR, _FEW_OUTLIERS / 2)
+    return fitted / _OUTLIER_FACTOR
+
+
+def _changed(
+    target: Target,
+    medians: Mapping[str, float],
+    model: Model,
+    samples: Sequence[Cluster] | None = None,
+    settings: Mapping[str, float] | None = None,
+) -> Target:
+    """The target with another model, other stars or other settings. A new parameter is free."""
+    likelihood = Likelihood(samples or target.likelihood.samples, model)
+    given = target.settings | dict(settings or {})
+    other = Target(likelihood, with_default_priors(given, likelihood.parameters))
+    extra = partial(_completed, target.extra.function, medians) if target.extra else None
+    return other.with_extra(extra)
+
+
+def _completed(extra: Extra, medians: Mapping[str, float], values: dict[str, np.ndarray]) -> Any:
+    """A user's term, which may ask for a parameter that a changed target lacks."""
+    size = len(next(iter(values.values())))
+    return extra({name: np.full(size, median) for name, median in medians.items()} | values)
+
+
+@dataclass(frozen=True)
+class _Heavier:
+    """Each star is truly heavier than its mass says, by these errors in ln M at `_MASS_KNOTS`."""
+
+    of_m_dwarfs: float
+    of_others: float
+
+    def __call__(self, grid: StellarGrid, mass: float) -> History:
+        truly = mass * np.exp(np.interp(mass, _MASS_KNOTS, (self.of_m_dwarfs, self.of_others)))
+        return grid.history(float(np.clip(truly, grid.min_mass, grid.heaviest_track)))
+
+
+def with_wright_turnover(model: Model) -> Model:
+    """The model with the convective turnover times of Wright et al. (2018)."""
+    return _varied(model, _wright_star)
+
+
+def _wright_star(grid: StellarGrid, mass: float) -> History:
+    star = grid.history(mass)
+    return replace(star, rossby_period=wright_rossby_period(star.mass))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _VariedModel(Model):
+    unvaried: Model
+    variation: StarVariation
+
+    @cached_property
+    def spin(self) -> Spin:
+        return replace(self.unvaried.spin, variation=self.variation)
+
+
+def _varied(model: Model, variation: StarVariation) -> Model:
+    options = {field.name: getattr(model, field.name) for field in fields(model)}
+    return _VariedModel(**options, unvaried=model, variation=variation)

@@ -1,0 +1,52 @@
+"""What a fit's parameters and errors mean, in words for its reader."""
+
+_MEANINGS = {
+    "k_s": "The strength of the wind's torque on fast rotators, whose activity is saturated.",
+    "p_s": "The power of the Rossby number in that saturated torque. At 0 it is in proportion to "
+    "the spin rate.",
+    "p": "How steeply the torque falls with Rossby number in slow rotators. At 2 their periods "
+    "grow as the square root of age.",
+    "k": "The strength of the torque, where 1 is that of the published law.",
+    "wind": "A factor on the whole torque.",
+    "rossby_crit": "The Rossby number, over the Sun's, at which the wind stops braking the star.",
+    "disc_time": "The age until which a disc keeps the star's surface at its initial period.",
+    "coupling_time": "The time in which the core and the envelope of a 1 M☉ star even out their "
+    "spins.",
+    "coupling_slope": "How steeply that time falls with mass.",
+    "coupling_spin": "How steeply the coupling time falls with the spin rate.",
+    "coupling_shear": "How much the coupling slows when the core and the envelope differ in spin.",
+    "fraction": "The fraction of stars that follow the model. The rest are outliers.",
+    "fast": "The fraction of stars that are tidally locked binaries or blends.",
+    "scatter": "The scatter of ln P among stars that are alike.",
+    "mass_scatter": "The error of ln M, on top of that which each star is given.",
+    "age": "The age of the cluster.",
+    "rossby_sat": "The Rossby number, over the Sun's, below which the torque is saturated.",
+    "sun_period": "The median period that this torque gives to solar twins of 4570 Myr. The Sun's "
+    "is 25.4 d.",
+}
+#: For each key of `systematic_parts`, its label and the change that it stands for.
+SYSTEMATIC_PARTS = {
+    "mass_scale": ("mass scale", "All masses change by 3%, and those of M dwarfs by 10%."),
+    "start": ("initial periods", "The stars begin with another distribution of periods."),
+    "floor": ("outlier fraction", "The fraction of outliers changes by a factor of 3."),
+    "turnover": (
+        "turnover time",
+        "Convective turnover times are those of Wright et al. (2018), in place of Cranmer & Saar "
+        "(2011).",
+    ),
+    "interior": (
+        "interior",
+        "A solid body is exchanged for a core and an envelope, or the reverse. In the full model, "
+        "their coupling varies as far as the bundled clusters allow.",
+    ),
+    "clusters": ("choice of clusters", "Each cluster is left out in turn."),
+    "fixed": (
+        "fixed values",
+        "The other values that the full model holds fixed vary by their own uncertainties.",
+    ),
+}
+
+
+def meaning(name: str) -> str:
+    """A sentence on a parameter or a derived quantity, or nothing if its name says it all."""
+    return _MEANINGS.get(name, "")
