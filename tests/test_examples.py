@@ -90,6 +90,23 @@ def test_the_corner_report(example):
     assert "1403 stars" in Path("figures/reference/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
+def test_weakened_braking_is_measured(example):
+    found = example("weakened_braking.py")
+    low, high = found["posterior"].summary().loc["rossby_crit", ["ci95_low", "ci95_high"]]
+    assert len(found["field"]) == 200
+    assert low < 0.7 < high < low + 0.2
+
+
+@pytest.mark.slow
+def test_the_evidence_lies_a_little_below_the_highest_likelihood(example):
+    ln_evidence = example("evidence.py")["ln_evidence"]
+    for law, found in ln_evidence.items():
+        ranges = {"k_s": "150:350:10", "p": "2:2.3:0.02"}
+        best = ri.grid_search("pleiades", ri.Model(torque=law), ranges).best["tau2"]
+        assert 3 < -best / 2 - found < 12
+
+
 def test_gyro_ages(example):
     found = example("gyro_ages.py")
     assert found["twin"].ci68[0] < 4570 < found["twin"].ci68[1]

@@ -2,8 +2,9 @@
 
     python tools/benchmark.py [PART ...] [--release CHECKOUT] [--gyrointerp PYTHON]
 
-The parts are `ages`, `fits` and `tables`, which run by default, and `kernels`, `scaling` and
-`calibration`. CHECKOUT holds an earlier release. PYTHON is an interpreter that has gyrointerp 0.7.
+The parts are `ages`, `fits` and `tables`, which run by default, and `samplers`, `kernels`,
+`scaling` and `calibration`. CHECKOUT holds an earlier release.
+PYTHON is an interpreter that has gyrointerp 0.7.
 """
 
 import argparse
@@ -15,11 +16,13 @@ import sys
 import tempfile
 import time
 import timeit
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import baseline
+import emcee
 import numpy as np
 import pandas as pd
 from numba import njit
@@ -208,8 +211,10 @@ def fits(arguments):
     fit = partial(command, f"{words} --out run --overwrite")
     beside_release(f"`{words}`, empty caches", fit, arguments, "fit")
     beside_release("The same, warm", fit, arguments, "fit", 2)
-    full = command(f"{words} --model full --out full", **caches("full"))
-    show("The same with `--model full`, empty caches", cost(full))
+    full = partial(command, f"{words} --model full --out full --overwrite")
+    beside_release("The same with `--model full`, empty caches", full, arguments, "full")
+    three = "fit blanco1 ngc3532 ngc6811 --model full --systematics"
+    show(f"`{three}`, empty caches", cost(command(three, **caches("systematics"))))
     each = {}
     for name, model in (("fit", ri.Model()), ("full", ri.Model.full())):
         with patch.dict(os.environ, ROTINFER_CACHE=f"cache-{name}", ROTINFER_THREADS="1"):
@@ -218,6 +223,21 @@ def fits(arguments):
             each[name] = best(batch, 20, time.process_time) / 64 * 1e6
     versus = f"the default model, {each['fit']:.0f} µs: {each['full'] / each['fit']:.1f} times"
     show("A log-posterior of the full model (CPU time)", f"{each['full']:.0f} µs", versus)
+
+
+def samplers(arguments):
+    log_prob = ri.LogPosterior(["pleiades", "praesepe"])
+    start, seconds = log_prob.start(32), {}
+    with ProcessPoolExecutor() as pool:
+        for name, options in {
+            "`vectorize=True`": {"vectorize": True},
+            "one walker at a time": {},
+            "a process pool": {"pool": pool},
+        }.items():
+            sampler = emcee.EnsembleSampler(32, log_prob.ndim, log_prob, **options)
+            seconds[name] = best(partial(sampler.run_mcmc, start, 20), 2) / 20
+            versus = f"{seconds[name] / min(seconds.values()):.0f} times as long as the first"
+            show(f"An emcee step of 32 walkers, {name}", f"{seconds[name] * 1e3:.1f} ms", versus)
 
 
 def tables(arguments):
@@ -268,7 +288,10 @@ def main():
     parser.add_argument("--gyrointerp", type=os.path.abspath)
     parser.add_argument("--release", type=os.path.abspath, help="a checkout to time beside ours")
     arguments, home = parser.parse_args(), Path.cwd()
-    parts = {part.__name__: part for part in (ages, fits, tables, kernels, scaling, calibration)}
+    parts = {
+        part.__name__: part
+        for part in (ages, fits, samplers, tables, kernels, scaling, calibration)
+    }
     for root in filter(None, (Path(ri.__file__).parents[1], arguments.release)):
         compileall.compile_dir(Path(root, "rotinfer"), quiet=1)  # as an installer does
     with tempfile.TemporaryDirectory() as folder:

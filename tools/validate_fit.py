@@ -1,25 +1,67 @@
 """Simulation-based calibration of `fit`, with a wrong likelihood as the control.
 
-    python tools/validate_fit.py [--model full] [--clusters 200] [--controls 40]
+    python tools/validate_fit.py [paper] [full] [field] [--fits 100] [--controls 40]
 
-The truths come from the default priors. The control fits the same stars with the
-wrong initial periods.
+`paper` and `full` draw the truths from that model's default priors, and fit a cluster of 100 stars.
+Their controls are fitted with the wrong initial periods. `field` fits `rossby_crit` and p to 200
+field stars whose ages have errors of 12%. Its controls are told ages that are all 12% too young.
 """
 
 import argparse
 import os
 import tempfile
+import warnings
 from contextlib import ExitStack
+from functools import partial
 
+import numpy as np
 import pandas as pd
 import refits
 from scipy import stats
 
 import rotinfer as ri
-from rotinfer.system.parallel import dask_executor
+from rotinfer.inference.target import Target
+from rotinfer.system.parallel import dask_executor, map_tasks
+from rotinfer.workflows.simulation_ranks import ranks_of_truth
 
-PRIORS = {"age": "lognormal(400, 0.15)"}
-PRESETS = {"paper": ri.Model, "full": ri.Model.full}
+#: A rank needs only some hundreds of effective samples, so the chains are cut short.
+MAX_STEPS = 120
+AGE_ERROR, FIELD_PRIORS = 0.12, {"rossby_crit": (0.5, 1.0), "p": (1.7, 2.5)}
+
+
+def of_clusters(preset, count, control, executor):
+    fitted = preset(initial="tophat") if control else preset()
+    options = {"fitted_model": fitted, "max_steps": MAX_STEPS, "executor": executor}
+    return ri.simulation_ranks(count, preset(), {"age": "lognormal(400, 0.15)"}, **options)
+
+
+def of_field_stars(count, control, executor):
+    return pd.DataFrame(map_tasks(partial(field_trial, control), range(count), executor))
+
+
+def field_trial(control, seed):
+    rng = np.random.default_rng(seed)
+    truth = {name: rng.uniform(*ends) for name, ends in FIELD_PRIORS.items()}
+    measured = np.exp(rng.uniform(np.log(1000), np.log(5500), 200))
+    stars = pd.concat(
+        ri.simulate(60, values=truth | {"age": age}, seed=int(rng.integers(2**31)))
+        .query("0.7 < mass < 0.95")[["mass", "period"]]
+        .head(1)
+        for age in np.minimum(measured * rng.lognormal(0, AGE_ERROR, measured.size), 9000)
+    )
+    told = measured * (1 - AGE_ERROR if control else 1)
+    field = ri.Cluster.load(
+        stars.assign(age=told, age_err=AGE_ERROR * told), columns={"age": "age"}
+    )
+    target = Target.of(field, None, FIELD_PRIORS | {"k_s": 100, "p_s": 0})
+    return ranks_of_truth(target, truth, seed, MAX_STEPS)
+
+
+STUDIES = {
+    "paper": partial(of_clusters, ri.Model),
+    "full": partial(of_clusters, ri.Model.full),
+    "field": of_field_stars,
+}
 
 
 def scores(ranks):
@@ -35,24 +77,23 @@ def scores(ranks):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--model", choices=PRESETS, default="paper")
-    parser.add_argument("--clusters", type=int, default=200)
+    parser.add_argument("studies", nargs="*", default=list(STUDIES))
+    parser.add_argument("--fits", type=int, default=100)
     parser.add_argument("--controls", type=int, default=40)
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     arguments = parser.parse_args()
-    preset = PRESETS[arguments.model]
+    warnings.simplefilter("ignore", ri.RotinferWarning)
     with ExitStack() as stack:
-        cache = stack.enter_context(tempfile.TemporaryDirectory())
-        os.environ["ROTINFER_CACHE"] = cache
+        os.environ["ROTINFER_CACHE"] = stack.enter_context(tempfile.TemporaryDirectory())
         executor = stack.enter_context(dask_executor(arguments.scheduler))
         executor = executor or stack.enter_context(refits.process_pool())
-        for label, fitted in (("clusters", preset()), ("controls", preset(initial="tophat"))):
-            if count := getattr(arguments, label):
-                ranks = ri.simulation_ranks(
-                    count, preset(), PRIORS, fitted_model=fitted, executor=executor
-                )
-                print(f"\n{label}: {ranks.pop('converged').sum()} of {count} chains converged")
-                print(scores(ranks).to_string(float_format="{:.3g}".format), flush=True)
+        for study in arguments.studies:
+            for label in ("fits", "controls"):
+                if count := getattr(arguments, label):
+                    ranks = STUDIES[study](count, label == "controls", executor)
+                    print(f"\n{study}: {count} {label}")
+                    table = scores(ranks.drop(columns="converged"))
+                    print(table.to_string(float_format="{:.3g}".format), flush=True)
 
 
 if __name__ == "__main__":
