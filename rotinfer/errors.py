@@ -1,13 +1,16 @@
 """What rotinfer raises and warns, and how a message names an option."""
 
+import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
 #: The flags that are not their keyword with hyphens. These keywords take a mapping.
 _FLAGS = {"columns": "--column", "priors": "--set", "values": "--set", "ranges": "--set"}
-_on_command_line = False
+_FLAGS |= {"units": "--unit"}
+#: The flags of the command that is running, or None in Python.
+_command_flags: Collection[str] | None = None
 
 
 class InputError(ValueError):
@@ -48,19 +51,24 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
+def command_line(flags: Collection[str] = ()) -> Iterator[None]:
     """Within this block, messages name flags in place of keywords. Nothing else changes."""
-    global _on_command_line
-    before, _on_command_line = _on_command_line, True
+    global _command_flags
+    before, _command_flags = _command_flags, flags
     try:
         yield
     finally:
-        _on_command_line = before
+        _command_flags = before
 
 
 def either(in_python: str, on_command_line: str) -> str:
     """The wording for a caller in Python, or for one on the command line."""
-    return on_command_line if _on_command_line else in_python
+    return in_python if _command_flags is None else on_command_line
+
+
+def has_flag(flag: str) -> bool:
+    """Whether a command is running that takes this flag, so that a message may offer it."""
+    return flag in (_command_flags or ())
 
 
 def option_text(keyword: str, value: object = None, *, key: str | None = None) -> str:
@@ -75,6 +83,5 @@ def option_text(keyword: str, value: object = None, *, key: str | None = None) -
         return either(keyword, flag)
     if isinstance(value, bool):
         return either(f"{keyword}={value}", flag if value else f"--no-{flag[2:]}")
-    word = f"{key}={value}" if key else str(value)
-    word = f'"{word}"' if set(word) & set(" ()<>'") else word
+    word = shlex.quote(f"{key}={value}" if key else str(value))
     return either(f"{keyword}={ ({key: value} if key else value)!r}", f"{flag} {word}")

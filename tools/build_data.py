@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
 import rotinfer as ri
 from rotinfer.catalog.bundled import bundled_clusters
@@ -24,6 +25,7 @@ from rotinfer.io import cells
 from rotinfer.spin import initial_periods
 from rotinfer.stellar import masses
 from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.stellar.spectral_types import subtype
 from rotinfer.stellar.structure import StellarGrid
 
 PACKAGE = Path(ri.__file__).parent
@@ -75,13 +77,20 @@ def grid_surfaces():
         np.save(PACKAGE / f"stellar/data/{name}_surfaces.npy", surfaces)
 
 
+def reddening_with_type(colour):
+    """The nearest curve that never turns back, as J-Ks does among the early M dwarfs."""
+    fitted = isotonic_regression(colour.interpolate(limit_direction="both"), increasing=False).x
+    return fitted + 1e-3 * np.triu(fitted[:, None] == fitted, 1).sum(axis=1)  # parts equal values
+
+
 def dwarf_sequence(path):
     lines = path.read_text("utf-8").splitlines()
     first = next(i for i, line in enumerate(lines) if line.startswith("SpT"))
     names = lines[first].split()
     rows = [line.split() for line in lines[first + 1 :]]
     table = pd.DataFrame([row for row in rows if len(row) == len(names)], columns=names)
-    table = table.apply(pd.to_numeric, errors="coerce").query("2380 <= Teff <= 8000")
+    table = table.apply(pd.to_numeric, errors="coerce").assign(subtype=table.SpT.map(subtype))
+    table = table.query("2380 <= Teff <= 8000")
     table = table.drop_duplicates("Teff").sort_values("Teff")
     columns = {
         "teff": table.Teff,
@@ -90,6 +99,10 @@ def dwarf_sequence(path):
         "bp_rp": table["Bp-Rp"],
         "v_ks": table["V-Ks"],
         "b_v": table["B-V"],
+        "g_rp": reddening_with_type(table["G-Rp"]),
+        "v_i": reddening_with_type(table["V-Ic"]),
+        "j_ks": reddening_with_type(table["J-H"] + table["H-Ks"]),
+        "subtype": table.subtype,
     }
     write(
         "stellar/data/dwarf_sequence.csv",

@@ -1,28 +1,22 @@
 """Stars of one age, with periods and masses."""
 
-import traceback
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.options import Options
-from rotinfer.catalog.rows import Origin, Reading
-from rotinfer.catalog.sources import groups_of, locate, read_file, rows_kept
-from rotinfer.columns.roles import MASS_ROLES
-from rotinfer.errors import InputError, option_text, warn
-from rotinfer.io.astropy_formats import from_memory
-from rotinfer.io.table import Table
+from rotinfer.catalog.account import Origin
+from rotinfer.catalog.loading import read_groups
+from rotinfer.catalog.sources import locate
+from rotinfer.errors import InputError, warn
 from rotinfer.stellar.grids import DEFAULT_GRID
 from rotinfer.stellar.masses import star_masses, with_estimator_error
-from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.cache import digest
 from rotinfer.system.quantities import number
-from rotinfer.system.text import summary
+from rotinfer.system.text import counted, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,6 +99,9 @@ class Cluster:
         feh_err: float | None = None,
         table: str | int | None = None,
         by: str | None = None,
+        units: Mapping[str, str] | None = None,
+        masses_from: str | None = None,
+        guess: bool = True,
     ) -> "Cluster":
         """Read a catalogue. Any number, and any column in memory, may be an astropy Quantity.
 
@@ -139,6 +136,14 @@ class Cluster:
         by : str, optional
             The column that names each star's wide binary or group. The stars of each then share an
             age of their own, and `stars` gains the number of each one's `system`.
+        units : dict of str to str, optional
+            The unit of a role's column, whatever the table says, such as ``{"period": "h"}`` or
+            ``{"teff": "log(K)"}``.
+        masses_from : str, optional
+            The mass estimator: ``mass``, ``teff``, ``ks``, ``g``, a colour or ``spt``.
+        guess : bool
+            With False, only the `columns` that you name are read, and those that are called
+            exactly as a role is. No later release will change such a reading.
         Returns
         -------
         Cluster
@@ -172,6 +177,9 @@ class Cluster:
             feh=feh,
             feh_err=feh_err,
             table=table,
+            units=units,
+            masses_from=masses_from,
+            guess=guess,
         )
         return groups[0] if by is None else as_systems(groups, name or source_name(source))
 
@@ -280,7 +288,8 @@ def without_stars(cluster: Cluster, which: np.ndarray, reason: str) -> Cluster:
     """The cluster, once the stars of this mask are dropped, counted and warned of."""
     if which.all():
         raise InputError(f"No usable star in {cluster.name}: {reason}.")
-    warn(f"{which.sum()} stars of {cluster.name} are dropped: {reason}.")
+    verb = "is" if which.sum() == 1 else "are"
+    warn(f"{counted(which.sum(), 'star')} of {cluster.name} {verb} dropped: {reason}.")
     origin = _origin_of(cluster)
     return replace(
         cluster,
@@ -305,94 +314,6 @@ def fingerprint(cluster: Cluster) -> str:
     return digest(cluster.route, numbers, cluster.min_period, cluster.max_period)
 
 
-def load_groups(
-    source: Any,
-    *,
-    by: str | None = None,
-    pooled: bool = True,
-    grid: StellarGrid = DEFAULT_GRID,
-    subject: str = "the table",
-    **given: Any,
-) -> list[Cluster]:
-    """`Cluster.load`, but with one cluster for each value of the column `by`.
-
-    `subject` is what error messages call a table in memory. `pooled` stars share one age.
-    """
-    given = {key: value for key, value in given.items() if value is not None}
-    path, entry = locate(source)
-    if not isinstance(chosen := given.get("columns", {}), Mapping):
-        raise InputError(
-            f"columns takes a mapping, as in {option_text('columns', 'P1', key='period')}."
-        )
-    chosen = dict(chosen) | ({} if MASS_ROLES & set(chosen) else entry.get("columns", {}))
-    settings: dict[str, Any] = entry | given | {"columns": chosen}
-    options = Options.of(grid, settings)
-
-    def read(table: Table, matching: np.ndarray | None = None) -> Reading:
-        reading = Reading(table, matching, options)
-        for message in reading.warnings:
-            warn(message)
-        return reading
-
-    def build(name: str, reading: Reading, rows: np.ndarray | slice = slice(None)) -> Cluster:
-        fields, messages = reading.fields(rows, pooled=pooled)
-        if "credit" in entry and not given.keys() & {"columns", "av", "distance_modulus"}:
-            fields["notes"] = ()
-        for message in messages:
-            warn(f"{name}: {message}" if by else message)
-        return Cluster(
-            name=name,
-            age=options.age,
-            age_width=options.age_width,
-            min_period=options.min_period,
-            max_period=options.max_period,
-            credit=settings.get("credit", ""),
-            checksum=checksum,
-            adopted_feh=entry.get("adopted_feh"),
-            **fields,
-        )
-
-    with _naming(str(source) if path else subject):
-        if path is None and "table" in given:
-            raise InputError(f"{option_text('table')} chooses among the tables of a file.")
-        keep_text = [str(chosen.get("id", "")), by or ""]
-        table, checksum = (
-            read_file(path, keep_text, given.get("table"), chosen)
-            if path
-            else (from_memory(source), "")
-        )
-        matching = rows_kept(table, options.where)
-        if by is None:
-            return [build(settings.get("name", "cluster"), read(table, matching))]
-        table = table if matching is None else table.rows(matching)
-        groups, clusters, failures = list(groups_of(table, by, chosen)), [], []
-        whole = None
-        with suppress(InputError):  # each group may still be readable by itself
-            whole = read(table)
-        for label, rows in groups:
-            try:
-                if whole is None or whole.lacks_masses(rows):
-                    clusters.append(build(label, read(table.rows(rows))))
-                else:
-                    clusters.append(build(label, whole, rows))
-            except InputError as error:
-                failures.append((label, error))
-        if not clusters:
-            raise failures[0][1] if failures else InputError("No usable star in any group.")
-    for label, failure in failures:
-        warn(f"{label} is left out. {failure}")
-    return clusters
-
-
-@contextmanager
-def _naming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Cannot use {source}. {error}") from None
-    except MemoryError as error:
-        traceback.clear_frames(error.__traceback__)  # frees what had been read
-        raise InputError(
-            f"Cannot use {source}. There is not enough memory to read it. "
-            "Keep only the rows and columns needed, or split it."
-        ) from None
+def load_groups(source: Any, **options: Any) -> list[Cluster]:
+    """`Cluster.load`, but with one cluster for each value of the column `by`. See `read_groups`."""
+    return [Cluster(**fields) for fields in read_groups(source, **options)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from rotinfer.catalog.sources import read_file
 from rotinfer.columns.conversion import measure
+from rotinfer.columns.metadata import metadata_of
 from rotinfer.errors import InputError
 from rotinfer.io import cells
 from rotinfer.io.astropy_formats import from_memory
@@ -25,7 +26,7 @@ def read_completeness(source: Any) -> tuple[tuple[float, ...], tuple[float, ...]
         if len(names) != 2:
             raise InputError(f"It needs two columns, `period` and `probability`, not {len(names)}.")
         period, probability = sorted(names, key=lambda name: bool(_PROBABILITY.search(name)))
-        periods = measure(table, "period", period).values
+        periods = measure(table, "period", metadata_of(table, period)).values
         values = cells.read(table.frame[probability]).values
         if not (periods > 0).all() or np.unique(periods).size < max(periods.size, 2):
             raise InputError(f"{period} needs two or more periods above 0, with none repeated.")

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from rotinfer.catalog.photometry import Estimator, Observable, Photometry
+from rotinfer.catalog.photometry import ALL_ESTIMATORS, Estimator, Observable, Photometry
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import LAST_RESORT, USUAL
 from rotinfer.columns.conversion import measure
-from rotinfer.columns.roles import MASS_ROLES, ROLES
 from rotinfer.errors import InputError, option_text
-from rotinfer.stellar.bands import COLOURS, MAGNITUDES, OBSERVABLES
+from rotinfer.io import cells
+from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES, OBSERVABLES
 from rotinfer.stellar.evolved_stars import on_main_sequence
 from rotinfer.stellar.masses import masses_from
 from rotinfer.stellar.structure import StellarGrid
@@ -25,17 +25,24 @@ _DWARF_OFFSETS = (-0.7, 3.5)
 _FEWEST, _LOOSELY = 5, 0.3
 
 
-def read_estimator(photometry: Photometry, grid: StellarGrid, age: float) -> Observable:
+def read_estimator(
+    photometry: Photometry, grid: StellarGrid, age: float, wanted: str | None
+) -> Observable:
     """Read the mass estimator that the user named, or else the best one that the table has."""
     columns = photometry.columns
-    usable = _usable_estimators(photometry, grid, age)
-    counts = [_coverage(columns, each) for each in usable] if usable[1:] else [1]
-    covering = [_BETTER_COVERAGE * count >= max(counts) for count in counts]
-    best = usable[covering.index(True)]
-    if others := list(dict.fromkeys(each.name for each in usable if each.name != best.name)):
+    usable = _usable_estimators(photometry, grid, age, wanted)
+    counts = [_coverage(columns, each) for each in usable] if usable[1:] and columns.guess else [1]
+    most = max(
+        n
+        for each, n in zip(usable, counts, strict=False)
+        if each.is_fallback <= usable[0].is_fallback
+    )
+    best = usable[[_BETTER_COVERAGE * n >= (most or max(counts)) for n in counts].index(True)]
+    rivals = (each.key for each in usable if each.is_fallback <= best.is_fallback)
+    if others := [key for key in dict.fromkeys(rivals) if key not in (best.key, "spt")]:
         columns.note(
             f"Masses come from {best.name}; {', '.join(others)} could serve too. "
-            f"Choose with {columns.override('ROLE')}."
+            f"Change that with {option_text('masses_from', others[0])}."
         )
     if best.name == "bp_rp":
         _note_faint_stars(columns)
@@ -49,13 +56,20 @@ def read_estimator(photometry: Photometry, grid: StellarGrid, age: float) -> Obs
     return observable
 
 
-def _usable_estimators(photometry: Photometry, grid: StellarGrid, age: float) -> list[Estimator]:
+def _usable_estimators(
+    photometry: Photometry, grid: StellarGrid, age: float, wanted: str | None
+) -> list[Estimator]:
     columns = photometry.columns
-    _find_absolute_magnitudes(photometry, grid)
-    named = [each for each in photometry.estimators() if set(each.roles) <= set(columns.chosen)]
-    if not named:
-        _pass_over_contradicted(photometry, grid, age)
-    estimators = named or photometry.estimators()
+
+    def offered() -> list[Estimator]:
+        return [each for each in photometry.estimators() if wanted in (None, each.key)]
+
+    named = [each for each in offered() if set(each.roles) <= set(columns.named)]
+    if columns.guess:
+        _find_absolute_magnitudes(photometry, grid)
+        if not named:
+            _pass_over_contradicted(photometry, grid, age)
+    estimators = named or offered()
     usable = list(filter(photometry.can_use, estimators))
     if not usable and (far := list(filter(photometry.needs_distance, estimators))):
         raise InputError(
@@ -63,17 +77,21 @@ def _usable_estimators(photometry: Photometry, grid: StellarGrid, age: float) ->
             f"distance. Give {option_text('distance_modulus')}, or a parallax column."
         )
     if not usable:
-        roles = [role for role in ROLES if role in MASS_ROLES]
+        # A magnitude alone is offered only if there is a distance to go with it.
+        alone = [each for each in ALL_ESTIMATORS if not each.roles[1:] and photometry.can_use(each)]
+        roles = [each.roles[0] for each in alone if wanted in (None, each.key)]
+        problem = f"No column gives {wanted}." if wanted else "No column gives a mass."
         raise InputError(
-            f"{columns.missing('No column gives a mass.', *roles)} Name one with "
-            f"{columns.override('ROLE')}, where ROLE is one of mass, {', '.join(OBSERVABLES)}."
+            f"{columns.missing(problem, *roles)} Masses can come from a column in one of the roles "
+            f"mass, {', '.join(OBSERVABLES)} or spt, or from two of the magnitudes "
+            f"{', '.join(BANDS)}. Give a column its role with {option_text('columns')}."
         )
 
-    def rank(estimator: Estimator) -> tuple[bool, bool]:
+    def rank(estimator: Estimator) -> tuple[bool, bool, bool]:
         """Put a magnitude with parallaxes late: a colour depends less on age and binaries."""
         common = photometry.distance_modulus is not None and photometry.needs_distance(estimator)
         is_last_resort = columns.weight(estimator.roles[0]) <= LAST_RESORT
-        return is_last_resort, estimator.name in MAGNITUDES and not common
+        return estimator.is_fallback, is_last_resort, estimator.name in MAGNITUDES and not common
 
     return sorted(usable, key=rank)
 
@@ -84,8 +102,7 @@ def _note_faint_stars(columns: Columns) -> None:
         if faint > 0.1:
             columns.note(
                 f"{faint:.0%} of the stars are fainter than G = {_FAINT_G}, where BP-RP is often "
-                f"too blue and gives too high a mass. Prefer {columns.override('g', name)}, "
-                "with a distance."
+                f"too blue and gives too high a mass. G is better, if there is a distance."
             )
 
 
@@ -93,8 +110,11 @@ def _coverage(columns: Columns, estimator: Estimator) -> int:
     """How many rows have all the columns that an estimator needs, at most."""
 
     def filled(role: str, name: str) -> int:
+        if role == "spt":
+            return int((cells.text(columns.table.frame[name]) != "").sum())
         try:
-            return int(np.isfinite(measure(columns.table, role, name).values).sum())
+            values = measure(columns.table, role, columns.metadata[name]).values
+            return int(np.isfinite(values).sum())
         except InputError:  # an unknown unit matters only if this estimator is used
             return len(columns)
 
@@ -122,8 +142,8 @@ def _pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: floa
         )
         for claim in claims:
             if not references:
-                if role == "mass" and checks.orbit_sign and checks.may_be_a_planets(claim.name):
-                    why = f"beside {checks.orbit_sign} it is likely a planet's"
+                if role == "mass" and checks.planet_signs and checks.may_be_a_planets(claim.name):
+                    why = f"beside {checks.planet_signs[0]} it is likely a planet's"
                     columns.overrule(role, claim.name, why)
                 continue
             claimed = masses(role, checks.values(role, claim.name))
@@ -162,8 +182,8 @@ def _find_absolute_magnitudes(photometry: Photometry, grid: StellarGrid) -> None
 
 def _temperatures(photometry: Photometry) -> list[Estimator]:
     """The usable estimators that measure a temperature: Teff and the colours."""
-    estimators = filter(photometry.can_use, photometry.estimators())
-    return [estimator for estimator in estimators if estimator.name in ("teff", *COLOURS)]
+    usable = filter(photometry.can_use, photometry.estimators())
+    return [each for each in usable if each.name in ("teff", *COLOURS) and not each.is_fallback]
 
 
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:

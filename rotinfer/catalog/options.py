@@ -6,7 +6,8 @@ from numbers import Real
 from typing import Any
 
 from rotinfer.columns.roles import ROLES
-from rotinfer.errors import InputError, either, option_text
+from rotinfer.errors import InputError, either, option_text, unknown
+from rotinfer.stellar.bands import OBSERVABLES
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.quantities import number
 
@@ -33,6 +34,9 @@ class Options:
     grid: StellarGrid
     columns: dict[str, str | int | None] = field(default_factory=dict)
     where: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    masses_from: str | None = None
+    guess: bool = True
     age: float | None = None
     age_width: float = 0.0
     distance_modulus: float | None = None
@@ -47,10 +51,15 @@ class Options:
     @classmethod
     def of(cls, grid: StellarGrid, settings: Mapping[str, Any]) -> "Options":
         numbers = {key: _checked(key, settings[key]) for key in _NUMBERS if key in settings}
-        columns, where = settings["columns"], settings.get("where")
-        needs_periods = settings.get("needs_periods", True)
-        vetted = "credit" in settings
-        options = cls(grid, columns, where, vetted=vetted, needs_periods=needs_periods, **numbers)
+        if not isinstance(settings.get("units", {}), Mapping):
+            raise InputError(
+                f"units takes a mapping, as in {option_text('units', 'h', key='period')}."
+            )
+        if settings.get("masses_from", "mass") not in (estimators := ("mass", *OBSERVABLES, "spt")):
+            raise unknown("mass estimator", settings["masses_from"], estimators)
+        plain = ("columns", "where", "units", "masses_from", "guess", "needs_periods")
+        given = {key: settings[key] for key in plain if key in settings}
+        options = cls(grid, vetted="credit" in settings, **given, **numbers)
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
             raise InputError(
                 f"{option_text('min_period')} must be less than {option_text('max_period')}."

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from rotinfer.columns.assignment import Columns
+from rotinfer.columns.claims import claim
 from rotinfer.columns.measurements import Measurement, measured
 from rotinfer.columns.roles import absolute
 from rotinfer.errors import InputError, option_text
-from rotinfer.stellar.bands import COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
+from rotinfer.io import cells
+from rotinfer.stellar import spectral_types
+from rotinfer.stellar.bands import COLOURS, EXTINCTION, FALLBACK_COLOURS, MAGNITUDES, OBSERVABLES
 
 #: A table that starts with these is a saved `Cluster.stars`, whose magnitudes are absolute.
 STAR_COLUMNS = ("id", "period", "period_err", "mass", "mass_err", "membership")
@@ -23,6 +26,15 @@ class Estimator:
     name: str
     roles: tuple[str, ...]
 
+    @property
+    def key(self) -> str:
+        """What `masses_from` calls it."""
+        return "spt" if self.roles == ("spt",) else self.name
+
+    @property
+    def is_fallback(self) -> bool:
+        return self.key in (*FALLBACK_COLOURS, "spt")
+
 
 @dataclass(frozen=True)
 class Observable:
@@ -32,6 +44,7 @@ class Observable:
     values: np.ndarray
     errors: np.ndarray
     limits: np.ndarray
+    estimator: Estimator
 
 
 def _estimators() -> Iterator[Estimator]:
@@ -42,8 +55,10 @@ def _estimators() -> Iterator[Estimator]:
             yield Estimator(name, (absolute(name),))
         if name in COLOURS:
             yield Estimator(name, (COLOURS[name].blue, COLOURS[name].red))
+    yield Estimator("teff", ("spt",))
 
 
+ALL_ESTIMATORS = tuple(_estimators())
 _BAND_OF = {absolute(band): band for band in MAGNITUDES}
 
 
@@ -57,7 +72,7 @@ class Photometry:
 
     def estimators(self) -> list[Estimator]:
         """The mass estimators that the table has columns for."""
-        return [each for each in _estimators() if all(map(self.columns.weight, each.roles))]
+        return [each for each in ALL_ESTIMATORS if all(map(self.columns.weight, each.roles))]
 
     def needs_distance(self, estimator: Estimator) -> bool:
         return estimator.name in MAGNITUDES and not self.is_absolute(estimator.roles[0])
@@ -78,6 +93,8 @@ class Photometry:
         return has_distance or not self.needs_distance(estimator)
 
     def read(self, estimator: Estimator, *, quietly: bool = False) -> Observable:
+        if estimator.key == "spt":
+            return self._from_spectral_types(estimator)
         first, *second = (self._dereddened(role, quietly) for role in estimator.roles)
         values, errors, limits = first.values, first.errors_or_zero(), first.limits
         for red in second:
@@ -90,10 +107,11 @@ class Photometry:
             values[values <= 0] = np.nan
         if estimator.name == "teff" and (values < 100).any() and not (values >= 100).any():
             raise InputError(
-                f"{first.name} stays below 100, so it is not in kelvin. Remove any thousands "
-                "separator, or call the column logTeff if it is a logarithm."
+                f"{first.name} stays below 100, so it is not in kelvin. For a logarithm, give "
+                f"{option_text('units', 'log(K)', key='teff')}. For a point as the thousands "
+                f"separator, give {option_text('units', 'kK', key='teff')}."
             )
-        return Observable(estimator.name, values, errors, limits)
+        return Observable(estimator.name, values, errors, limits, estimator)
 
     def sampled(self, estimator: Estimator) -> np.ndarray:
         """The estimator's values in a sample of the rows, not corrected for dust or distance."""
@@ -111,13 +129,34 @@ class Photometry:
     def parallax(self, *, quietly: bool = False) -> Measurement | None:
         return measured(self.columns, "parallax", quietly=quietly)
 
+    def _from_spectral_types(self, estimator: Estimator) -> Observable:
+        name = self.columns.take("spt")
+        codes, types = cells.text(self.columns.table.frame[name]).factorize()
+        teff, errors = spectral_types.temperatures_of(
+            types.map(spectral_types.subtype).to_numpy(float)
+        )
+        self.columns.warnings.append(
+            f"Masses come from the spectral types in {name}, which are taken to be good to "
+            f"{spectral_types.SUBTYPE_ERROR} subtypes. A temperature or a colour is far better."
+        )
+        return Observable("teff", teff[codes], errors[codes], np.zeros(codes.size, bool), estimator)
+
     def _dereddened(self, role: str, quietly: bool) -> Measurement:
         read = measured(self.columns, role, quietly=quietly)
         assert read is not None
-        band = _BAND_OF.get(role, role)
+        band, meta = _BAND_OF.get(role, role), self.columns.metadata[read.name]
+        if role in self.columns.named and role in COLOURS and not claim(role, meta):
+            for other in (name for name in COLOURS if claim(name, meta)):
+                self.columns.warnings.append(
+                    f"{read.name} is read as {role}, as you asked, but it looks like another "
+                    f"colour. To read it as that, give {self.columns.override(other, read.name)}."
+                )
         reduced = self.is_reduced and read.name in OBSERVABLES
-        if band in EXTINCTION and not (self.columns.metadata[read.name].is_dereddened or reduced):
+        if band in EXTINCTION and not (meta.is_dereddened or reduced):
             read.values -= EXTINCTION[band] * self._extinction
+            if self.av and "av" not in self.columns.used:
+                change = f"corrected for A_V = {self.av:g}"
+                self.columns.note_change(read.name, np.isfinite(read.values), change)
         elif self.av and not quietly:
             self.columns.note(f"A_V is not applied to {read.name}, which is free of extinction.")
         return read
@@ -144,7 +183,7 @@ class Photometry:
         if not known.all():
             blanks = f" {(~known).sum()} rows have none, and take A_V = {typical:.2f}."
         columns.note(
-            f"Each star is dereddened by its own {column.name}.{blanks} "
+            f"Each star is dereddened by its own {column.name} ({known.sum()} values).{blanks} "
             f"If that has been done already, give {option_text('av', 0)}."
         )
         return np.where(known, column.values, typical)

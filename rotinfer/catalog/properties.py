@@ -4,6 +4,7 @@ import numpy as np
 
 from rotinfer.catalog.options import Options
 from rotinfer.catalog.photometry import Photometry
+from rotinfer.catalog.row_filter import filter_text
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import POSSIBLE
 from rotinfer.columns.conversion import measure
@@ -24,6 +25,8 @@ def properties(photometry: Photometry, estimator: str, options: Options) -> dict
     stars: dict[str, np.ndarray] = {}
     usable = [each for each in photometry.estimators() if photometry.can_use(each)]
     usable = [each for each in usable if min(map(columns.weight, each.roles)) >= POSSIBLE - 0.1]
+    named_colours = columns.named.keys() - {"spt"}
+    usable = [each for each in usable if not each.is_fallback or each.key in named_colours]
     usable.sort(key=lambda each: not set(each.roles) <= set(columns.chosen))
     for name in OBSERVABLES:
         for best in [each for each in usable if each.name == name != estimator][:1]:
@@ -55,7 +58,10 @@ def _plausible(columns: Columns, role: str) -> dict[str, np.ndarray]:
     if (seen := measured(columns, role, quietly=not PROPERTIES[role].kept)) is None:
         return {}
     low, high = PROPERTIES[role].plausible
-    seen.values[(seen.values < low) | (seen.values > high)] = np.nan
+    impossible = (seen.values < low) | (seen.values > high)
+    seen.values[impossible] = np.nan
+    change = f"read as missing, since no star has such a {role}"
+    columns.note_change(seen.name, impossible | seen.unreadable, change)
     if seen.errors is None and not np.isnan(seen.values).all():
         return {role: seen.values}
     errors = seen.errors_or_zero() if seen.errors is None else seen.errors
@@ -92,7 +98,10 @@ def membership(columns: Columns) -> np.ndarray:
 
 
 def _probabilities(columns: Columns, name: str) -> np.ndarray:
-    numbers, where = measure(columns.table, "membership", name), option_text("where")
+    meta = columns.metadata[name]
+    if meta.is_forced:
+        columns.units["membership"] = meta.unit
+    numbers, where = measure(columns.table, "membership", meta), option_text("where")
     values, unreadable = numbers.values, numbers.unreadable
     words = cells.text(columns.table.frame[name][unreadable])
     values[unreadable] = words.str.lower().map(_YES_OR_NO).to_numpy(dtype=float)
@@ -108,9 +117,11 @@ def _probabilities(columns: Columns, name: str) -> np.ndarray:
         if _are_codes(values[values > 0]):
             raise InputError(
                 f"{name} contains codes, not probabilities or percentages. "
-                f"Choose the members with {option_text('where', f'{name} == 1')}."
+                f"Choose the members with {option_text('where', filter_text(name, 1))}."
             )
-        columns.note(f"{name} goes past 1, so it is read as a percentage.")
+        columns.note(
+            f"{name} goes past 1, so its {(values >= 0).sum()} values are read as percentages."
+        )
         values /= 100
     if blanks := np.isnan(values).sum():
         columns.note(f"{blanks} rows have no {name}, and count as members.")

@@ -9,6 +9,8 @@ signed      ("+" | "-") signed | term ("**" signed)?
 term        (number | text | column | list | "(" condition ")" | "abs" "(" sum ")") method*
 """
 
+import json
+import keyword
 import re
 from collections.abc import Callable
 from typing import Any
@@ -190,3 +192,9 @@ def _token(match: re.Match[str]) -> tuple[str, str]:
     if kind in ("word", "sign") and (text in _SYNONYMS or text in _KEYWORDS):
         return "sign", _SYNONYMS.get(text, text)
     return kind, text
+
+
+def filter_text(column: str, value: str | int) -> str:
+    """The filter that keeps the rows in which a column has this value."""
+    name = column if column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
+    return f"{name} == {json.dumps(value, ensure_ascii=False)}"

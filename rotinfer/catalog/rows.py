@@ -1,70 +1,46 @@
 """Which rows of a table are usable stars, and why each of the others is dropped."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rotinfer.catalog.account import Account, Origin
 from rotinfer.catalog.mass_estimators import read_estimator
 from rotinfer.catalog.options import MAX_PERIOD, Options
-from rotinfer.catalog.photometry import STAR_COLUMNS, Observable, Photometry
+from rotinfer.catalog.photometry import STAR_COLUMNS, Estimator, Observable, Photometry
 from rotinfer.catalog.properties import membership, properties
-from rotinfer.columns.assignment import Choice, Columns
-from rotinfer.columns.claims import USUAL
+from rotinfer.catalog.row_filter import filter_text
+from rotinfer.columns.assignment import Columns
+from rotinfer.columns.claims import USUAL, claim, is_known
 from rotinfer.columns.measurements import Measurement, measured
-from rotinfer.columns.roles import PROPERTIES, TEXT_ROLES, measured_by
-from rotinfer.errors import InputError, either, option_text
+from rotinfer.columns.metadata import ColumnMetadata
+from rotinfer.columns.roles import (
+    MASS_ROLES,
+    PROPERTIES,
+    ROLE_NAMES,
+    TEXT_ROLES,
+    absolute,
+    measured_by,
+)
+from rotinfer.errors import InputError, either, has_flag, option_text
 from rotinfer.io import cells
 from rotinfer.io.delimited import NO_HEADER
 from rotinfer.io.table import Table
 from rotinfer.stellar import masses
+from rotinfer.stellar.bands import COLOURS
 from rotinfer.stellar.evolved_stars import not_dwarfs
 from rotinfer.stellar.structure import StellarGrid
 
 #: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
 REFERENCE_AGE = 500.0
+_MOST_QUANTITIES = 60
 _SUMMARIES = ("total", "sum", "mean", "median", "average")
-_EXCLUDED = "excluded by --where"
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """Where a cluster's stars stood in their source, and how its columns were chosen."""
-
-    rows: pd.Index  #: the position of each in the source, from 0
-    labels: pd.Index | None  #: its label there, if the source was a table in memory
-    reasons: pd.Categorical  #: why it was dropped, or "" if it is a star
-    dropped_ids: np.ndarray  #: the identifier of each dropped row
-    choices: tuple[Choice, ...] = ()
-    groups: tuple[str, ...] = ()  #: the names that the table gives to the stars' groups
-
-    @property
-    def kept(self) -> np.ndarray:
-        return np.asarray(self.reasons == "")
-
-    def spread(self, table: pd.DataFrame, fill: Mapping[str, Any]) -> pd.DataFrame:
-        """See `Cluster.spread`."""
-        kept = self.kept
-        spread = table.set_axis(np.flatnonzero(kept)).reindex(pd.RangeIndex(len(kept)))
-        fills = dict(fill) | ({"id": self.dropped_ids} if "id" in table else {})
-        for name, value in fills.items() if not kept.all() else ():
-            cells = spread[name].to_numpy(dtype=object, copy=True)
-            cells[~kept] = (
-                value if name == "id" else pd.Series([value] * (~kept).sum(), dtype=object)
-            )
-            spread[name] = pd.Series(cells, dtype=object).astype(table[name].dtype)
-        spread["dropped"] = np.asarray(self.reasons, dtype=object)
-        return spread.set_axis(self.rows if self.labels is None else self.labels)
-
-    def without(self, stars: np.ndarray, ids: np.ndarray, reason: str) -> "Origin":
-        """The same rows, once the stars of this mask are dropped too. `ids` are all the stars'."""
-        kept, every_id = self.kept, np.empty(len(self.rows), object)
-        every_id[kept], every_id[~kept] = ids, self.dropped_ids
-        reasons = np.array(self.reasons, dtype=object)
-        reasons[np.flatnonzero(kept)[stars]] = reason
-        return replace(self, reasons=pd.Categorical(reasons), dropped_ids=every_id[reasons != ""])
+_EXCLUDED, _SUMMARY, _NO_PERIOD = "excluded by --where", "a total or an average", "no period"
+#: The rows that are dropped for these reasons never were stars with periods.
+NOT_LOST = (_EXCLUDED, _SUMMARY, _NO_PERIOD, "period is not a number")
+#: For each reason to drop rows, their mask and the roles that decide it.
+_Failures = dict[str, tuple[np.ndarray, tuple[str, ...]]]
 
 
 class Reading:
@@ -72,19 +48,24 @@ class Reading:
 
     def __init__(self, source: Table, matching: np.ndarray | None, options: Options) -> None:
         self._source = source
-        self._columns = Columns(
-            source if matching is None else source.rows(matching), options.columns
-        )
-        self._stars, self._estimator, failures = _read(self._columns, options)
-        self._reasons = ["", _EXCLUDED, *failures]
-        codes = np.select(list(failures.values()), list(range(2, len(self._reasons))), 0)
+        table = source if matching is None else source.rows(matching)
+        self._columns = Columns(table, options.columns, options.units, guess=options.guess)
+        photometry = Photometry(self._columns, options.distance_modulus, options.av)
+        self._stars, estimator, failures = _read(photometry, options)
+        self._estimator, self._reasons = estimator.name, ["", _EXCLUDED, *failures]
+        masks = [mask for mask, _ in failures.values()]
+        codes = np.select(masks, list(range(2, len(self._reasons))), 0)
         self._matching = np.ones(codes.size, bool) if matching is None else matching
         self._codes = np.ones(self._matching.size, np.int8)
         self._codes[self._matching] = codes
         self._place = np.cumsum(self._matching) - 1  # of each row among the matching ones
         self._ids = _identifiers(source, self._columns.take("id", quietly=True))
         self._group_column = self._columns.take("group", quietly=True)
-        self._choices = self._columns.choices()
+        self._account = _account(photometry, estimator, failures)
+        for role in self._columns.unused_units():
+            self._columns.warnings.append(
+                f"A unit is given for {role}, but no column has that role."
+            )
         #: What to warn of, whichever rows are taken.
         self.warnings = list(dict.fromkeys(self._columns.warnings))
 
@@ -127,7 +108,7 @@ class Reading:
             None if labels is None else labels[index],
             pd.Categorical.from_codes(codes, self._reasons),
             ids[codes != 0],
-            self._choices,
+            self._account,
             groups,
         )
         fields = {
@@ -137,18 +118,18 @@ class Reading:
             "columns": columns.used,
         }
         fields |= {"dropped": dropped, "notes": tuple(columns.notes), "origin": origin}
-        return fields, _pooling_warnings(columns, frame, groups) if pooled else []
+        return fields, [_pooling_warning(columns, groups)] if pooled and groups[1:] else []
 
 
 def _read(
-    columns: Columns, options: Options
-) -> tuple[dict[str, np.ndarray], str, dict[str, np.ndarray]]:
-    """Each row's numbers, the name of the mass estimator, and a mask for each reason to drop."""
+    photometry: Photometry, options: Options
+) -> tuple[dict[str, np.ndarray], Estimator, _Failures]:
+    """Each row's numbers, the mass estimator, and the reasons to drop rows."""
+    columns = photometry.columns
     age = options.age or REFERENCE_AGE
     has_periods = options.needs_periods or measured(columns, "period") is not None
     period = _period(columns) if has_periods else _no_periods(len(columns.table.frame))
-    photometry = Photometry(columns, options.distance_modulus, options.av)
-    estimator = read_estimator(photometry, options.grid, age)
+    estimator = read_estimator(photometry, options.grid, age, options.masses_from)
     or_parallax = " or parallax" if "parallax" in columns.used else ""
     probability = membership(columns)
     mass, mass_err, off_scale = _masses(options.grid, estimator, age)
@@ -157,42 +138,104 @@ def _read(
     stars |= {estimator.name: estimator.values, f"{estimator.name}_err": estimator.errors}
     stars |= properties(photometry, estimator.name, options)
     low, high = options.min_period or 0.0, options.max_period or MAX_PERIOD
-    failures = {
-        "a total or an average": _summary_rows(columns.table),
-        "period is not a number": period.unreadable,
-        "period is only a limit": period.limits,
-        "no period": ~(period.values > 0) & has_periods,
-        f"{estimator.name} is only a limit": estimator.limits,
-        f"no {estimator.name}{or_parallax}": np.isnan(estimator.values),
-        "not a member": probability == 0,
-        **({} if options.vetted else not_dwarfs(options.grid, stars, options.distance_modulus)),
-        **off_scale,
-        f"period below {low:g} d": period.values < low,
-        f"period above {high:g} d": period.values > high,
+    roles = _mass_roles(photometry, estimator.estimator)
+    evolved = {} if options.vetted else not_dwarfs(options.grid, stars, options.distance_modulus)
+    seen_in = {"log g": ("logg",), "radius": ("radius",)}
+    photometric = tuple(role for role in columns.used if role in (*MASS_ROLES, "parallax"))
+    failures: _Failures = {
+        _SUMMARY: (_summary_rows(columns.table), ()),
+        "period is not a number": (period.unreadable, ("period",)),
+        "period is only a limit": (period.limits, ("period", "period_limit")),
+        _NO_PERIOD: (~(period.values > 0) & has_periods, ("period",)),
+        f"{estimator.name} is only a limit": (
+            estimator.limits,
+            (*roles, *(f"{role}_limit" for role in roles)),
+        ),
+        f"no {estimator.name}{or_parallax}": (np.isnan(estimator.values), roles),
+        "not a member": (probability == 0, ("membership",)),
+        **{
+            reason: (mask, seen_in.get(reason.partition(" its ")[2], photometric))
+            for reason, mask in evolved.items()
+        },
+        **{reason: (mask, roles) for reason, mask in off_scale.items()},
+        f"period below {low:g} d": (period.values < low, ("period",)),
+        f"period above {high:g} d": (period.values > high, ("period",)),
     }
     unwanted = {name for name, role in PROPERTIES.items() if not role.kept}
     stars = {name: values for name, values in stars.items() if measured_by(name) not in unwanted}
     if options.distance_modulus is not None and "bp_rp" in stars and stars.keys() & {"g", "ks"}:
         stars["distance_modulus"] = np.full(len(mass), float(options.distance_modulus))
-    return stars, estimator.name, failures
+    return stars, estimator.estimator, failures
+
+
+def _mass_roles(photometry: Photometry, estimator: Estimator) -> tuple[str, ...]:
+    """The roles of the columns that the masses come from."""
+    by_parallax = photometry.needs_distance(estimator) and photometry.distance_modulus is None
+    return (*estimator.roles, "parallax") if by_parallax else estimator.roles
+
+
+def _account(photometry: Photometry, estimator: Estimator, failures: _Failures) -> Account:
+    columns, used = photometry.columns, photometry.columns.used
+
+    def names(roles: tuple[str, ...]) -> list[str]:
+        return [used[role] for role in roles if role in used]
+
+    def as_named(role: str) -> str:
+        """A magnitude that only its values show to be absolute must be named as one."""
+        return absolute(role) if measured_by(role) in photometry.seen_absolute else role
+
+    roles = {as_named(role): name for role, name in used.items()}
+    # A column that has a role's own name would be read unless it is refused.
+    refused = [role for role in ROLE_NAMES if role in columns.metadata and role not in roles]
+    keywords = {
+        "columns": roles
+        | {role: "none" for role in refused if role not in (*used.values(), "age")},
+        "units": {as_named(role): unit for role, unit in columns.units.items() if role in used},
+        "masses_from": estimator.key,
+        "table": columns.table.number,
+    }
+    causes = {_EXCLUDED: [], **{why: names(roles) for why, (_, roles) in failures.items()}}
+    masses = tuple(names(_mass_roles(photometry, estimator)))
+    return Account(columns.choices(), columns.units.get("period", "d"), masses, causes, keywords)
 
 
 def _period(columns: Columns) -> Measurement:
+    if "period" not in columns.chosen and _is_transposed(columns):
+        raise InputError(
+            "It seems to have a column for each star. Transpose it: it needs a row for each star."
+        )
     if not columns.table.has_header and "period" not in columns.chosen:
         example = either("columns={'period': 1, 'teff': 2}", "--column period=1 --column teff=2")
         raise InputError(f"{NO_HEADER} Or give the columns by number, as in {example}.")
     period = measured(columns, "period")
     if period is None:
-        problem = columns.missing("No column of numbers looks like a rotation period.", "period")
+        problem = "No column of numbers looks like a rotation period."
+        problem = columns.missing(
+            problem if columns.guess else "No column is called period.", "period"
+        )
         if not columns.doubts("period"):
-            problem += f" Name one with {columns.override('period')}."
+            problem += f" Give one the role period with {option_text('columns')}."
         raise InputError(problem)
     meta = columns.metadata[period.name]
-    if meta.heading.log == "log":
+    if meta.heading.log == "log" and not meta.is_forced:
         columns.note(f"{period.name} is read as a logarithm to base 10, unless it says otherwise.")
     if columns.weight("period") < USUAL - 0.5 and not meta.says_rotation:
         columns.note(f"{period.name} is taken for the rotation period, though it does not say so.")
     return period
+
+
+def _is_transposed(columns: Columns) -> bool:
+    """Whether the name of a quantity stands down the first column, and no heading is a period's."""
+    first = cells.text(columns.table.frame.iloc[:_MOST_QUANTITIES, 0])
+    named = [claim("period", ColumnMetadata(text)) for text in (first.name, *first)]
+    is_period = [bool(each and each.weight >= USUAL) for each in named]
+    numbers_below = columns.checks.has_numbers(str(first.name))
+    return (
+        any(is_period)
+        and not numbers_below
+        and columns.weight("period") < USUAL
+        and first.map(is_known).any()
+    )
 
 
 def _no_periods(n_rows: int) -> Measurement:
@@ -210,7 +253,9 @@ def _masses(
         errors = masses.with_estimator_error(estimator.name, mass, errors)
         least = masses.MIN_PHOTOMETRIC_MASS
         beyond = masses.beyond_isochrone(grid, estimator.name, estimator.values, age)
+    reddest = COLOURS[estimator.name].reddest if estimator.name in COLOURS else np.inf
     off_scale = {
+        f"{estimator.name} above {reddest:g} does not tell the mass": estimator.values > reddest,
         f"mass below {least:g} Msun": mass < least,
         f"mass above {grid.max_mass:g} Msun, or evolved": (mass > grid.max_mass) | beyond,
     }
@@ -239,21 +284,15 @@ def _group_names(column: pd.Series) -> tuple[str, ...]:
     return tuple(label for label in labels if label.lower() not in cells.BLANKS)
 
 
-def _pooling_warnings(columns: Columns, stars: pd.DataFrame, groups: tuple[str, ...]) -> list[str]:
-    messages = []
-    if len(groups) > 1:
-        name = columns.used["group"]
-        quoted = name if name.isidentifier() else f"`{name}`"
-        listed = ", ".join(groups if len(groups) <= 6 else [*groups[:6], "..."])
-        messages.append(
-            f"Column {name} names {len(groups)} clusters ({listed}), which are pooled as one. "
-            "Pick one with "
-            f"{option_text('where', f'{quoted} == {groups[0]!r}')}"
-            f"{either('', f', or date each with `age --by {name}`')}."
-        )
-    if "id" in columns.used and (repeats := stars.id.duplicated().sum()) > 0.05 * len(stars):
-        messages.append(
-            f"{repeats} rows repeat another's {columns.used['id']}. Each row counts as a star of "
-            "its own, so keep one row for each star."
-        )
-    return messages
+def _pooling_warning(columns: Columns, groups: tuple[str, ...]) -> str:
+    name = columns.used["group"]
+    listed = ", ".join(groups if len(groups) <= 6 else [*groups[:6], "..."])
+    is_number = columns.table.frame[name].dtype.kind in "fiu"
+    first = option_text(
+        "where", filter_text(name, int(float(groups[0])) if is_number else groups[0])
+    )
+    each = f" Or give each its own age with {option_text('by', name)}." if has_flag("--by") else ""
+    return (
+        f"Column {name} names {len(groups)} clusters ({listed}), which are pooled as one. "
+        f"Pick one with {first}.{each}"
+    )

@@ -18,7 +18,7 @@ _CHECKED = (*PROPERTIES, "av")
 def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     """A cluster of one, from values named by their roles. `options` are those of `Cluster.load`."""
     table = {role: [_checked(role, values)] for role in values}
-    estimators = [role for role in values if role in ("mass", *OBSERVABLES)]
+    estimators = [role for role in values if role in ("mass", *OBSERVABLES, "spt")]
     magnitudes = [role for role in estimators if role in MAGNITUDES]
     if "mass" not in estimators and magnitudes != estimators:
         # The colour gives the mass.

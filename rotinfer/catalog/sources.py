@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ def read_file(
     labels = [f"{n} ({table.name})" if table.name else str(n) for n, table in enumerate(tables, 1)]
     if not tables:
         raise InputError("It contains no table.")
+    if tables[1:]:
+        tables = [replace(table, number=n) for n, table in enumerate(tables, 1)]
     if which is not None:
         wanted = str(which).strip().casefold()
         matching = [table for table in tables if table.name.casefold() == wanted]
@@ -65,7 +68,8 @@ def read_file(
     if best[1:] and most[0]:
         warn(
             f"Tables {', '.join(labels[n] for n in sorted(best))} of {path.name} all have periods, "
-            f"and only {labels[best[0]]} is read. Choose with {option_text('table', 'NAME')}."
+            f"and only {labels[best[0]]} is read. "
+            f"For another, give {option_text('table', best[1] + 1)}."
         )
     return tables[best[0]], checksum
 

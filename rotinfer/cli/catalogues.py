@@ -1,6 +1,7 @@
 """`inspect` and `clusters`."""
 
-from typing import Annotated
+import shlex
+from typing import Annotated, Any
 
 import typer
 
@@ -18,19 +19,25 @@ def inspect(
     """Show how a catalogue is read. With --set age=MYR, masses are for that age."""
     import numpy as np
 
+    from rotinfer.catalog.account import dropped_rows, how_read
     from rotinfer.catalog.cluster import Cluster
     from rotinfer.catalog.rows import REFERENCE_AGE
 
     cluster = Cluster.load(source, **catalogue.keywords())
     age = _set_age(settings) if settings else cluster.age or REFERENCE_AGE
     periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
-    choices = cluster.origin.choices if cluster.origin else ()
+    assert cluster.origin is not None
+    account = cluster.origin.account
+    choices, options = account.choices, _repeating(catalogue.keywords() | account.keywords)
     result = {
         "name": cluster.name,
         "n_rows": cluster.n_rows,
         "n_stars": len(cluster),
         "columns": cluster.columns,
         "dropped": cluster.dropped,
+        "dropped_by": {reason: account.causes[reason] for reason in cluster.dropped},
+        "period_unit": account.period_unit,
+        "options": options,
         "median_period_days": periods.median(),
         "median_mass": np.median(masses),
         "mass_route": cluster.route,
@@ -46,7 +53,7 @@ def inspect(
         return print_json(result)
     origin = "as given" if cluster.route == "mass" else f"from {cluster.route} at {age:g} Myr"
     say(
-        f"{cluster.name}: {len(cluster)} stars from {cluster.n_rows} rows",
+        how_read([cluster], cluster.name),
         f"Periods: {periods.min():.3g} to {periods.max():.3g} d, median {periods.median():.4g}",
         f"Masses: {masses.min():.2f} to {masses.max():.2f} Msun, "
         f"median {np.median(masses):.2f}, {origin}",
@@ -58,10 +65,29 @@ def inspect(
         print_table(["passed over", "as", "why"], passed)
     if cluster.dropped:
         say("")
-        print_table(["dropped because", "rows"], cluster.dropped.items())
+        print_table(
+            ["dropped because", "rows"], ((why + by, n) for why, by, n in dropped_rows([cluster]))
+        )
     if cluster.notes:
         say("", *cluster.notes)
+    say(
+        "",
+        "These options repeat this reading, in this and every later release:",
+        shlex.join(options),
+    )
     return say_version()
+
+
+def _repeating(keywords: dict[str, Any]) -> list[str]:
+    """The words on a command line for these keywords of `Cluster.load`."""
+    words = ["--no-guess"]
+    for keyword, value in keywords.items():
+        if isinstance(value, dict):
+            for role, given in value.items():
+                words += [f"--{keyword.removesuffix('s')}", f"{role}={given}"]
+        elif value is not None and keyword != "guess":
+            words += [f"--{keyword.replace('_', '-')}", str(value)]
+    return words
 
 
 def _set_age(settings: Settings) -> float:
@@ -94,4 +120,5 @@ def clusters(*, as_json: AsJson = False) -> None:
     else:
         header = ["name", "stars", "age/Myr", "+-dex", "masses from", "source"]
         print_table(header, (list(row.values()) for row in rows))
+        say("", "The name sun can stand among them too.")
         say_version()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, command_line
 from rotinfer.spin.laws import LAWS
 
 if TYPE_CHECKING:
@@ -61,6 +61,22 @@ class CatalogueOptions:
             "period_err.",
         ),
     ] = None
+    unit: Annotated[
+        list[str] | None,
+        option(
+            "ROLE=UNIT", "Repeatable. The unit of a role's column, as in period=h or teff=log(K)."
+        ),
+    ] = None
+    masses_from: Annotated[
+        str | None,
+        option("ROLE", "Take masses from this: mass, teff, ks, g, bp_rp or another colour."),
+    ] = None
+    no_guess: Annotated[
+        bool,
+        option(
+            None, "Read only the columns that you name, or that have a role's name.", "--no-guess"
+        ),
+    ] = False
     where: Annotated[str | None, option("EXPR", 'Keep the rows that satisfy this: "Q == 0".')] = (
         None
     )
@@ -77,7 +93,8 @@ class CatalogueOptions:
     def keywords(self) -> dict[str, Any]:
         """These options as `Cluster.load` takes them."""
         given = asdict(self)
-        return given | {"columns": pairs("--column", given.pop("column")) or None}
+        named = {f"{key}s": pairs(f"--{key}", given.pop(key)) or None for key in ("column", "unit")}
+        return named | {"guess": False if given.pop("no_guess") else None} | given
 
     def load(
         self,
@@ -225,7 +242,7 @@ def is_file(source: str) -> bool:
 def pairs(flag: str, given: Sequence[str] | None) -> dict[str, str]:
     """Repeats of `flag NAME=VALUE`."""
     values: dict[str, str] = {}
-    form = "NAME=VALUE" if flag == "--set" else "ROLE=NAME"
+    form = {"--set": "NAME=VALUE", "--unit": "ROLE=UNIT"}.get(flag, "ROLE=NAME")
     for item in given or ():
         name, _, value = (part.strip() for part in item.partition("="))
         if not name or not value:
@@ -251,7 +268,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def flattened(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{field: given.pop(field) for field in fields[name]})  # type: ignore[operator]
-        command(**given)
+        with command_line([f"--{each.name.replace('_', '-')}" for each in flat]):
+            command(**given)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     flattened.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -55,17 +54,11 @@ def listed(values: Mapping[str, Any]) -> str:
 
 def tell_how_read(*groups: "Cluster", name: str | None = None) -> None:
     """For one file: the columns that were used, the rows that were dropped, and any choice made."""
-    used = dict.fromkeys(
-        f"{role}={title}" for each in groups for role, title in each.columns.items()
-    )
-    dropped = sum((Counter(each.dropped) for each in groups), Counter[str]())
-    rows = f"{sum(map(len, groups))} of {sum(each.n_rows for each in groups)} rows"
-    rows += f" in {len(groups)} groups" if len(groups) > 1 else ""
-    lines = [f"{name or groups[0].name}: {rows}, read as {', '.join(used)}"]
-    if dropped:
-        lines.append("  dropped, " + "; ".join(f"{reason}: {n}" for reason, n in dropped.items()))
-    notes = list(dict.fromkeys(text for each in groups for text in each.notes))
-    lines += [f"  {text}" for text in notes]
+    from rotinfer.catalog.account import dropped_rows, how_read
+
+    lines = [how_read(groups, name or groups[0].name)]
+    lines += [f"  dropped {n}: {reason}{cause}" for reason, cause, n in dropped_rows(groups)]
+    lines += [f"  {text}" for text in dict.fromkeys(t for each in groups for t in each.notes)]
     note("\n".join(map(printable, lines)))
 
 

@@ -1,18 +1,29 @@
 """Which column plays which role: the best claim wins, and a tie is never broken by guessing."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, Claim
-from rotinfer.columns.roles import MASS_ROLES, PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES
+from rotinfer.columns.metadata import ColumnMetadata
+from rotinfer.columns.roles import (
+    MASS_ROLES,
+    PROPERTIES,
+    ROLE_NAMES,
+    ROLES,
+    TEXT_ROLES,
+    measured_by,
+)
 from rotinfer.columns.value_checks import ValueChecks
 from rotinfer.errors import InputError, option_text, unknown
+from rotinfer.io import unit_names
 from rotinfer.io.table import Table
+from rotinfer.system.text import counted
 
 #: The roles in which the two stars of a binary have different values.
 _PER_COMPONENT = MASS_ROLES | {name for name, role in PROPERTIES.items() if not role.shared}
@@ -31,19 +42,32 @@ class Choice:
 class Columns:
     """Finds the column for a role when it is asked for, and remembers what it answered."""
 
-    def __init__(self, table: Table, chosen: Mapping[str, str | int | None]) -> None:
-        for role in chosen:
+    def __init__(
+        self,
+        table: Table,
+        chosen: Mapping[str, str | int | None],
+        units: Mapping[str, str] | None = None,
+        *,
+        guess: bool = True,
+    ) -> None:
+        for role in (*chosen, *(units or ())):
             if role not in ROLE_NAMES:
                 raise unknown("column role", role, ROLE_NAMES if "_err" in str(role) else ROLES)
-        self.table = table
+        self.table, self.guess, self._units = table, guess, dict(units or {})
         self.checks = ValueChecks(table)
         self.metadata = self.checks.metadata
         self.unwanted = {role for role, name in chosen.items() if str(name).lower() == "none"}
-        self.chosen = {
+        #: The columns that the user named, and those that are `chosen` without any guess.
+        self.named = {
             role: table.find(str(name))
             for role, name in chosen.items()
             if role not in self.unwanted
         }
+        exact = [] if guess else [role for role in ROLE_NAMES if role in self.metadata]
+        taken = {*chosen, *self.named.values(), "age"}
+        self.chosen = self.named | {role: role for role in exact if role not in taken}
+        #: The unit that each role's column was read in, wherever that took any deciding.
+        self.units: dict[str, str] = {}
         self.used: dict[str, str] = {}
         self.reasons: dict[str, str] = {}
         self.notes: list[str] = []
@@ -55,6 +79,8 @@ class Columns:
 
     def claims(self, role: str) -> list[Claim]:
         """Every column that suggests `role`, except those that the user gave another role."""
+        if not self.guess:
+            return []
         given = {name for other, name in self.chosen.items() if other != "group"}
         claims = [c for c in self.checks.claims(role) if c.name not in given]
         has_primary = any(c.weight and self._component(c) == "A" for c in claims)
@@ -66,7 +92,7 @@ class Columns:
         ]
 
     def candidates(self, role: str) -> list[str]:
-        """The columns with the best claim to `role`. Copies of one column count once."""
+        """The columns with the best claim to `role`. Columns that agree count once."""
         if role in self.chosen:
             return [self.chosen[role]]
         best = self.weight(role)
@@ -74,9 +100,10 @@ class Columns:
         if role in TEXT_ROLES:
             return names[:1]
         if len(names) > 1:
-            first, *others = (self.checks.values(role, name) for name in names)
-            if np.isfinite(first).any() and all(np.array_equal(first, o, True) for o in others):
-                return [min(names, key=lambda name: (len(name), name))]
+            values = {name: self.checks.values(role, name) for name in names}
+            best_one = min(names, key=lambda name: self._roughness(role, name))
+            if all(_repeats(each, values[best_one]) for each in values.values()):
+                return [best_one]
         return names
 
     def weight(self, role: str) -> float:
@@ -91,21 +118,24 @@ class Columns:
         if len(names) > 1:
             raise InputError(
                 f"The {role} could be any of the columns {', '.join(names)}. "
-                f"Choose one with {self.override(role)}."
+                f"Choose one with {self.any_of(role, names)}."
             )
         if not names:
             return None
         (name,), claims = names, self.claims(role)
         self.use(role, name, next((c.why for c in claims if c.name == name), ""))
-        rivals = ", ".join(c.name for c in claims if c.weight and c.name != name)
+        rivals = [c.name for c in claims if c.weight and c.name != name]
         if rivals and role not in self.chosen and not quietly:
             self.note(
-                f"The {role} is {name}, not {rivals}. Change that with {self.override(role)}."
+                f"The {role} is {name}, not {', '.join(rivals)}. "
+                f"Change that with {self.override(role, rivals[0])}."
             )
         return name
 
     def use(self, role: str, name: str, why: str) -> None:
-        self.used[role], self.reasons[role] = name, "you named it" if role in self.chosen else why
+        self.used[role], self.reasons[role] = name, "you named it" if role in self.named else why
+        self.reasons[role] = self.reasons[role] or "its name"
+        self._settle_unit(role, self.metadata[name])
 
     def overrule(self, role: str, name: str, why: str) -> None:
         """Pass a column over, on evidence that only the caller has."""
@@ -114,6 +144,11 @@ class Columns:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def note_change(self, name: str, which: np.ndarray, change: str) -> None:
+        """Say how many of a column's values, if any, are not taken as they are written."""
+        if count := int(which.sum()):
+            self.note(f"{name}: {counted(count, 'value')} {change}.")
 
     def note_passed_over(self, role: str) -> None:
         """Say why nothing plays `role`, though some column seems to."""
@@ -124,7 +159,7 @@ class Columns:
             )
 
     def doubts(self, role: str) -> list[Claim]:
-        """The columns passed over for `role`, except the errors and flags of other columns."""
+        """The columns of numbers passed over for `role`, except other columns' errors and flags."""
         return [
             claim
             for claim in self.claims(role)
@@ -132,20 +167,26 @@ class Columns:
             and claim.name not in self.used.values()
             and not self.metadata[claim.name].heading.is_error
             and v.ANNOTATION.reason not in claim.why
+            and (role == "membership" or self.checks.has_numbers(claim.name))
         ]
 
     def missing(self, problem: str, *roles: str) -> str:
         """An error message: `problem`, then the columns passed over for `roles`, or all columns."""
-        doubts = [(role, claim) for role in roles for claim in self.doubts(role)][:6]
+        doubts = [(role, claim) for role in roles for claim in self.doubts(role)]
+        # A column that only its neighbours speak against is the likeliest to be wanted.
+        doubts = sorted(doubts, key=lambda doubt: not doubt[1].why.startswith("beside"))[:6]
         if not doubts:
             return f"{problem} Its columns are {', '.join(self.metadata)}."
         reasons = "; ".join(f"{claim.name} ({claim.why})" for _, claim in doubts)
         role, first = doubts[0]
-        return (
-            f"{problem} Passed over: {reasons}. {self.override(role, first.name)} overrides that."
-        )
+        cure = f" To use {first.name} all the same, give {self.override(role, first.name)}."
+        return f"{problem} Passed over: {reasons}.{'' if 'if so, give' in first.why else cure}"
 
-    def override(self, role: str, name: str = "NAME") -> str:
+    def any_of(self, role: str, names: Sequence[str]) -> str:
+        """The options that name each of the first few of these columns for `role`."""
+        return " or ".join(self.override(role, name) for name in names[:3])
+
+    def override(self, role: str, name: str) -> str:
         """The option that names a column for `role`, as the user would type it."""
         return option_text("columns", name, key=role)
 
@@ -177,6 +218,30 @@ class Columns:
                 if claim.name not in self.used.values():
                     choices.append(Choice(role, claim.name, why, False))
         return tuple(choices)
+
+    def unused_units(self) -> list[str]:
+        """The roles that the user gave a unit, but that no column plays."""
+        return [role for role in self._units if role not in self.used]
+
+    def _settle_unit(self, role: str, meta: ColumnMetadata) -> None:
+        """Put the user's unit in place of the stated one. To name a column overrules nonsense."""
+        wanted, unit = ROLES[measured_by(role)].unit, self._units.get(role)
+        if role in TEXT_ROLES or role.endswith("_limit") or meta.is_forced:
+            return
+        if unit is None and unit_names.factor(meta.unit, wanted) is None:
+            in_degrees = wanted == "K" and re.fullmatch("deg(rees?)?|°", meta.unit)
+            # A table in memory has Quantities, and a frequency is no mistake in a heading.
+            means_it = self.table.labels is not None or re.search("(?i)hz|/|-1|%", meta.unit)
+            if in_degrees or (role in self.named and not means_it):
+                unit, report = wanted, self.note if in_degrees else self.warnings.append
+                report(f"{meta.name} says that it is in {meta.unit}, but is read in {wanted}.")
+        if unit is not None:
+            self.metadata[meta.name] = replace(meta, stated_unit=str(unit), is_forced=True)
+
+    def _roughness(self, role: str, name: str) -> tuple[int, bool, int, str]:
+        """Of columns that agree, the least is the fullest, needs no conversion and is short."""
+        converted = unit_names.factor(self.metadata[name].unit, ROLES[role].unit) != 1
+        return int(np.isnan(self.checks.values(role, name)).sum()), converted, len(name), name
 
     def _objection(self, role: str, claim: Claim, has_primary: bool) -> str | None:
         """Why a column is not wanted, or does not belong with the period that was taken.
@@ -211,3 +276,9 @@ class Columns:
 
     def _component(self, claim: Claim) -> str:
         return self.metadata[claim.name].heading.component
+
+
+def _repeats(values: np.ndarray, others: np.ndarray) -> bool:
+    """Whether some values are among the `others`, row by row, but for their rounding."""
+    known = np.isfinite(values)
+    return bool(known.any()) and np.allclose(values[known], others[known], rtol=0.005, atol=0.006)

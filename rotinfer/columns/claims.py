@@ -10,7 +10,7 @@ from functools import lru_cache
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.headings import QUANTITIES, Heading, words_of
 from rotinfer.columns.metadata import ColumnMetadata
-from rotinfer.columns.roles import EXTINCTIONS, IDENTIFIERS, PROPERTIES, ROLES, absolute
+from rotinfer.columns.roles import EXTINCTIONS, IDENTIFIERS, PROPERTIES, ROLES, TEXT_ROLES, absolute
 from rotinfer.io import unit_names
 from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES
 
@@ -18,7 +18,8 @@ from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES
 PASSED_OVER, LAST_RESORT, POSSIBLE, USUAL = 0.0, 0.5, 1.0, 2.0
 
 _ABSOLUTE = {absolute(band): band for band in MAGNITUDES}
-_ABOUT_A_COLUMN = re.compile(r"[fnqrloux]_(?=\w)")  # the prefixes of the CDS
+_ABOUT_A_COLUMN = re.compile(r"([fnqrloux]|\w+_[fnql])_(?=\w)")  # the prefixes of the CDS
+_SPECTRAL_TYPE = r"(simbad_?)?(spt|spty|(sp|spec|spectral)_?(type|class))"
 _NOT_A_STAR = (*ROLES["group"].words, "field", "solution", "ref", "reference", "file", "survey")
 
 
@@ -36,6 +37,8 @@ def claim(role: str, meta: ColumnMetadata) -> Claim | None:
     """The claim of one column, or None if nothing about it suggests the role."""
     if role == "id":
         suggested = _as_identifier(meta)
+    elif role == "spt":
+        suggested = (USUAL, "its name") if meta.heading.matches(_SPECTRAL_TYPE) else None
     elif role == "av":
         suggested = _as_extinction(meta)
     elif ROLES[role].words:
@@ -48,7 +51,7 @@ def claim(role: str, meta: ColumnMetadata) -> Claim | None:
     if suggested is None:
         return None
     weight, why = suggested
-    if role not in ("id", "group") and (objection := _objection(role, meta)):
+    if role not in TEXT_ROLES and (objection := _objection(role, meta)):
         weight, why = objection if objection[0] <= weight else suggested
     if weight and ROLES[role].unit == "mag":
         weight += 0.2 * meta.is_dereddened
@@ -113,7 +116,10 @@ def _as_quantity(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
             return (PASSED_OVER, "its name is too short to tell") if known else None
         starred = bool(v.STAR & set(heading.words)) and head != "rotation"
         logarithm = heading.log and "T" in meta.name  # log t is an age
-        if head in ("t", "r", "rad", "rotation") and not (evidence or starred or logarithm):
+        of_tic = meta.name == "rad"
+        if head in ("t", "r", "rad", "rotation") and not (
+            evidence or starred or logarithm or of_tic
+        ):
             return None
         if not (spoken or starred or head == "per" or rest & (v.ADOPTED | v.OBSERVED)):
             return POSSIBLE, f"its name{evidence}"
@@ -172,7 +178,9 @@ def _as_photometry(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         return None
     if heading.matches(band.usual):
         return USUAL, "its name"
-    if heading.matches(rf"(mag_)?{either}(_gaia|_e?dr\d|_2mass)*"):
+    if role in ("b", "i") and meta.name == role:
+        return None  # a latitude, an impact parameter or an inclination
+    if heading.matches(rf"(mag_|flux_)?{either}(_gaia|_e?dr\d|_2mass)*"):
         return POSSIBLE, "its name"
     apparent = re.match(r"m_?[A-Z]", meta.name) and heading.matches(rf"m_?{band.in_colour}")
     return (POSSIBLE, "its name") if apparent else None
@@ -202,7 +210,7 @@ def _as_extinction(meta: ColumnMetadata) -> tuple[float, str] | None:
 def _as_identifier(meta: ColumnMetadata) -> tuple[float, str] | None:
     stem = "_".join(re.findall(r"[a-z0-9]+", meta.name.casefold()))
     words = set(meta.heading.words)
-    if words & set(_NOT_A_STAR) or meta.heading.is_error or _ABOUT_A_COLUMN.match(meta.name):
+    if words & set(_NOT_A_STAR) or meta.heading.is_error or re.match(r"[fnqrloux]_\w", meta.name):
         return None
     for rank, pattern in enumerate(IDENTIFIERS):
         if re.fullmatch(pattern, stem):
@@ -235,7 +243,9 @@ def _objection(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         return PASSED_OVER, f"it is {v.OTHER_BODY.reason}"
     if heading.side or meta.false_unit or re.search(r"stat\.(min|max)", ucd):
         return PASSED_OVER, f"it is {v.BOUND.reason}"
-    prefixed = _ABOUT_A_COLUMN.match(meta.name) and QUANTITIES & set(heading.words[1:])
+    prefixed = (prefix := _ABOUT_A_COLUMN.match(meta.name)) and QUANTITIES & set(
+        words_of(meta.name[prefix.end() :])
+    )
     if prefixed or (re.match(r"meta\.(code|ref|note|number)", ucd) and role != "membership"):
         return PASSED_OVER, f"it is {v.ANNOTATION.reason}"
     multiple = re.search(r"^2[ x*]?P|(?<![a-z])(x ?2|2x)", meta.name)

@@ -5,16 +5,18 @@ import re
 import numpy as np
 
 from rotinfer.columns.claims import extinction_ratio
-from rotinfer.columns.metadata import ColumnMetadata, metadata_of
+from rotinfer.columns.metadata import ColumnMetadata
 from rotinfer.columns.roles import ROLES
 from rotinfer.errors import InputError, option_text
 from rotinfer.io import cells, unit_names
 from rotinfer.io.table import Table
-from rotinfer.io.unit_names import LN_10
+from rotinfer.io.unit_names import DIMENSIONLESS, LN_10
 
 
 def log_base(meta: ColumnMetadata, values: np.ndarray) -> float:
     """The natural logarithm of the base of a column's logarithm, or 0 if it is linear."""
+    if meta.is_forced:
+        return unit_names.logarithm(meta.unit)[0]
     said = re.sub(r"^(\[.*?\]|[?\s*])*", "", meta.description).casefold()
     natural = re.search(r"natural log|\bln\b|base.e\b", said)
     if meta.heading.log:
@@ -28,19 +30,20 @@ def log_base(meta: ColumnMetadata, values: np.ndarray) -> float:
     return LN_10 if small and meta.unit == "[K]" else 0.0  # the CDS's way to write log(K)
 
 
-def measure(table: Table, role: str, name: str) -> cells.Numbers:
+def measure(table: Table, role: str, meta: ColumnMetadata) -> cells.Numbers:
     """The cells of a column in the unit of `role`, with NaN for a sentinel."""
-    meta = metadata_of(table, name)
-    numbers = as_written(table, role, name)
+    numbers = as_written(table, role, meta.name)
     base = log_base(meta, numbers.values) if ROLES[role].is_dimensional else 0.0
-    is_log_teff = base and role == "teff" and "t" not in meta.heading.words
+    is_log_teff = base and role == "teff" and "t" not in meta.heading.words and not meta.is_forced
     if is_log_teff and np.nanmin(numbers.values, initial=np.inf) > 7:
         base = 1.0  # no star is at 10^7 K
+    scale = unit_factor(role, meta.name, meta.unit)
+    numbers.unit = ROLES[role].unit if scale == 1 else unit_names.logarithm(meta.unit)[1]
     if base:
+        numbers.unit = f"{'ln' if base == 1 else 'log'}({numbers.unit})"
         numbers.values = np.exp(np.clip(base * numbers.values, -70, 70))
         if numbers.errors is not None:
             numbers.errors *= base * numbers.values
-    scale = unit_factor(role, name, meta.unit)
     if role == "av":
         scale /= extinction_ratio(meta.heading) or 1.0
     scales = scale if numbers.scales is None else np.nan_to_num(numbers.scales, nan=scale)
@@ -53,9 +56,11 @@ def measure(table: Table, role: str, name: str) -> cells.Numbers:
 def as_written(table: Table, role: str, name: str) -> cells.Numbers:
     """The cells as they are written, with NaN for a sentinel."""
     numbers = cells.read(table.frame[name], thousands=role == "teff", unit=ROLES[role].unit)
-    numbers.values[cells.sentinels(numbers.values)] = np.nan
+    missing = cells.sentinels(numbers.values)
     if ROLES[role].unit == "mag":
-        numbers.values[np.abs(numbers.values) > 90] = np.nan
+        missing |= np.abs(numbers.values) > 90
+    numbers.sentinels = numbers.values[missing]
+    numbers.values[missing] = np.nan
     return numbers
 
 
@@ -66,7 +71,7 @@ def unit_factor(role: str, name: str, unit: str) -> float:
     if factor is None:
         raise InputError(
             f"Column {name!r} is in {unit!r}, which cannot be converted to "
-            f"{wanted or 'a plain number'}. Correct the unit, or name another column with "
-            f"{option_text('columns', 'NAME', key=role)}."
+            f"{wanted or 'a plain number'}. If its numbers are in {wanted or 'no unit'} after "
+            f"all, give {option_text('units', wanted or DIMENSIONLESS, key=role)}."
         )
     return factor

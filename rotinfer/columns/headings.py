@@ -26,6 +26,7 @@ _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]((?:[^()\[\]]|[(\[][^()\[\]]*[)\]])*)[)\
 _REDDENING = re.compile(
     r"[Ee] ?\(\w+ ?[-−] ?\w+\)|E_?[A-Z][A-Za-z]?[-_][A-Z][A-Za-z]?(?![a-z])|(?i:e_?bv|eb[-_]v)"
 )
+_LATER_REDDENING = re.compile(r"(?i)_e_(b_v|bp_rp|v_i|j_k)")
 _CHUNK = re.compile(
     r"(?i:2mass|e?dr\d|log10|ps1|\bk2\b|\bp(?:16|50|84)\b)|\d+|(?:(?!(?i:e?dr\d|log10))[^\W\d_])+|%"
 )
@@ -38,6 +39,18 @@ _SIDE_SIGNS = {
     r"^b_(?=Prot|Per|Teff|Mass)": "lower ",
     r"(?<=_)q(?=16|50|84)": "p",
 }
+#: Parts of a heading that say nothing about its quantity: footnotes, the name of SIMBAD's table of
+#: spectroscopic results, and lightkurve's words for the peak of a periodogram.
+_IDLE = re.compile(
+    r"\^ ?\{?(?:\\rm )?[a-gi-z](?:, ?[a-z])*(?![a-z])\}?|\\tablenotemark\{\w+\}|[ᵃᵇᶜᵈᵉᶠᵍ]"
+    r"|(?i:^(?:mes)?fe_h[_.](?=teff|fe_h|log_g)|[_ ]at[_ ](?:max\w*|peak)[_ ]power"
+    r"|^(?:max|peak)[_ ]power[_ ](?=period))"
+)
+#: A letter o in place of the zero that marks a dereddened colour or magnitude.
+_LETTER_O = re.compile(
+    r"(?:(?<=[)_ ])|(?<=mag)|(?<=-[A-Z])|(?<=-Ks)|(?<=-RP)|(?<=^[BVGIJK]))o(?![a-z])"
+)
+RUWE_IN_FULL = re.compile(r"(?i)(re-? ?normali[sz]ed|reduced)?[ _]?unit[-_ ]weight[ _]error")
 #: Spellings of a unit that are as often something else.
 _KNOWN_OTHERWISE = {"min", "sec", "second", "mag", "magnitude", "dex", "percent"}
 _KNOWN_OTHERWISE |= {"ms", "mj", "mo", "rj", "ro", "pc", "km", "kk", "wk", "au"}
@@ -76,12 +89,14 @@ class Heading:
 @lru_cache(maxsize=8 * MAX_COLUMNS)
 def heading_of(name: str) -> Heading:
     name = re.sub(r"(?<=[^\d])\.\d+$", "", name[:_LONGEST])
+    name = RUWE_IN_FULL.sub(" ruwe", _IDLE.sub("", name))
     name = "".join(
         _SIGNS.get(sign, sign) for sign in normalize("NFKD", name) if not combining(sign)
     )
     name = re.sub(r"\\(math|text)?(rm|it|bf)|\\text|[${}]", "", name).replace("\\odot", "sun")
     name = re.sub(r"(?<![A-Za-z])([MRTP])_?\*", r"\1_star", name)
     name, unit = _without_unit(re.sub(r"(?i)\b(fe|me?) ?/ ?h\b", r"\1_h", name))
+    name = _LETTER_O.sub("0", name).strip()
     for sign, word in _SIDE_SIGNS.items():
         name = re.sub(sign, word, name)
     words = words_of(name.replace("/", " over "))
@@ -95,8 +110,10 @@ def heading_of(name: str) -> Heading:
     spelt_out -= _KNOWN_OTHERWISE
     unit = unit or "".join(take(spelt_out | {"%"})[:1])
     side, is_error = 0, False
-    if len(words) > 1 and not _REDDENING.match(name):
-        if words[0] in ("e", "ep", "em", "eu", "el") or re.match(r"d_", name):
+    if len(words) > 1 and not _REDDENING.match(name) and not _LATER_REDDENING.search(name):
+        if re.search(r"\w_[eE]_", name) and "e" in words[1:-1]:  # after a prefix, as in s19_e_Prot
+            is_error = bool(words.pop(words.index("e", 1)))
+        elif words[0] in ("e", "ep", "em", "eu", "el") or re.match(r"d_", name):
             first = words.pop(0)
             is_error, side = True, _SIDES.get(first[1:], 0)
         elif re.search(r"[_ ]e[pmul]?$", name):
@@ -194,6 +211,8 @@ def _is_unit_suffix(name: str, words: list[str]) -> bool:
 
 
 def _component(name: str, words: list[str]) -> str:
+    if words in (["mag", "b"], ["flux", "b"]):  # a band, not a star
+        return ""
     for star, marks, letter, digit in (("B", v.SECONDARY, "b", "2"), ("A", v.PRIMARY, "a", "1")):
         apart = re.search(rf"(^|[\W_]){letter}(?![a-z0-9])", name, re.I) or re.search(
             rf"[a-z]{star}(?![a-z0-9])", name

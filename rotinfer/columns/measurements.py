@@ -1,22 +1,21 @@
 """A measurement, with the errors and the limit flags that other columns give for it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rotinfer.columns import qualifiers
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.assignment import Columns
-from rotinfer.columns.claims import USUAL, claim
+from rotinfer.columns.claims import USUAL
 from rotinfer.columns.conversion import as_written, log_base, measure, unit_factor
-from rotinfer.columns.metadata import ColumnMetadata
+from rotinfer.columns.metadata import ColumnMetadata, metadata_of
 from rotinfer.columns.roles import ERROR_SUFFIXES, ROLES
 from rotinfer.io import cells, unit_names
 
 _LIMIT_MARK = r"[<>≤≥≲≳]=?|[gl]t|(?:upper|lower)(?:[ _]?lim(?:it)?)?|lim(?:it)?|[ul]l"
 _MOST_MARKS = 100
-_FLAG_WORDS = v.LIMIT | v.ANNOTATION.words | v.CENTRAL
-_FLAG_WORDS |= {"l", "f", "n", "sign", "op", "bound", "qualifier"}
 _YES = ("1", "-1", "true", "t", "y", "yes", "u", "l")
 _NO = ("0", "false", "f", "n", "no", "=", *cells.BLANKS)
 
@@ -40,8 +39,9 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
     name = columns.take(role, quietly=quietly)
     if name is None:
         return None
-    numbers = measure(columns.table, role, name)
-    limits = numbers.limits | _flagged_limits(columns, role, name)
+    numbers = measure(columns.table, role, columns.metadata[name])
+    _note_changes(columns, role, numbers)
+    limits = numbers.limits | _flagged_limits(columns, role)
     numbers.values[limits] = np.nan
     errors = _errors(columns, role, numbers.values) if ROLES[role].has_errors else None
     if numbers.errors is not None:
@@ -51,11 +51,32 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
     return Measurement(name, numbers.values, errors, numbers.unreadable, limits)
 
 
+def _note_changes(columns: Columns, role: str, numbers: cells.Numbers) -> None:
+    """Say which values are not taken as they are written, and remember the unit."""
+    meta, wanted = columns.metadata[columns.used[role]], ROLES[role].unit
+    if ROLES[role].is_dimensional and (
+        numbers.unit != wanted or meta.is_forced or meta.heading.unit
+    ):
+        columns.units[role] = numbers.unit
+    elif meta.is_forced:
+        columns.units[role] = meta.unit
+    in_cells = np.ones(0) if numbers.scales is None else np.nan_to_num(numbers.scales, nan=1)
+    sentinels = ", ".join(f"{value:g}" for value in np.unique(numbers.sentinels)[:3])
+    changes = {
+        f"converted from {numbers.unit} to {wanted}": (numbers.unit != wanted)
+        & np.isfinite(numbers.values),
+        "converted from the unit in its cell": in_cells != 1,
+        f"read as missing ({sentinels})": np.ones(numbers.sentinels.size, bool),
+    }
+    for change, which in changes.items():
+        columns.note_change(meta.name, which, change)
+
+
 def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | None:
     """The error, or the mean of its two sides. A side is an offset or an end of the interval."""
     plain, lower, upper = (role + suffix for suffix in ERROR_SUFFIXES)
     names = {end: columns.chosen[end] for end in (plain, lower, upper) if end in columns.chosen}
-    if not names and plain not in columns.unwanted:
+    if not names and columns.guess and plain not in columns.unwanted:
         sides = _error_columns(columns, role)
         if len(sides[-1]) == len(sides[1]) == 1 and len(sides[0]) != 1:
             names = {lower: sides[-1][0], upper: sides[1][0]}
@@ -65,7 +86,7 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
             if len(rivals) > 1:
                 columns.note(
                     f"The {plain} could be any of the columns {', '.join(rivals)}, so none is "
-                    f"used. Choose one with {columns.override(plain)}."
+                    f"used. Choose one with {columns.any_of(plain, rivals)}."
                 )
                 return None
             names = {plain: rivals[0]}
@@ -74,6 +95,8 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
     widths = []
     for end, name in names.items():
         columns.use(end, name, f"its name, beside {columns.used[role]}")
+        if columns.metadata[name].is_forced:
+            columns.units[end] = columns.metadata[name].unit
         widths.append(_width(columns, role, name, values, is_side=end != plain))
     if len(widths) == 1:
         return widths[0]
@@ -85,6 +108,12 @@ def _width(
 ) -> np.ndarray:
     """The size of the error in column `name`, in the unit of `role`, however it is written."""
     meta, parent = columns.metadata[name], columns.metadata[columns.used[role]]
+    if (
+        parent.is_forced
+        and not meta.is_forced
+        and meta.unit == metadata_of(columns.table, parent.name).unit
+    ):
+        meta = replace(meta, stated_unit="", is_forced=True)  # it shares its parent's wrong unit
     written = as_written(columns.table, role, name)
     width = written.values
     base = log_base(meta, width) if meta.heading.log or meta.unit else 0.0
@@ -110,25 +139,10 @@ def _width(
 def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
     """For each side, and 0 for both, the columns with an error of the one taken for `role`."""
     parent = columns.metadata[columns.used[role]]
-    subject = parent.heading.subject
-    free = [
-        f
-        for name, f in columns.metadata.items()
-        if name not in (parent.name, *columns.chosen.values())
-    ]
-    errors = [f for f in free if f.heading.is_error or f.heading.side]
-    matching = [f for f in errors if f.heading.subject == subject]
-    if not matching and role != "b_v":  # EB-V is a reddening
-        matching = [f for f in free if f.heading.subject == f"e{subject}" and f.name[0] == "e"]
-    if not matching:  # `e_Per` serves `Prot`, unless a `Per` is there too
-        others = {f.heading.subject for f in free if not (f.heading.is_error or f.heading.side)}
-        rivals = any(c.weight >= USUAL and c.name != parent.name for c in columns.claims(role))
-        matching = [
-            f
-            for f in errors
-            if f.heading.is_error and f.heading.subject not in others and _is_plain(role, f)
-            if not (rivals and role in columns.chosen)
-        ]
+    rivals = any(c.weight >= USUAL and c.name != parent.name for c in columns.claims(role))
+    alone = not (rivals and role in columns.chosen)
+    matching = qualifiers.errors_of(role, parent, columns.metadata, alone=alone)
+    matching = [each for each in matching if each.name not in columns.chosen.values()]
     for alike in ("log", "dereddened"):
         wanted = getattr(parent.heading, alike)
         matching = [f for f in matching if getattr(f.heading, alike) == wanted] or matching
@@ -138,36 +152,36 @@ def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
     return sides
 
 
-def _is_plain(role: str, error: ColumnMetadata) -> bool:
-    """Whether an error's name gives the quantity and no more."""
-    suggested = claim(role, ColumnMetadata(error.heading.stem))
-    return error.heading.stem == {"period": "p", "mass": "m"}.get(role) or bool(
-        suggested and suggested.weight >= USUAL
-    )
-
-
-def _flagged_limits(columns: Columns, role: str, name: str) -> np.ndarray:
+def _flagged_limits(columns: Columns, role: str) -> np.ndarray:
     """The rows that a column such as `l_Prot`, `st_rotplim` or `Prot_flag` marks as limits."""
-    limits, subject = np.zeros(len(columns), bool), columns.metadata[name].heading.subject
-    stems = {meta.heading.stem for meta in columns.metadata.values()}
-    for other, meta in columns.metadata.items():
-        words = meta.heading.words
-        about = "_".join(word for word in words if word not in _FLAG_WORDS)
-        ours = about.replace("_", "") == subject or (role == "period" and not about)
-        if not ours and role == "period" and len(about.split("_")) < len(words):
-            ours = about in ("p", "per", "period", "prot") and about not in stems
-        if other == name or not ours:
-            continue
-        column = columns.table.frame[other]
-        named = bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(about))
-        if column.dtype.kind in "fiub" and not named:
-            continue
-        if cells.text(columns.checks.sample.frame[other]).nunique() > _MOST_MARKS:
-            continue
-        codes, distinct = cells.text(column).factorize()
-        texts = distinct.to_series().str.lower()
-        marked = texts.map(lambda text: bool(re.fullmatch(_LIMIT_MARK, text))).astype(bool)
-        if named and (marked | texts.isin(_YES + _NO)).all():
-            marked |= texts.isin(_YES)
-        limits |= marked.to_numpy()[codes]
-    return limits
+    parent, flag_role = columns.metadata[columns.used[role]], f"{role}_limit"
+    is_named = flag_role in columns.chosen
+    flags = [columns.metadata[columns.chosen[flag_role]]] if is_named else []
+    guess = columns.guess and not is_named and flag_role not in columns.unwanted
+    for flag in qualifiers.flags_of(role, parent, columns.metadata) if guess else flags:
+        if (limits := _marked(columns, flag, is_named=is_named)).any():
+            columns.use(flag_role, flag.name, f"its name, beside {parent.name}")
+            columns.note_change(parent.name, limits, f"marked by {flag.name} as only a limit")
+            return limits
+    for flag in qualifiers.unattached_flags(columns.metadata) if guess and role == "period" else ():
+        if count := _marked(columns, flag, is_named=False).sum():
+            columns.warnings.append(
+                f"{flag.name} marks {count} rows as limits, but does not say of what, so they are "
+                f"kept. If it means the period, give {columns.override(flag_role, flag.name)}."
+            )
+    return np.zeros(len(columns), bool)
+
+
+def _marked(columns: Columns, flag: ColumnMetadata, *, is_named: bool) -> np.ndarray:
+    """The rows with a mark such as < or "upper limit". In a column of limits, yes is one too."""
+    column, words = columns.table.frame[flag.name], flag.heading.words
+    of_limits = is_named or bool(v.LIMIT & set(words)) or (words[:1] == ("l",) and bool(words[1:]))
+    too_varied = cells.text(columns.checks.sample.frame[flag.name]).nunique() > _MOST_MARKS
+    if too_varied or (column.dtype.kind in "fiub" and not of_limits):
+        return np.zeros(len(column), bool)
+    codes, distinct = cells.text(column).factorize()
+    texts = distinct.to_series().str.lower()
+    marked = texts.map(lambda text: bool(re.fullmatch(_LIMIT_MARK, text))).astype(bool)
+    if of_limits and (marked | texts.isin(_YES + _NO)).all():
+        marked |= texts.isin(_YES)
+    return marked.to_numpy()[codes]

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from rotinfer.columns import vocabulary as v
-from rotinfer.columns.headings import Heading, heading_of, words_of
+from rotinfer.columns.headings import RUWE_IN_FULL, Heading, heading_of, words_of
 from rotinfer.io import cells, unit_names
 from rotinfer.io.table import Table
 
@@ -27,6 +27,7 @@ class ColumnMetadata:
     description: str = ""
     ucd: str = ""
     false_unit: bool = False  #: whether its values show that `min` or `sec` is not its unit
+    is_forced: bool = False  #: whether the user stated the unit, so that nothing else counts
 
     @cached_property
     def heading(self) -> Heading:
@@ -34,7 +35,7 @@ class ColumnMetadata:
 
     @cached_property
     def unit(self) -> str:
-        if self.stated_unit.strip("- "):
+        if self.is_forced or self.stated_unit.strip("- "):
             return self.stated_unit
         return "" if self.false_unit else self.heading.unit
 
@@ -42,7 +43,7 @@ class ColumnMetadata:
     def opening(self) -> str:
         """The first clause of the description, which says what the column is."""
         text = re.sub(r"^(\[[-+\d./e ]*\]|\?(=\S+)?|[\s*])*", "", self.description[:300])
-        return _CLAUSE_END.split(text)[0].strip().casefold()
+        return _CLAUSE_END.split(RUWE_IN_FULL.sub(" ruwe", text))[0].strip().casefold()
 
     @cached_property
     def says_rotation(self) -> bool:

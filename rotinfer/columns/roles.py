@@ -54,6 +54,9 @@ _PHOTOMETRY_HELP = {
     "bp_rp": "The star's Gaia BP-RP.",
     "v_ks": "The star's V-Ks.",
     "b_v": "The star's B-V.",
+    "g_rp": "The star's Gaia G-RP.",
+    "v_i": "The star's V-I, with a Cousins I.",
+    "j_ks": "The star's J-Ks.",
 }
 ROLES = {
     "period": Role(
@@ -132,7 +135,7 @@ ROLES = {
         "",
         (0.1, 500),
         words=("ruwe",),
-        described=r"re.?normali[sz]ed unit.weight",
+        described=r".*\bruwe$",
         has_errors=False,
     ),
     "age": Property("Myr", (1, 14_000)),  # no name suggests it, so it is read only when named
@@ -145,6 +148,9 @@ ROLES = {
         has_errors=False,
         shared=True,
     ),
+    "spt": Role(
+        "", described=r"(\w+ )?spectral (type|class)", ucd=r"src\.sptype", has_errors=False
+    ),
     "group": Role(
         "",
         words=("cluster", "association", "assoc", "group", "subgroup", "ymg", "nymg"),
@@ -155,14 +161,15 @@ ROLES = {
     "id": Role("", described="identifier", ucd=r"meta\.id;meta\.main", has_errors=False),
 }
 PROPERTIES = {name: role for name, role in ROLES.items() if isinstance(role, Property)}
-TEXT_ROLES = ("id", "group")
+TEXT_ROLES = ("id", "group", "spt")
 #: The roles from which a mass can be estimated.
-MASS_ROLES = frozenset({"mass", *OBSERVABLES, *BANDS, *map(absolute, MAGNITUDES)})
+MASS_ROLES = frozenset({"mass", "spt", *OBSERVABLES, *BANDS, *map(absolute, MAGNITUDES)})
 #: The suffixes for the roles of a symmetric error, and of each side of an asymmetric one.
 ERROR_SUFFIXES = ("_err", "_err_lower", "_err_upper")
 ROLE_NAMES = [
     *ROLES,
     *(name + suffix for suffix in ERROR_SUFFIXES for name in ROLES if ROLES[name].has_errors),
+    *(f"{name}_limit" for name in ROLES if name not in TEXT_ROLES),
 ]
 
 #: Patterns for the headings of an extinction or a reddening, with its ratio to A_V.
@@ -183,5 +190,5 @@ IDENTIFIERS = (
 
 
 def measured_by(role: str) -> str:
-    """The role without any suffix for an error: `teff` for both `teff_err` and `teff`."""
-    return re.sub(r"_err(_lower|_upper)?$", "", role)
+    """The role without the suffix of an error or a limit flag: `teff` for `teff_err`."""
+    return re.sub(r"_(err(_lower|_upper)?|limit)$", "", role)

@@ -12,10 +12,11 @@ from rotinfer.columns.conversion import log_base, measure
 from rotinfer.columns.headings import words_of
 from rotinfer.columns.metadata import ColumnMetadata, metadata_of
 from rotinfer.columns.roles import MASS_ROLES, ROLES, absolute
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, either, option_text
 from rotinfer.io import cells, unit_names
 from rotinfer.io.table import Table
-from rotinfer.stellar.bands import BANDS, COLOURS
+from rotinfer.stellar.bands import COLOURS
+from rotinfer.stellar.spectral_types import subtype
 
 _SAMPLE_ROWS = 3000
 #: The roles that depend on Gaia's G, whose letter other surveys give to a bluer band.
@@ -23,8 +24,17 @@ _WITH_G = ("g", absolute("g"), *(name for name, colour in COLOURS.items() if col
 #: Names that belong to an orbit, when they have these units.
 _ORBIT_COLUMNS = {("a", "au"), ("k", "m/s"), ("k", "km/s"), ("k", "m / s"), ("k", "km / s")}
 _ORBIT_COLUMNS |= {(name, unit) for name in ("dur", "duration") for unit in ("h", "hr", "hours")}
+_ELEMENTS = r"k_?(1|a|prim\w*)|(rv_)?semi_?amp\w*_rv|rv_semi\w*|t_peri\w*|a_?[12]?_?sini"
+_ELEMENTS_BY_UNIT = {("omega", "deg"), ("k_2", "km/s"), ("k2", "km/s"), ("semi_amplitude", "km/s")}
+_R_TO_B = str.maketrans("Rr", "Bb")
+#: G-RP is below this, and RP itself above it. Both may be headed G_RP.
+_REDDEST_G_RP = 2.5
+#: TOPCAT's GroupID joins the few rows of one ambiguous match. A cluster has at least this many.
+_FEWEST_MEMBERS = 5
 _BURNS_DEUTERIUM = 0.0125  # solar masses
-_OTHER_SURVEYS = re.compile(r"sdss|sloan|ps1|pan-?starrs|apass|skymapper|ztf|decam|\bg'", re.I)
+_OTHER_SURVEYS = re.compile(
+    r"sdss|sloan|ps1|pan-?starrs|apass|skymapper|ztf|decam|\bg'|sy_[gi]mag", re.I
+)
 
 
 class ValueChecks:
@@ -49,37 +59,17 @@ class ValueChecks:
         """The sampled rows of a column, in the role's unit. NaN, if it cannot be converted."""
         if (role, name) not in self._values:
             try:
-                values = measure(self.sample, role, name).values
+                values = measure(self.sample, role, self.metadata[name]).values
             except InputError:
                 values = np.full(len(self.sample.frame), np.nan)
             values.flags.writeable = False
             self._values[role, name] = values
         return self._values[role, name]
 
-    def _agreement(self, name: str, others: np.ndarray, tolerance: float) -> np.ndarray:
-        """The fraction of stars for which column `name` agrees with each row of periods `others`.
-
-        A row with no star in common with the column is left out.
-        """
-        gaps = np.abs(others - self.values("period", name))
-        agreeing = (gaps <= 1e-8 + tolerance * np.abs(others)).sum(axis=1)
-        filled = np.isfinite(gaps).sum(axis=1)
-        return agreeing[filled > 0] / filled[filled > 0]
-
-    def _periods(self, names: list[str]) -> np.ndarray:
-        """The sampled periods, one row for each of these columns."""
-        return np.array([self.values("period", name) for name in names])
-
     @cached_property
-    def _orbits(self) -> np.ndarray:
-        suggested = filter(None, (claim("period", meta) for meta in self.metadata.values()))
-        kinds = v.OTHER_CYCLE.reason, v.OTHER_BODY.reason
-        return self._periods([each.name for each in suggested if each.why.endswith(kinds)])
-
-    @cached_property
-    def orbit_sign(self) -> str | None:
-        """A column which shows that the table is about planets or eclipses."""
-        has_bp = any(each.heading.matches(BANDS["bp"].usual) for each in self.metadata.values())
+    def planet_signs(self) -> list[str]:
+        """The columns which show that the table is about planets or eclipses."""
+        signs = []
         for name, meta in self.metadata.items():
             words, stem = set(meta.heading.words), meta.heading.stem
             if words & {"flag", "is", "has", "n", "nb", "num", "optical", "host", "cz", "conv"}:
@@ -91,9 +81,34 @@ class ValueChecks:
                 or (unit_names.is_planetary(meta.unit) and not self._is_brown_dwarfs(meta))
                 or (stem, meta.unit.casefold()) in _ORBIT_COLUMNS
                 or re.fullmatch(r"(r_?p|a)_?(over_)?r_?(s|star)|[mr]_p|mp|k_(rv|amp)", stem)
-                or (stem == "rp" and not has_bp and name != "RP")
+                or (stem == "rp" and name != "RP" and name.translate(_R_TO_B) not in self.metadata)
             ):
-                return name
+                signs.append(name)
+        return signs
+
+    @cached_property
+    def _binary_signs(self) -> list[str]:
+        """The columns that are elements of a spectroscopic orbit."""
+        return [
+            name
+            for name, meta in self.metadata.items()
+            if re.fullmatch(_ELEMENTS, meta.heading.stem)
+            or (meta.heading.stem, meta.unit.replace(" ", "")) in _ELEMENTS_BY_UNIT
+            or (name == "e" and not (abs(self.values("ruwe", name) - 0.5) > 0.5).any())
+        ]
+
+    def _sign_of_orbit(self, name: str) -> str | None:
+        """A column which shows that the periods in this one may be those of orbits.
+
+        A planet's own period, with its errors and flags, shows that only if it is the same.
+        """
+        for sign in self.planet_signs + self._binary_signs:
+            if not {"per", "period"} & set(self.metadata[sign].heading.words):
+                return sign
+            ours = self.values("period", name)
+            gaps = abs(self.values("period", sign) - ours)
+            if (gaps < 0.01 * ours).sum() > np.isfinite(gaps).sum() / 2:
+                return sign
         return None
 
     def _is_brown_dwarfs(self, meta: ColumnMetadata) -> bool:
@@ -107,20 +122,20 @@ class ValueChecks:
         stellar = v.STAR & {*meta.heading.words, *meta.opening.split()} - {"the", "of", "in"}
         if stellar or unit_names.spelt_factor(meta.unit, "solMass") == 1:
             return False
-        return bool(self.orbit_sign) or unit_names.is_planetary(meta.unit)
+        return bool(self.planet_signs) or unit_names.is_planetary(meta.unit)
 
     def _tested(self, role: str, given: Claim) -> Claim:
         if role == "id" or not given.weight:
             return given
         meta = self.metadata[given.name]
-        tests = (self._not_labels,) if role == "group" else (self._bad_values, self._out_of_place)
-        for test in tests:
+        of_text = {"group": [self._not_labels], "spt": [self._not_spectral_types]}
+        for test in of_text.get(role, [self._bad_values, self._out_of_place]):
             if why := test(role, meta, given.weight >= USUAL):
                 return Claim(given.name, PASSED_OVER, why)
-        if role == "group":
+        if role in of_text:
             return given
         if role == "mass" and self.may_be_a_planets(meta.name):
-            why = f"its name, though {self.orbit_sign or 'its unit'} suggests planets"
+            why = f"its name, though {[*self.planet_signs, 'its unit'][0]} suggests planets"
             return Claim(given.name, min(given.weight, POSSIBLE), why)
         return replace(given, weight=given.weight - 0.01 * bool(meta.heading.log))
 
@@ -130,7 +145,21 @@ class ValueChecks:
         mostly_unique = not usual and 2 * cells.text(column).nunique() > len(column)
         if fractions or column.dtype.kind == "b" or mostly_unique:
             return "its values are not the names of groups"
+        if meta.heading.words[:2] == ("group", "id") and column.dtype.kind in "fiu":
+            has_sizes = re.sub("(?i)id", "size", meta.name).lower() in map(str.lower, self.metadata)
+            if has_sizes or column.value_counts().max() < _FEWEST_MEMBERS:
+                return "it marks repeated matches, as TOPCAT's does"
         return None
+
+    def _not_spectral_types(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
+        types = cells.text(self.sample.frame[meta.name]).map(subtype)
+        return None if types.notna().any() else "it has no spectral types of dwarfs, such as K2V"
+
+    def has_numbers(self, name: str) -> bool:
+        """Whether a column contains numbers, and not words or flags."""
+        column = self.sample.frame[name]
+        values, unreadable = cells.numbers(column)
+        return column.dtype.kind != "b" and np.isfinite(values).sum() > unreadable.sum()
 
     def _bad_values(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
         column = self.sample.frame[meta.name]
@@ -144,14 +173,14 @@ class ValueChecks:
         if role == "membership":
             return None
         try:
-            values = measure(self.sample, role, meta.name).values
+            values = measure(self.sample, role, meta).values
         except InputError:  # under a usual name, that is an error if the column is needed
             return None if usual else f"it is in {meta.unit}"
         values, (low, high) = values[np.isfinite(values) & (values != 0)], ROLES[role].plausible
         values = values[values > 0] if low > 0 else values
         unstated = meta.heading.log == "log" and "10" not in meta.description + meta.unit
         if role == "period" and unstated and values.size and np.median(values) > 60:
-            return "it may be a natural logarithm: call it log10_ or ln_"
+            return f"it may be a natural logarithm; if so, give {_as_logarithm(meta, 'ln')}"
         needed = usual and (role == "period" or role in MASS_ROLES)
         if values.size and not needed and np.mean((values >= low) & (values <= high)) < 0.5:
             return f"its values, near {np.median(values):.4g}, are not those of a {role}"
@@ -160,12 +189,22 @@ class ValueChecks:
         return None
 
     def _out_of_place(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
-        if role == "period" and not meta.says_rotation and self.orbit_sign:
-            orbits = self._orbits
-            if not len(orbits) or (self._agreement(meta.name, orbits, 0.01) > 0.5).any():
-                return f"beside {self.orbit_sign} it is likely an orbit"
+        if role == "period" and not meta.says_rotation and (sign := self._sign_of_orbit(meta.name)):
+            return f"beside {sign} it is likely an orbit"
+        if role == "radius" and meta.name == "rad" and not (meta.unit or "e_rad" in self.metadata):
+            return "its name is too short to tell"
+        if role in ("rp", "g_rp") and claim("rp", meta) and claim("g_rp", meta):
+            is_colour = not (self.values(role, meta.name) > _REDDEST_G_RP).mean() > 0.1
+            if is_colour != (role == "g_rp"):
+                return f"its values are those of a {'colour' if is_colour else 'magnitude'}"
+        if role in ("i", "v_i") and (
+            _is_sloan_i(meta.name) or _OTHER_SURVEYS.search(meta.description)
+        ):
+            return "it may be Sloan's i, not Cousins I"
+        if role == "b" and meta.name == "B" and "L" in self.metadata:
+            return "beside L it is a latitude"
         if role == "radius" and not meta.unit and self.may_be_a_planets(meta.name):
-            return f"beside {self.orbit_sign} it is likely a planet's"
+            return f"beside {self.planet_signs[0]} it is likely a planet's"
         if role == "radius" and unit_names.is_planetary(meta.unit):
             return f"it is {v.OTHER_BODY.reason}"
         return self._not_gaias(meta) if role in _WITH_G else None
@@ -202,13 +241,14 @@ class ValueChecks:
         if not spins:
             return claims
         best = max(spins, key=lambda spin: spin.weight)
-        periods = self._periods([spin.name for spin in spins])
+        periods = np.array([self.values("period", spin.name) for spin in spins])
 
         def tested(each: Claim) -> Claim:
             if each.weight <= best.weight:
                 return each
-            shares = self._agreement(each.name, periods, 0.2)
-            differs = shares.size and shares.max() < 0.4
+            gaps = np.abs(periods - self.values("period", each.name))
+            agreeing, filled = (gaps <= 0.2 * periods).sum(axis=1), np.isfinite(gaps).sum(axis=1)
+            differs = filled.any() and (agreeing < 0.4 * filled)[filled > 0].all()
             return replace(each, weight=best.weight) if differs else each
 
         return list(map(tested, claims))
@@ -218,9 +258,21 @@ def _not_periods(meta: ColumnMetadata, raw: np.ndarray, usual: bool) -> str | No
     if log_base(meta, raw) or raw.size < 5:
         return None
     if np.unique(raw[raw < 0]).size > max(2, 0.1 * raw.size) and np.abs(raw).max() < 5:
-        return "its values look like logarithms: call it log10_ or ln_"
+        return f"its values look like logarithms; if so, give {_as_logarithm(meta, 'log')}"
     if not usual and not (raw % 1).any() and np.unique(raw).size <= 4 and raw.max() < 10:
         return "its values look like codes"
     if meta.heading.words[:1] == ("p",) and not (usual or meta.unit) and raw.max() <= 1:
         return "its values may be probabilities"
     return None
+
+
+def _as_logarithm(meta: ColumnMetadata, kind: str) -> str:
+    """The options that read a column as the logarithm of the period in days."""
+    named = option_text("columns", meta.name, key="period")
+    return f"{named}{either(', ', ' ')}{option_text('units', f'{kind}(d)', key='period')}"
+
+
+def _is_sloan_i(name: str) -> bool:
+    """Whether a heading has a small i for its band. A colour all in small letters has V too."""
+    letters = re.sub("(?i)mag(nitude)?|flux|min(us)?|intrinsic", "", name)
+    return "i" in letters and not re.search("ic|i_c|v", letters)

@@ -19,7 +19,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 #: Words that do not change a heading's meaning.
-STAR = _words("st star stars stellar host the of in surface")
+STAR = _words("st sy star stars stellar host the of in surface")
 ROTATION = _words("rot rotation rotational spin spot")
 #: Of several columns for one quantity, these mark the one to use, and a measured one.
 ADOPTED = _words("adopt adopted final best preferred recommended")

@@ -214,9 +214,10 @@ class LogPosterior:
             return values
         parameters = self._target.likelihood.parameters
         if _by_name(values):
-            if missing := [name for name in self.names if name not in values]:
+            given = [name for name in self.names if name in values]
+            columns = [in_unit(values[name], parameters[name].unit, name) for name in given]
+            if missing := [name for name in self.names if name not in given]:
                 raise InputError(f"No value is given for {', '.join(missing)}.")
-            columns = [in_unit(values[name], parameters[name].unit, name) for name in self.names]
             return np.stack(np.broadcast_arrays(*columns), axis=-1)
         if isinstance(values, str | bytes):
             raise InputError(f"Expected the values of {self.names}, not the text {values!r:.40}.")

@@ -38,6 +38,10 @@ def parsing(kind: str) -> Iterator[None]:
 
 def from_memory(source: Any) -> Table:
     """A DataFrame, an astropy Table or a mapping of columns. Any column may contain Quantities."""
+    if hasattr(source, "colnames") and not hasattr(source, "itercols"):  # one row of a Table
+        source = source.table[source.index : source.index + 1 or None]
+    if isinstance(source, pd.Series):
+        source = pd.DataFrame([source.to_dict()], [source.name or 0])
     if hasattr(source, "colnames"):
         return replace(_from_astropy(source), labels=pd.RangeIndex(len(source)))
     units = {}
@@ -74,6 +78,7 @@ def read_text(kind: str, astropy_format: str, text: str, columns: int) -> Table:
         lines, options = text.splitlines(), {}
         if astropy_format == "ascii.cds":
             lines = [line for line in lines if line.strip()]
+        if astropy_format != "ascii.ipac":  # which declares its own
             blanks = {*BLANKS, *map(str.upper, BLANKS), "NaN", *("-" * n for n in range(20))}
             options["fill_values"] = [(blank, "0") for blank in blanks]
         if astropy_format == "ascii.cds" and not text.endswith("\n"):
@@ -113,10 +118,21 @@ def read_fits(data: bytes) -> list[Table]:
                 comment = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
                 column.description = column.description or comment
                 column.meta.setdefault("ucd", header.get(f"TUCD{n}", header.get(f"UCD__{n}")))
+            if len(table) == 1 and all(column.ndim > 1 for column in table.itercols()):
+                table = _from_colfits(table)
             tables.append(replace(_from_astropy(table, hdu.name), largest_first=True))
     if not tables:
         raise InputError("It is a FITS file with no table in it, or one truncated before it.")
     return tables
+
+
+def _from_colfits(table: Any) -> Any:
+    """TOPCAT's colfits keeps each whole column in one cell."""
+    lengths = {column.shape[1] for column in table.itercols()}
+    if len(lengths) > 1:
+        raise InputError("Its one row has arrays of unequal lengths. It needs a row for each star.")
+    check_shape(lengths.pop(), len(table.colnames))
+    return type(table)([column.reshape(column.shape[1:]) for column in table.itercols()])
 
 
 def read_parquet(data: bytes) -> Table:

@@ -1,7 +1,7 @@
 """From the cells of one column to numbers, as people type them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from unicodedata import normalize
 
 import numpy as np
@@ -43,6 +43,10 @@ class Numbers:
     limits: np.ndarray
     errors: np.ndarray | None = None  #: those written in the cells, if any is
     scales: np.ndarray | None = None  #: the factor from a unit written in the cell, or NaN
+    unit: str = ""  #: what the column was converted from, once it has been
+    sentinels: np.ndarray = field(
+        default_factory=lambda: np.empty(0)
+    )  #: the values that meant none
 
 
 def text(column: pd.Series) -> pd.Series:

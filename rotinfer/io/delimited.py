@@ -23,6 +23,7 @@ _SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper()
 _RULE = re.compile(r"(?=[-=+|;,\s]*+\Z).*?[-=]{3}.*", re.S)
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A)|```).*", re.M)
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(.*)\])?", re.M)
+_WORD = re.compile(r'"[^"]*"|[^\s#]+')
 _EXACT_INTEGER = re.compile(r"\d{16,}")
 NO_HEADER = (
     "No header row was found that names every column. Put the names above the numbers, with the "
@@ -73,6 +74,8 @@ def read_delimited(text: str, hints: NameHints) -> Table:
         start = below[0].number + 1
         if len(below[0].cells) == len(names) or separator != " ":
             units = dict(zip(names, below[0].cells, strict=False))
+        else:
+            units = _aligned_units(names, lines[header.number], lines[below[0].number])
     while _RULE.fullmatch(lines[start]) or not lines[start].strip():
         start += 1
     exact = [name for name in names if hints.is_text(name)]
@@ -83,6 +86,23 @@ def read_delimited(text: str, hints: NameHints) -> Table:
         units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
     descriptions, ucds = ({row[0]: row[part] for row in described} for part in (1, 2))
     return Table(frame, units, descriptions, ucds)
+
+
+def _aligned_units(names: list[str], header: str, row: str) -> dict[str, str]:
+    """A row of units with blanks in it, each unit given to the name that it stands under."""
+    heads, units = (list(_WORD.finditer(line.expandtabs())) for line in (header, row))
+    placed = {}
+    for unit in units if len(heads) == len(names) else ():
+        gaps = [max(head.start() - unit.end(), unit.start() - head.end()) for head in heads]
+        # It must overlap one name, or else lie beside one and clear of the others.
+        if sum(gap <= min(gaps) + 1 for gap in gaps) == 1 or sum(gap < 0 for gap in gaps) == 1:
+            placed[names[gaps.index(min(gaps))]] = unit[0]
+    if len(placed) < len(units) or (units and not re.search(r"^#?\s|\s\s|\t", row)):
+        raise InputError(
+            f"Its row of units, {row.strip()[:40]!r}, does not show which column each is for. "
+            "Put -- under the columns that have no unit."
+        )
+    return placed
 
 
 def _without_header(text: str, lines: list[str]) -> Table:

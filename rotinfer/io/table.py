@@ -20,6 +20,7 @@ class Table:
     descriptions: dict[str, str] = field(default_factory=dict)
     ucds: dict[str, str] = field(default_factory=dict)
     name: str = ""  #: in a file that may contain several
+    number: int | None = None  #: its place among them, from 1
     largest_first: bool = False  #: whether size, not order, settles a tie between tables
     has_header: bool = True
     labels: pd.Index | None = None  #: the index of the table in memory that it came from

@@ -26,6 +26,10 @@ class Colour:
 
     blue: str
     red: str
+    #: Whether it serves only where no other estimator does, or where the user names it.
+    is_fallback: bool = False
+    #: Beyond this value it hardly changes with mass.
+    reddest: float = float("inf")
 
     @property
     def extinction(self) -> float:
@@ -45,11 +49,13 @@ BANDS = {
         r"(2_?mass_?|tmass_?)?(ks(_m)?|k_s|k_m|(ks?|k_s)_?mag)|(2|t)mass_k",
         r"k|ks?_?mag_\w+",
     ),
-    "g": Band(0.86, "g", rf"{GAIA}g(_mean)?{_MAG}"),
+    "g": Band(0.86, "g", rf"{GAIA}g(_mean)?{_MAG}|gaia_?mag"),
     "bp": Band(1.065, "(g_?)?bp", rf"{GAIA}(g_?)?bp(_mean)?{_MAG}"),
     "rp": Band(0.65, "(g_?)?rp", rf"{GAIA}(g_?)?rp(_mean)?{_MAG}"),
-    "b": Band(1.324, "b", r"b_?mag"),
+    "b": Band(1.324, "b", r"b_?mag", "b"),
     "v": Band(1.0, "v", r"v_?mag", "v"),
+    "i": Band(0.6, "i(_?c)?", r"i_?c?_?mag", "i(_?c)?"),  # Cousins
+    "j": Band(0.282, "j", r"(2_?mass_?|tmass_?)?j_?(mag|m)|(2|t)mass_j", "j"),
 }
 #: The bands whose absolute magnitude gives a mass, best first. All but Ks need a colour with Ks.
 MAGNITUDES = ("ks", "g")
@@ -59,7 +65,11 @@ COLOURS = {
     "v_ks": Colour("v", "ks"),
     "g_ks": Colour("g", "ks"),
     "b_v": Colour("b", "v"),
+    "g_rp": Colour("g", "rp", is_fallback=True),
+    "v_i": Colour("v", "i", is_fallback=True),
+    "j_ks": Colour("j", "ks", is_fallback=True, reddest=0.72),
 }
 #: The mass estimators, best first. Magnitudes are absolute, and all are dereddened.
 OBSERVABLES = (*MAGNITUDES, "teff", *COLOURS)
 EXTINCTION = {name: each.extinction for table in (BANDS, COLOURS) for name, each in table.items()}
+FALLBACK_COLOURS = tuple(name for name, colour in COLOURS.items() if colour.is_fallback)

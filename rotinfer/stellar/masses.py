@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rotinfer.stellar.bands import MAGNITUDES
+from rotinfer.stellar.bands import FALLBACK_COLOURS, MAGNITUDES
 from rotinfer.stellar.metallicity import FEH_RANGE, at_metallicity, equivalent_mass, usable_feh
 from rotinfer.stellar.structure import LN_AGE, StellarGrid
 
@@ -119,9 +119,7 @@ def estimator_error(estimator: str, mass: ArrayLike) -> np.ndarray:
     if estimator in ("mass", "ks"):
         return np.zeros(np.shape(mass))
     table = _table("estimator_errors")
-    known = {name: column for name, column in table.items() if name != "mass"}
-    errors = known.get(estimator, np.max(list(known.values()), axis=0))  # unmeasured: as the worst
-    return np.interp(np.asarray(mass, dtype=float), table["mass"], errors)
+    return np.interp(np.asarray(mass, dtype=float), table["mass"], table[estimator])
 
 
 def with_estimator_error(estimator: str, masses: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -133,8 +131,9 @@ def with_m_dwarf_error(route: str, masses: np.ndarray, errors: np.ndarray) -> np
     """The errors of masses, with `estimator_error` added in quadrature only for M dwarfs.
 
     It fades out from 0.5 to 0.6 Msun: a heavier star's spin follows its colour better than its Ks.
+    No calibrator has shown that for the fallback colours, so they keep their error at every mass.
     """
-    weight = np.interp(masses, (0.5, 0.6), (1, 0))
+    weight = 1 if route in FALLBACK_COLOURS else np.interp(masses, (0.5, 0.6), (1, 0))
     return np.hypot(errors, masses * estimator_error(route, masses) * weight)
 
 

@@ -84,3 +84,8 @@ def summary(
     if items := "".join(f"<li>{escaped(note)}</li>" for note in notes):
         parts.append(f"<ul>{items}</ul>")
     return f'<div class="rotinfer {_NO_MATH}" style="overflow-x: auto">{"".join(parts)}</div>'
+
+
+def counted(count: int, noun: str) -> str:
+    """The count with its noun, in the singular or the plural."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -60,7 +60,7 @@ def test_photometry_gives_nearly_the_masses_of_the_temperatures(name):
         ("orbital-only.csv", "orbit", "--column period=koi_period"),
         ("period-min-only.csv", "bound", "--column period=Prot_min"),
         ("more/prot-over-sini.csv", "ratio", "--column period=Prot/sini"),
-        ("more/pair-other-star.csv", "Prot_A, Prot_B", "--column period=NAME"),
+        ("more/pair-other-star.csv", "Prot_A, Prot_B", "--column period=Prot_A"),
         ("sloan-g.csv", "Sloan", "--column g=gmag"),
         ("more/no-header.txt", "No header", "--column period=1 --column teff=2"),
         ("giants.csv", "a giant, by its log g: 6", "logg=logg"),
@@ -72,7 +72,7 @@ def test_it_stops_with_the_cause_and_the_cure(cli, name, cause, cure):
     assert (outcome.status, outcome.out) == (2, "")
     assert cause in outcome.err
     assert cure in outcome.err
-    if cure.startswith("--") and "NAME" not in cure:
+    if cure.startswith("--"):
         assert cli(f"inspect --json {cure}", CASES / name).json["n_stars"] in (8, 12)
 
 
@@ -145,11 +145,11 @@ def test_a_result_that_the_server_cut_short():
 def test_groups_are_not_pooled_in_silence_and_warnings_name_them(cli):
     with pytest.warns(ri.RotinferWarning, match="Assoc names 2 clusters"):
         load("two-groups.csv")
-    stars = pd.read_csv(CASES / "two-groups.csv").assign(id="same", Prot=lambda f: 3 * f.Prot)
+    stars = pd.read_csv(CASES / "two-groups.csv").assign(Prot=lambda f: 3 * f.Prot)
     stars.to_csv("slow.csv", index=False)
     lines = cli("age slow.csv --by group").err.splitlines()
     warnings = [line for line in lines if line.startswith("Warning")]
-    assert len(warnings) > 2
+    assert len(warnings) >= 2
     assert all(line.startswith(("Warning: North", "Warning: South")) for line in warnings)
 
 

@@ -34,7 +34,7 @@ def test_roles_are_found_from_the_usual_names(header, roles):
 
 def test_rival_columns_are_named_and_never_guessed():
     text = "P,Prot1,ProtK,Mass\nK,1.5,3.0,0.5\nD,2.5,5.0,0.6\n"
-    with pytest.raises(ri.InputError, match=r"Prot1, ProtK.*columns={'period': 'NAME'}"):
+    with pytest.raises(ri.InputError, match=r"Prot1, ProtK.*columns={'period': 'Prot1'}"):
         load(text)
     assert list(load(text, columns={"period": "protk"}).stars.period) == [3, 5]
 

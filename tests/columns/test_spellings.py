@@ -35,6 +35,13 @@ NOT_MASSES = each(
 NOT_TEMPERATURES = each("Teq|Teff_wd|Teff2|Tspot|Teff_min|Teff_model|rv_template_teff|Teff_xyz")
 NOT_MEMBERSHIP = each("prob|proba|fa_prob|prob_binary|P_field|nonmember_prob|mem_flag")
 PLANETS = each("Rp|pl_rade|depth_ppm|Rp/Rs|a (AU)|ecc|Teq|K (m/s)|R (R_Earth)|TOI|duration_hr")
+#: Flags, limits, errors and counts of other columns, with the values that each may have.
+QUALIFIERS = {
+    **dict.fromkeys(each("l_FAP|l_Amp|f_vsini|l_Power|l_EWLi|Li_flag|s19_l_Porb"), ("<", ">", "")),
+    **dict.fromkeys(each("FAP_lim|amp_limit|Prot_power_lim|pl_orbperlim|snr_ul|is_lim_Li"), (0, 1)),
+    **dict.fromkeys(each("e_FAP|e_Porb|amp_err|Prot_power_err|e_vsini|s19_E_Amp"), (0.3, 7.5)),
+    **dict.fromkeys(each("n_Prot|o_Teff|RVNper|visibility_periods_used|Nobs|n_periods"), (3, 14)),
+}
 
 
 def stars(table, **options):
@@ -56,7 +63,7 @@ def stars(table, **options):
         ("period", P, 1440 * P, {"Teff": T}, "Prot_min|Prot (min)"),
         ("period", P, np.log10(P), {"Teff": T}, "logP|log10(Prot/d)|lgP|Prot_log|Prot [dex]"),
         ("period", P, np.log(P), {"Teff": T}, "lnP|ln(Prot)|loge_period|natural_log_period"),
-        ("period", P, P, {"Teff": T, "Porb": 3.0, "Rp": 2.0}, "Period|Prot"),
+        ("period", P, P, {"Teff": T, "Porb": 3.0, "Rp": 2.0}, "Prot|rotation_period"),
         ("period", P, P, {"Teff": T, "RP": 9.0, "rv_nb_transits": 4, "has_planet": 1}, "Period"),
         ("mass", M, M, CLEAN, "M*|st_mass|M/Msun|M [M☉]|mass_flame|koi_smass|primary_mass|mass_50"),
         ("teff", T, T, {"Prot": P}, "T (K)|Tstar|koi_steff|Teff (V-K)|Stellar Eff Temp (K)"),
@@ -111,7 +118,7 @@ def test_another_quantity_changes_no_mass_or_membership(name):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=80)
 @given(
     st.sampled_from(["Prot", "Period", "P", "Prot_TESS"]),
     st.sampled_from([("Teff", T), ("BP-RP", BP_RP), ("Mass", M), ("teff_spec", T)]),
@@ -120,19 +127,24 @@ def test_another_quantity_changes_no_mass_or_membership(name):
         max_size=6,
         unique=True,
     ),
+    st.lists(st.sampled_from(list(QUALIFIERS)), max_size=4, unique=True),
     st.integers(0, 2**31),
 )
-def test_decoys_in_any_order_leave_the_stars_or_stop(period, estimator, decoys, seed):
+def test_decoys_in_any_order_leave_the_stars_or_stop(period, estimator, decoys, qualifiers, seed):
     rng, frame = np.random.default_rng(seed), pd.DataFrame({period: P, estimator[0]: estimator[1]})
     expected = stars(frame).iloc[:, 1:6]
     for name in decoys:
         scale = 5000 if name in NOT_TEMPERATURES else 10 if name in NOT_PERIODS else 1
         frame[name] = scale * rng.uniform(0.2, 1, len(P))
+    for name in qualifiers:
+        frame[name] = rng.choice(QUALIFIERS[name], len(P))
     try:
         read = stars(frame[rng.permutation(frame.columns)]).iloc[:, 1:6]
     except ri.InputError as error:
         assert "columns={" in str(error)
+        assert decoys
     else:
+        assert "rot" in period or not set(decoys) & set(PLANETS)
         pd.testing.assert_frame_equal(read, expected)
 
 
@@ -185,9 +197,9 @@ def test_two_sides_are_offsets_or_ends(sides):
     [
         ("Prot_lim", 0, -1),
         ("Prot_flag", "=", ">"),
-        ("is_limit", False, True),
+        ("Prot_is_limit", False, True),
         ("l_Per", None, ">="),
-        ("Note", "ok", "lower limit"),
+        ("Prot_note", "ok", "lower limit"),
     ],
 )
 def test_a_column_may_mark_limits(name, plain, marked):

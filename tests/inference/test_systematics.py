@@ -14,12 +14,16 @@ from rotinfer.inference.target import Target
 HELD = {"k_s": 100, "p_s": 0, "age": 665}
 
 
-def median_p(stars, model=None, **values):
+def quantiles_of_p(stars, model, fractions, **values):
     """On a regular grid, which shares no code with the quadrature."""
     p = np.linspace(1.2, 3.4, 221)
     tau2 = ri.grid_search(stars, model, HELD | values | {"p": p}).tau2
     weights = np.exp((tau2.min() - tau2) / 2)
-    return np.interp(0.5, (np.cumsum(weights) - weights / 2) / weights.sum(), p)
+    return np.interp(fractions, (np.cumsum(weights) - weights / 2) / weights.sum(), p)
+
+
+def median_p(stars, model=None, **values):
+    return quantiles_of_p(stars, model, 0.5, **values)
 
 
 def budget(stars, model, priors):
@@ -40,7 +44,9 @@ def test_each_part_is_how_far_a_refit_moves():
     model = ri.Model(torque="matt", interior="two-zone")
     coupling = {"coupling_time": 20, "coupling_slope": 6}
     stars = ri.simulate(400, model, seed=1).query("mass < 1.25")
-    base, errors = median_p(stars, model), budget(stars, model, HELD | coupling)["p"]
+    base, target = median_p(stars, model), Target.of(stars, model, HELD | coupling)
+    draws = quantiles_of_p(stars, model, np.linspace(0.001, 0.999, 1001))
+    errors = systematics(target, pd.DataFrame(target.settings | {"p": draws}))["p"]
 
     def moved(errors):
         error = np.interp(stars.mass, (0.45, 0.65), errors)

@@ -18,7 +18,7 @@ def stars():
         ri.simulate(20, values={"age": age, "fraction": 0.95}, seed=seed)
         .query("0.6 < mass < 1")[["mass", "period"]][:2]
         .assign(Age=age, pair=f"p{seed}")
-        for seed, age in enumerate(np.geomspace(500, 6000, 20))
+        for seed, age in enumerate(np.linspace(300, 7000, 20))  # as the prior of a binary has them
     )
 
 
@@ -46,7 +46,7 @@ def test_a_column_that_no_file_has_is_an_error(cli, files):
 def test_stars_that_can_say_nothing_are_dropped_and_counted(stars):
     ages = np.r_[np.nan, 12_000, stars.Age[2:]]
     field = ri.Cluster.load(stars.assign(Age=ages), columns={"age": "Age"})
-    with pytest.warns(ri.RotinferWarning, match="1 stars of cluster are dropped"):
+    with pytest.warns(ri.RotinferWarning, match="1 star of cluster is dropped"):
         dropped = ri.tau2_per_star(field).dropped.tolist()
     assert dropped[:3] == ["no age and no companion", "age outside the model's 8 to 10000 Myr", ""]
 

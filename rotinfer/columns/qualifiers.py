@@ -1,0 +1,88 @@
+"""Which column an error or a limit flag belongs to.
+
+Such a column acts only on the column that its description declares, or else on the one that it
+names. It may also name the quantity alone, as `e_Per` does beside `Prot`, if no column has that
+name.
+"""
+
+import re
+from collections.abc import Mapping
+
+from rotinfer.columns import vocabulary as v
+from rotinfer.columns.claims import USUAL, claim
+from rotinfer.columns.metadata import ColumnMetadata
+
+#: The words that make a heading that of a flag. Whatever else it has names what is flagged.
+_FLAG_WORDS = v.LIMIT | {"l", "f", "n", "is", "flag", "flg", "note", "sign", "op", "qualifier"}
+_FLAG_WORDS |= {"bound", "type", "code"}
+_DECLARED = re.compile(r"\b(?:on|in|for|of) (\S+?)[.,;]?(?:\s*\(\d+\))?$")
+
+
+def errors_of(
+    role: str, parent: ColumnMetadata, table: Mapping[str, ColumnMetadata], *, alone: bool
+) -> list[ColumnMetadata]:
+    """The columns with an error of `parent`, which is `alone` if no rival has the same role."""
+    errors = [each for each in table.values() if each.heading.is_error or each.heading.side]
+    if role != "b_v":  # EB-V is a reddening
+        subject = f"e{parent.heading.subject}"
+        glued = [f for f in table.values() if f.heading.subject == subject and f.name[0] == "e"]
+    else:
+        glued = []
+    named = [f for f in errors if _belongs(f, f.heading.subject, parent, table)]
+    plain = [
+        f
+        for f in errors
+        if alone and f.heading.is_error and _names_only_the_quantity(f, f.heading.stem, role, table)
+    ]
+    return [each for each in named or glued or plain if each.name != parent.name]
+
+
+def flags_of(
+    role: str, parent: ColumnMetadata, table: Mapping[str, ColumnMetadata]
+) -> list[ColumnMetadata]:
+    """The columns that may flag some values of `parent`, such as `l_Prot` or `st_rotplim`."""
+    flags = []
+    for each in table.values():
+        rest = [word for word in each.heading.words if word not in _FLAG_WORDS]
+        if len(rest) < len(each.heading.words) and each.name != parent.name:
+            subject = "".join(word for word in rest if word not in v.CENTRAL)
+            plain = _names_only_the_quantity(each, "_".join(rest), role, table)
+            if plain or _belongs(each, subject, parent, table):
+                flags.append(each)
+    return flags
+
+
+def unattached_flags(table: Mapping[str, ColumnMetadata]) -> list[ColumnMetadata]:
+    """The columns, such as `is_limit`, that flag something but do not say what."""
+    bare = (each for each in table.values() if set(each.heading.words) <= _FLAG_WORDS)
+    return [each for each in bare if each.heading.words and not _declared(each, table)]
+
+
+def _declared(qualifier: ColumnMetadata, table: Mapping[str, ColumnMetadata]) -> str | None:
+    """The column that a description such as "Limit flag on Per" ends with."""
+    match = _DECLARED.search(qualifier.description)
+    return match[1] if match and match[1] in table and match[1] != qualifier.name else None
+
+
+def _belongs(
+    qualifier: ColumnMetadata,
+    subject: str,
+    parent: ColumnMetadata,
+    table: Mapping[str, ColumnMetadata],
+) -> bool:
+    declared = _declared(qualifier, table)
+    return declared == parent.name if declared else bool(subject == parent.heading.subject != "")
+
+
+def _names_only_the_quantity(
+    qualifier: ColumnMetadata, stem: str, role: str, table: Mapping[str, ColumnMetadata]
+) -> bool:
+    suggested = claim(role, ColumnMetadata(stem)) if stem else None
+    if stem != {"period": "p", "mass": "m"}.get(role) and not (
+        suggested and suggested.weight >= USUAL
+    ):
+        return False
+    values = (
+        each.heading for each in table.values() if not (each.heading.is_error or each.heading.side)
+    )
+    return not _declared(qualifier, table) and all(each.stem != stem for each in values)
