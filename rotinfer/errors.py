@@ -66,9 +66,9 @@ def either(in_python: str, on_command_line: str) -> str:
     return in_python if _command_flags is None else on_command_line
 
 
-def has_flag(flag: str) -> bool:
-    """Whether a command is running that takes this flag, so that a message may offer it."""
-    return flag in (_command_flags or ())
+def has_option(keyword: str) -> bool:
+    """Whether a command is running that takes this option, so that a message may offer it."""
+    return option_text(keyword) in (_command_flags or ())
 
 
 def option_text(keyword: str, value: object = None, *, key: str | None = None) -> str:

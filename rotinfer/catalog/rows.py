@@ -23,7 +23,7 @@ from rotinfer.columns.roles import (
     absolute,
     measured_by,
 )
-from rotinfer.errors import InputError, either, has_flag, option_text
+from rotinfer.errors import InputError, either, has_option, option_text
 from rotinfer.io import cells
 from rotinfer.io.delimited import NO_HEADER
 from rotinfer.io.table import Table
@@ -291,7 +291,7 @@ def _pooling_warning(columns: Columns, groups: tuple[str, ...]) -> str:
     first = option_text(
         "where", filter_text(name, int(float(groups[0])) if is_number else groups[0])
     )
-    each = f" Or give each its own age with {option_text('by', name)}." if has_flag("--by") else ""
+    each = f" Or give each its own age with {option_text('by', name)}." if has_option("by") else ""
     return (
         f"Column {name} names {len(groups)} clusters ({listed}), which are pooled as one. "
         f"Pick one with {first}.{each}"

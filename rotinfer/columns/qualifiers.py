@@ -29,11 +29,8 @@ def errors_of(
     else:
         glued = []
     named = [f for f in errors if _belongs(f, f.heading.subject, parent, table)]
-    plain = [
-        f
-        for f in errors
-        if alone and f.heading.is_error and _names_only_the_quantity(f, f.heading.stem, role, table)
-    ]
+    stems = {f.name: f.heading.stem for f in errors if alone and f.heading.is_error}
+    plain = _naming_only_the_quantity(role, stems, table)
     return [each for each in named or glued or plain if each.name != parent.name]
 
 
@@ -41,15 +38,15 @@ def flags_of(
     role: str, parent: ColumnMetadata, table: Mapping[str, ColumnMetadata]
 ) -> list[ColumnMetadata]:
     """The columns that may flag some values of `parent`, such as `l_Prot` or `st_rotplim`."""
-    flags = []
+    stems, named = {}, set()
     for each in table.values():
         rest = [word for word in each.heading.words if word not in _FLAG_WORDS]
         if len(rest) < len(each.heading.words) and each.name != parent.name:
-            subject = "".join(word for word in rest if word not in v.CENTRAL)
-            plain = _names_only_the_quantity(each, "_".join(rest), role, table)
-            if plain or _belongs(each, subject, parent, table):
-                flags.append(each)
-    return flags
+            stems[each.name] = "_".join(rest)
+            if _belongs(each, "".join(w for w in rest if w not in v.CENTRAL), parent, table):
+                named.add(each.name)
+    named |= {each.name for each in _naming_only_the_quantity(role, stems, table)}
+    return [table[name] for name in stems if name in named]
 
 
 def unattached_flags(table: Mapping[str, ColumnMetadata]) -> list[ColumnMetadata]:
@@ -74,15 +71,20 @@ def _belongs(
     return declared == parent.name if declared else bool(subject == parent.heading.subject != "")
 
 
-def _names_only_the_quantity(
-    qualifier: ColumnMetadata, stem: str, role: str, table: Mapping[str, ColumnMetadata]
-) -> bool:
-    suggested = claim(role, ColumnMetadata(stem)) if stem else None
-    if stem != {"period": "p", "mass": "m"}.get(role) and not (
-        suggested and suggested.weight >= USUAL
-    ):
-        return False
-    values = (
-        each.heading for each in table.values() if not (each.heading.is_error or each.heading.side)
-    )
-    return not _declared(qualifier, table) and all(each.stem != stem for each in values)
+def _naming_only_the_quantity(
+    role: str, stems: Mapping[str, str], table: Mapping[str, ColumnMetadata]
+) -> list[ColumnMetadata]:
+    """The qualifiers whose `stems` name this role, but no column of the table."""
+    headings = (each.heading for each in table.values())
+    taken = {each.stem for each in headings if not (each.is_error or each.side)}
+
+    def means_role(stem: str) -> bool:
+        suggested = claim(role, ColumnMetadata(stem)) if stem else None
+        is_letter = stem == {"period": "p", "mass": "m"}.get(role)
+        return is_letter or bool(suggested and suggested.weight >= USUAL)
+
+    return [
+        table[name]
+        for name, stem in stems.items()
+        if stem not in taken and means_role(stem) and not _declared(table[name], table)
+    ]
