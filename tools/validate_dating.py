@@ -224,7 +224,7 @@ def slow(arguments):
     for cluster in clusters(120, 3000):
         stars = cluster.stars[cluster.stars.mass.between(*SUNLIKE)][["period", "mass"]]
         for size in (size for size in (1, 2, 5, 20) if size <= len(stars)):
-            group = ri.Cluster.load(stars.sample(size, random_state=rng), feh=0, feh_err=0)
+            group = ri.Cluster.load(stars.sample(size, random_state=rng), feh=0, feh_err=1e-3)
             age = ri.gyro_age(group, prior="loguniform(50, 4500)", with_outliers=True)
             expected = slow_dating.percentiles(age.evidence["calibration"], group, 50, 4500)
             found = np.array([age.ci68[0], age.median, age.ci68[1]])

@@ -134,8 +134,9 @@ class Inference:
             int
         )
         feh = usable_feh(feh)
-        metals = np.round(abs(feh - np.clip(feh, *table.feh_range)), 1)[:, None, None]
-        beyond = np.hypot(table.uncalibrated.T[columns], metals)
+        # Rounded, so that many stars share one kernel of `AgeScatter`.
+        metals = _FEH_ERROR * np.rint(abs(feh - np.clip(feh, *table.feh_range)) / _FEH_ERROR)
+        beyond = np.hypot(table.uncalibrated.T[columns], metals[:, None, None])
         # The stars that are best calibrated count for most.
         variance = 1 / np.mean(widths(systematic, beyond) ** -2.0, axis=1)
         if size > 1:

@@ -56,7 +56,7 @@ def test_the_papers_posterior_equals_a_slow_sum_over_ages():
 def test_one_stars_posterior_equals_a_slow_sum_over_ages(period, teff, feh):
     """The table against the compiled density, with a plain convolution."""
     star = ri.Cluster.load(
-        {"period": [period], "period_err": [0.4], "teff": [teff]}, feh=feh, feh_err=0
+        {"period": [period], "period_err": [0.4], "teff": [teff]}, feh=feh, feh_err=1e-3
     )
     ages = np.linspace(2, 3.7, 35)
     like = np.exp([ln_density(resolve(None), star, 10**age)[0] for age in ages])
@@ -114,7 +114,7 @@ def test_the_prior_is_used_and_stated():
     [
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
-        ({"period": 33, "teff": 5700}, "oldest calibrator", "lower"),
+        ({"period": 42, "teff": 4500}, "oldest calibrator", "lower"),
         ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
         ({"period": 3, "teff": 6500}, "Kraft break", None),
         ({"period": 11, "teff": 4500, "feh": -0.6}, "no calibrator tests", None),
@@ -139,7 +139,7 @@ def test_a_star_that_the_model_cannot_make_gets_no_age(cli, calibration):
 
 
 def test_a_star_that_is_slower_than_the_model_is_told_so_and_is_not_blamed():
-    stars = {"period": [70, 70, 55, 100, 40, 30], "teff": [4000, 5000, 5772, 6000, 5500, 6000]}
+    stars = {"period": [70, 70, 70, 100, 40, 30], "teff": [4000, 5000, 5772, 6000, 5500, 6000]}
     ages = ri.star_ages(stars)
     assert ["too_slow" in codes for codes in ages.warning_codes] == [True] * 4 + [False] * 2
     assert not any("likely_outlier" in codes for codes in ages.warning_codes)

@@ -31,7 +31,7 @@ def test_a_calibration_and_a_model_exclude_each_other(cli):
     with pytest.raises(ri.InputError, match="its own model"):
         ri.simulate(5, ri.Model(), calibration="bundled")
     assert cli("simulate --calibration bundled --torque matt").status == 2
-    words = "track --mass 1 --initial-period 4 --at 4570 --json --calibration bundled"
+    words = "track --mass 1.02 --initial-period 4 --at 4570 --json --calibration bundled"  # 5772 K
     assert cli(words).json["period_days"] == pytest.approx([25.4], rel=0.06)
 
 

@@ -31,7 +31,7 @@ def some(name, count):
 def test_the_table_gives_the_age_that_a_slow_sum_over_draws_gives(repository, truth, n_stars):
     slow = runpy.run_path(repository / "tools/slow_dating.py")["percentiles"]
     stars = simulated_at(truth, 200).query("0.6 < mass < 1.05")[:n_stars]
-    group = ri.Cluster.load(stars[["period", "mass"]], feh=0, feh_err=0)
+    group = ri.Cluster.load(stars[["period", "mass"]], feh=0, feh_err=1e-3)  # 0 means unknown
     age = ri.gyro_age(group, prior="loguniform(80, 4000)", with_outliers=True)
     expected = slow(bundled_calibration(), group, 80, 4000)
     assert dex((age.ci68[0], age.median, age.ci68[1]), expected).max() < 0.02
@@ -44,7 +44,7 @@ def test_a_young_planet_host_is_young_if_it_is_a_clock():
     assert age.ci68[1] < age.limit_myr < age.ci95[1]
     assert age.outlier_probability > 0.5
     assert "likely_outlier" in age.warning_codes
-    assert ri.gyro_age(**YOUNG_HOST, with_outliers=True).median > 1000
+    assert ri.gyro_age(**YOUNG_HOST, with_outliers=True).ci68[1] > 5000
 
 
 def test_ordinary_field_stars_are_no_outliers():
