@@ -1,6 +1,5 @@
 from . import plots as plots
 from ._version import __version__ as __version__
-from .ages.gyro_age import GyroAge as GyroAge
 from .catalog.cluster import Cluster as Cluster
 from .errors import InputError as InputError
 from .errors import RotinferWarning as RotinferWarning
@@ -18,6 +17,7 @@ from .workflows.ages import star_ages as star_ages
 from .workflows.calibrate import calibrate as calibrate
 from .workflows.calibrate import leave_one_out as leave_one_out
 from .workflows.compare import compare as compare
+from .workflows.dated import GyroAge as GyroAge
 from .workflows.evolution import gyrochrones as gyrochrones
 from .workflows.evolution import history as history
 from .workflows.fit import fit as fit

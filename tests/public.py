@@ -18,8 +18,9 @@ def callables():
 
 
 def members(kind):
-    """The methods and properties that a class itself defines."""
-    names = [name for name in vars(kind) if not name.startswith("_") or name == "__call__"]
+    """The methods and properties that a class defines, or inherits from one of ours."""
+    ours = [name for base in kind.__mro__ if "rotinfer" in base.__module__ for name in vars(base)]
+    names = [name for name in ours if not name.startswith("_") or name == "__call__"]
     found = {name: getattr(kind, name) for name in names if name not in arguments(kind)}
     return {n: m for n, m in found.items() if not (m.__doc__ or "").strip().endswith("Internal.")}
 

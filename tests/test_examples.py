@@ -114,7 +114,7 @@ def test_gyro_ages(example):
     assert found["ages"].age_myr.is_monotonic_increasing
     assert list(found["twin"].clocks) == ["rotation", "logg"]
     stars = ri.Cluster.load("ngc3532").stars
-    suns = stars.period[stars.mass.between(0.95, 1.05)]
+    suns = stars.period[abs(stars.mass - found["member"].mass) < 0.05]
     assert found["member"].period_ci68_low < suns.median() < found["member"].period_ci68_high
 
 

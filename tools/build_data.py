@@ -282,7 +282,8 @@ def tutorial_table(data):
     frame = read_file(data / "literature/Messina_2022_AAP_groupx_173_stars.fits")[0].frame
     shown = frame[["TIC", "Per", "e_Per", "Grade", "Gmag", "__G-K_0"]]
     shown = shown.rename(columns={"__G-K_0": "(G-K)0"}).assign(Grade=cells.text(frame.Grade))
-    write("../examples/group_x.csv", "Group X: Messina et al. 2022, A&A 657, L3.", shown)
+    for path in ("../examples/group_x.csv", "catalog/data/clusters/group-x.csv"):
+        write(path, "Group X: Messina et al. 2022, A&A 657, L3.", shown)
 
 
 def upper_sco(path):

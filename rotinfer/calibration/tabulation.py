@@ -16,13 +16,14 @@ from rotinfer.calibration.period_table import (
     encoded,
 )
 from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
-from rotinfer.catalog.bundled import bundled_name
+from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.spin.parameters import Values, hat_functions
 from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.files import read_arrays
 from rotinfer.system.parallel import one_blas_thread, over_rows
+from rotinfer.system.status import activity
 
 _MASS_STEP = 0.0125
 #: The effect of [Fe/H] changes little between draws, so it needs only this many.
@@ -50,6 +51,7 @@ def shipped_path(calibration: Calibration) -> Path:
     return Path(__file__).parent / "data" / f"periods-{calibration.checksum}.npz"
 
 
+@activity("Building this calibration's table of periods, which is done only once")
 @one_blas_thread()
 def tabulate(calibration: Calibration) -> PeriodTable:
     """Evaluate the compiled model at every age, mass and period of the table."""
@@ -113,7 +115,7 @@ def _coverage(calibration: Calibration, masses: np.ndarray) -> tuple[np.ndarray,
     """
     covers, metallicities = [], [0.0]
     for calibrator in calibration.calibrators:
-        if name := bundled_name(calibrator.name):
+        if (name := bundled_name(calibrator.name)) in bundled_clusters():
             cluster = Cluster.load(name)
             near = abs(cluster.stars.mass.to_numpy() - masses[:, None]) < _NEAR
             covers.append(near.sum(axis=1) >= _FEWEST_STARS)

@@ -37,7 +37,7 @@ def bundled_tables() -> dict[str, dict[str, Any]]:
 
 def bundled_clusters() -> dict[str, dict[str, Any]]:
     """The entries of the clusters, youngest first."""
-    return {name: entry for name, entry in bundled_tables().items() if name != SUN}
+    return {name: entry for name, entry in bundled_tables().items() if entry.get("listed", True)}
 
 
 def calibration_clusters() -> list[str]:

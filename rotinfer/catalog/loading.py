@@ -18,6 +18,8 @@ from rotinfer.io.astropy_formats import from_memory
 from rotinfer.io.table import Table
 from rotinfer.stellar.grids import DEFAULT_GRID
 from rotinfer.stellar.structure import StellarGrid
+from rotinfer.system.status import activity
+from rotinfer.system.text import printable
 
 Fields = dict[str, Any]
 #: Losing more than this part of the stars that have periods is worth a warning.
@@ -55,7 +57,7 @@ def read_groups(
 
     def build(name: str, reading: Reading, rows: np.ndarray | slice = slice(None)) -> Fields:
         fields, messages = reading.fields(rows, pooled=pooled)
-        if "credit" in entry and not given.keys() & {"columns", "av", "distance_modulus"}:
+        if options.vetted and not given.keys() & {"columns", "av", "distance_modulus"}:
             fields["notes"] = ()
         for message in messages:
             warn(f"{name}: {message}" if by else message)
@@ -75,7 +77,10 @@ def read_groups(
             warn(f"{settings['name']}: {message}" if "name" in settings else message)
         return groups
 
-    with _naming(str(source) if path else subject):
+    with (
+        _naming(str(source) if path else subject),
+        activity(f"Reading {printable(path.name) if path else subject}"),
+    ):
         if path is None and "table" in given:
             raise InputError(f"{option_text('table')} chooses among the tables of a file.")
         keep_text = [str(chosen.get("id", "")), by or ""]

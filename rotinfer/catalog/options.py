@@ -59,7 +59,7 @@ class Options:
             raise unknown("mass estimator", settings["masses_from"], estimators)
         plain = ("columns", "where", "units", "masses_from", "guess", "needs_periods")
         given = {key: settings[key] for key in plain if key in settings}
-        options = cls(grid, vetted="credit" in settings, **given, **numbers)
+        options = cls(grid, vetted=settings.get("vetted", "credit" in settings), **given, **numbers)
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
             raise InputError(
                 f"{option_text('min_period')} must be less than {option_text('max_period')}."

@@ -9,16 +9,20 @@ from typing import Any
 import typer
 
 from rotinfer._version import __version__
-from rotinfer.cli import age, catalogues, evaluate, evolution, fit, rank
+from rotinfer.cli import age, catalogues, cite, evaluate, evolution, fit, rank
+from rotinfer.cli.help import Command, Commands
 from rotinfer.cli.options import with_groups
-from rotinfer.cli.output import complain
+from rotinfer.cli.output import complain, say
 from rotinfer.errors import InputError, RotinferWarning, command_line
 from rotinfer.system.files import forget_inputs
+from rotinfer.system.progress import note
 from rotinfer.system.startup import quick_process
+from rotinfer.system.status import activity
 
 BAD_INPUT, SYSTEM_FAILURE, INTERRUPTED = 2, 1, 130
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -31,9 +35,12 @@ def _root(
     context: typer.Context,
     version: bool = typer.Option(False, "--version", help="Print the version."),
 ) -> None:
-    """Bayesian inference on stellar spin-down. Units are Myr, days and solar masses."""
+    """Infer the wind torque and the ages of stars from their rotation periods.
+
+    Ages are in Myr, periods in days, and masses in solar units.
+    """
     if version or context.invoked_subcommand is None:
-        print(f"rotinfer {__version__}" if version else context.get_help())
+        say(*(f"rotinfer {__version__}" if version else context.get_help()).splitlines())
         raise typer.Exit
 
 
@@ -53,8 +60,9 @@ for _command in (
     fit.compare,
     rank.rank,
     fit.calibrate,
+    cite.cite,
 ):
-    app.command()(with_groups(_command))
+    app.command(cls=Command)(with_groups(_command))
 
 
 def main() -> int:
@@ -67,7 +75,8 @@ def main() -> int:
         warnings.simplefilter("default", RotinferWarning)
         warnings.showwarning = _show_warning
         try:
-            status = _app_for(sys.argv[1:2])(prog_name="rotinfer", standalone_mode=False) or 0
+            with activity("Working"):
+                status = _app_for(sys.argv[1:2])(prog_name="rotinfer", standalone_mode=False) or 0
         except InputError as error:
             return complain("Error", error, BAD_INPUT)
         except OSError as error:
@@ -77,7 +86,8 @@ def main() -> int:
                 raise
             return complain("Error", f"{error.format_message()} See --help.", BAD_INPUT)
     if status == INTERRUPTED:
-        complain("Interrupted", "the same command resumes a fit.")
+        resumes = sys.argv[1] in ("fit", "rank", "calibrate")
+        note("Interrupted. The same command resumes the run." if resumes else "Interrupted.")
     return status
 
 

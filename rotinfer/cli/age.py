@@ -30,9 +30,12 @@ if TYPE_CHECKING:
 
 PRINTED_ROWS = 50
 AgeSettings = Annotated[
-    list[str] | None, option("age=PRIOR", "The age prior. By default it is log-uniform.", "--set")
+    list[str] | None,
+    option("age=PRIOR", "The prior on the age in Myr, such as 'age=uniform(1,2000)'.", "--set"),
 ]
-Field = Annotated[bool, option(None, "A prior uniform in age, as suits field stars.", "--field")]
+Field = Annotated[
+    bool, option(None, "Use a prior that is uniform in age, as suits field stars.", "--field")
+]
 Survey = Annotated[
     str | None, option("tess", "Allow for this survey's errors in period, such as halved periods.")
 ]
@@ -55,7 +58,7 @@ def age(
     ] = False,
     with_outliers: Annotated[
         bool,
-        option(None, "Give one star's age whether or not it is an outlier.", "--with-outliers"),
+        option(None, "Include the case that a star is an outlier in its age.", "--with-outliers"),
     ] = False,
     survey: Survey = None,
     completeness: Completeness = None,
@@ -79,7 +82,7 @@ def age(
     star: StarOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Give calibrated gyro-ages of clusters or of single stars."""
+    """Find the age of a cluster or of a single star from its rotation."""
     from rotinfer.catalog.single_star import one_star
     from rotinfer.results.age_table import AgeTable
     from rotinfer.workflows.ages import date_each_star, dating_of
@@ -87,10 +90,10 @@ def age(
     values = {name: value for name, value in asdict(star).items() if value is not None}
     if bool(sources) == bool(values):
         raise InputError("Give either clusters, or one star: --period 11 --teff 4500.")
-    if report and (report.is_file() or (report / "run.json").exists()):
-        raise InputError(
-            f"{report} is a file or a fit's folder. Give --report a folder of its own."
-        )
+    if report:
+        from rotinfer.report.age import check_folder
+
+        check_folder(report)
     prior = age_prior_text(settings, field)
     dating = dating_of(
         read_calibration(calibration), prior, rotation_only, with_outliers, survey, completeness
@@ -205,7 +208,7 @@ def predict(
     star: StarOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Give the periods that stars of an age should have, and each observed star's percentile."""
+    """Predict the periods of stars of a given age, and compare any observed ones."""
     from rotinfer.catalog.single_star import one_star
 
     values = {name: value for name, value in asdict(star).items() if value is not None}

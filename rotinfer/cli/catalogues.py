@@ -5,18 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from rotinfer.cli.options import AsJson, CatalogueOptions, Settings, pairs
+from rotinfer.cli.options import AsJson, CatalogueOptions, option, pairs
 from rotinfer.cli.output import print_json, print_table, say, say_version
 
 
 def inspect(
     source: Annotated[str, typer.Argument(metavar="CLUSTER", help="A bundled name or a file.")],
     *,
-    settings: Settings = None,
+    settings: Annotated[
+        list[str] | None, option("age=MYR", "The age at which to give masses.", "--set")
+    ] = None,
     as_json: AsJson = False,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Show how a catalogue is read. With --set age=MYR, masses are for that age."""
+    """Show how a catalogue is read: which column is what, and which rows are dropped."""
     import numpy as np
 
     from rotinfer.catalog.account import dropped_rows, how_read
@@ -90,7 +92,7 @@ def _repeating(keywords: dict[str, Any]) -> list[str]:
     return words
 
 
-def _set_age(settings: Settings) -> float:
+def _set_age(settings: list[str]) -> float:
     from rotinfer.likelihood.settings import read_settings, with_defaults
     from rotinfer.spin.parameters import Parameter
     from rotinfer.stellar.structure import MAX_AGE, MIN_AGE
@@ -120,5 +122,5 @@ def clusters(*, as_json: AsJson = False) -> None:
     else:
         header = ["name", "stars", "age/Myr", "+-dex", "masses from", "source"]
         print_table(header, (list(row.values()) for row in rows))
-        say("", "The name sun can stand among them too.")
+        say("", "Two more names can be used: sun, and group-x for the table of the tutorial.")
         say_version()

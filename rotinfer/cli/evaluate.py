@@ -17,10 +17,11 @@ from rotinfer.cli.options import (
     MaxPeriod,
     MinPeriod,
     ModelOptions,
+    Numbers,
     Overwrite,
+    Ranges,
     Scheduler,
     Seed,
-    Settings,
     Sources,
     ages_in,
     model_and_clusters,
@@ -39,7 +40,7 @@ def grid(
     sources: Sources,
     *,
     by: By = None,
-    settings: Settings = None,
+    settings: Ranges = None,
     out: Annotated[
         Path | None, option("DIR", "Store the cube here, and draw its surfaces.")
     ] = None,
@@ -49,7 +50,10 @@ def grid(
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Compute tau^2 on a grid of parameters, by default that of Breimann et al. (2021)."""
+    """Compute the fitting statistic tau^2 on a grid of parameters.
+
+    With no range set, the grid is that of Breimann et al. (2021).
+    """
     from rotinfer.likelihood.settings import age_names
 
     built, clusters = model_and_clusters(sources, model, catalogue, by=by)
@@ -84,13 +88,13 @@ def tau2(
     sources: Sources,
     *,
     by: By = None,
-    settings: Settings = None,
+    settings: Numbers = None,
     out: Annotated[Path | None, option("FILE", "Write each star's tau^2 as a table.")] = None,
     as_json: AsJson = False,
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Evaluate tau^2 once."""
+    """Compute tau^2 for one set of parameters."""
     built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     check_output(out)
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
@@ -109,12 +113,12 @@ def track(
     initial_period: Annotated[float, option("DAYS", "Its period at --initial-age.")],
     at: Annotated[str, option("MYR,MYR,...", "The ages at which to report.")],
     feh: Annotated[float, option("DEX", "Its [Fe/H].")] = 0.0,
-    settings: Settings = None,
+    settings: Numbers = None,
     calibration: CalibrationPath = None,
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
-    """Follow one star's spin and torque."""
+    """Evolve one star from a given initial period."""
     options = (
         replace(model, initial_age=None) if model.initial in BUILT_IN_INITIAL_PERIODS else model
     )
@@ -141,7 +145,7 @@ def simulate(
     stars: Annotated[int, option("N", "The number of stars.")] = 500,
     seed: Seed = 0,
     out: Annotated[Path | None, option("FILE", "The table to write, in place of printing.")] = None,
-    settings: Settings = None,
+    settings: Numbers = None,
     min_period: MinPeriod = None,
     max_period: MaxPeriod = None,
     feh: Annotated[float | None, option("DEX", "The stars' [Fe/H].")] = None,
@@ -149,7 +153,10 @@ def simulate(
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
-    """Draw a cluster from the model, at 665 Myr unless --set age=MYR."""
+    """Draw a random cluster from the model.
+
+    Its age is 665 Myr unless you give --set age=MYR.
+    """
     chosen, stamp = _model_or_calibration(model, calibration)
     check_output(out)
     if as_json and not out:

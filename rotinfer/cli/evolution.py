@@ -23,7 +23,7 @@ def gyrochrones(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give the periods of stars at some ages, against mass, temperature and colour."""
+    """Tabulate or plot period against mass, temperature and colour at some ages."""
     from rotinfer.workflows.evolution import DEFAULT_AGES
 
     used = read_calibration(calibration)
@@ -53,7 +53,7 @@ def history(
     as_json: AsJson = False,
     star: StarOptions,
 ) -> None:
-    """Give one star's period, Rossby number and torque through its life."""
+    """Reconstruct an observed star's period and torque through its life."""
     from rotinfer.catalog.single_star import one_star
     from rotinfer.workflows.evolution import history_of
 

@@ -16,9 +16,9 @@ from rotinfer.cli.options import (
     ModelOptions,
     OptionalSources,
     Overwrite,
+    Priors,
     Scheduler,
     Seed,
-    Settings,
     Sources,
     model_and_clusters,
     option,
@@ -41,11 +41,19 @@ RUNS = Path("chains")
 
 @dataclass(frozen=True)
 class RunOptions:
+    TOPIC = "Sampling"
     out: Annotated[Path | None, option("DIR", "The run folder; by default under chains/.")] = None
     seed: Seed = 0
     ess: Annotated[int, option("N", "The effective samples wanted of each parameter.")] = 1000
     max_steps: Annotated[int, option("N", "The most steps. Raise it to resume a run.")] = 20_000
-    no_library: Annotated[bool, option(None, "Integrate every track.", "--no-library")] = False
+    no_library: Annotated[
+        bool,
+        option(
+            None,
+            "Integrate every spin track, and interpolate none. This is slower.",
+            "--no-library",
+        ),
+    ] = False
     overwrite: Overwrite = False
     scheduler: Scheduler = None
     as_json: AsJson = False
@@ -73,7 +81,7 @@ def fit(
     sources: Sources,
     *,
     by: By = None,
-    settings: Settings = None,
+    settings: Priors = None,
     systematics: Annotated[
         bool,
         option(
@@ -86,9 +94,10 @@ def fit(
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Sample the posterior of the torque and the ages, and write a report.
+    """Find the posterior of the wind torque from clusters, and write a report.
 
-    The same command resumes an unfinished run. The exit status is 3 if it has not converged.
+    By default this samples k_s, p_s and p, and the age of each cluster. The same command resumes an
+    unfinished run. The exit status is 3 if the chain has not converged.
     """
     from rotinfer.inference.target import Target
 
@@ -101,15 +110,16 @@ def calibrate(
     sources: OptionalSources = None,
     *,
     by: By = None,
-    settings: Settings = None,
+    settings: Priors = None,
     run: RunOptions,
     model: ModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Fit stars of known age and the Sun, for `age --calibration`.
+    """Make your own calibration for ages, from stars of known age and the Sun.
 
     With no cluster named, this uses the bundled ones. For stars with their own ages, give --column
-    age=NAME, and for wide binaries --by COLUMN.
+    age=NAME, and for wide binaries --by COLUMN. The default model here is full, and the default
+    interior is two-zone.
     """
     from rotinfer.calibration.priors import calibration_target
     from rotinfer.catalog.bundled import calibration_clusters
@@ -135,7 +145,7 @@ def report(
     *,
     as_json: AsJson = False,
 ) -> None:
-    """Redraw a run's report from its folder alone."""
+    """Draw a run's report again, from its folder."""
     path = ri.Posterior.load(folder).report(folder)
     if as_json:
         print_json({"report": str(path)})
@@ -151,7 +161,7 @@ def compare(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Overlay posteriors, and rank models of the same stars by leave-one-out score."""
+    """Overlay the posteriors of several fits, and rank those of the same stars."""
     from rotinfer.plots.chains import overlay
     from rotinfer.plots.style import save
     from rotinfer.system.cache import digest

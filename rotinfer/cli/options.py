@@ -22,16 +22,20 @@ def option(metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
-_CLUSTER_HELP = "A bundled name (see `rotinfer clusters`) or a catalogue file."
+_CLUSTER_HELP = "The name of a bundled cluster, such as pleiades, or a catalogue file."
 Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
-Seed = Annotated[int, option("N", "One seed gives one result.")]
+Seed = Annotated[int, option("N", "The seed of the random numbers.")]
 Overwrite = Annotated[bool, option(None, "Replace what is already in --out.", "--overwrite")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Spread the work over this Dask cluster.")]
 CalibrationPath = Annotated[
     Path | None,
-    option("DIR", "Your own run folder, or one that is included: bundled, d67a085, 4c7945d."),
+    option(
+        "DIR",
+        "Use the calibration in this folder, or one that is included: bundled, "
+        "or an earlier release's, d67a085 or 4c7945d.",
+    ),
 ]
 By = Annotated[
     str | None,
@@ -39,19 +43,28 @@ By = Annotated[
 ]
 MinPeriod = Annotated[float | None, option("DAYS", "The shortest period that could be detected.")]
 MaxPeriod = Annotated[float | None, option("DAYS", "The longest period that could be detected.")]
-Settings = Annotated[
+
+
+def _settings(text: str) -> Any:
+    return option("NAME=VALUE", f"Repeatable. {text} The parameters are listed below.", "--set")
+
+
+Priors = Annotated[
     list[str] | None,
-    option(
-        "NAME=VALUE",
-        "Repeatable. A number; a prior, one of uniform(a,b), loguniform(a,b), normal(mean,sd) "
-        "and lognormal(median,dex); or a grid range, start:stop:step.",
-        "--set",
+    _settings(
+        "Fix a parameter at a number, or give it a prior: uniform(a,b), loguniform(a,b), "
+        "normal(mean,sd) or lognormal(median,dex). Put quotes around a prior."
     ),
 ]
+Ranges = Annotated[
+    list[str] | None, _settings("Fix a parameter at a number, or scan start:stop:step.")
+]
+Numbers = Annotated[list[str] | None, _settings("Give a parameter's value.")]
 
 
 @dataclass(frozen=True)
 class CatalogueOptions:
+    TOPIC = "Reading a catalogue"
     column: Annotated[
         list[str] | None,
         option(
@@ -77,13 +90,15 @@ class CatalogueOptions:
             None, "Read only the columns that you name, or that have a role's name.", "--no-guess"
         ),
     ] = False
-    where: Annotated[str | None, option("EXPR", 'Keep the rows that satisfy this: "Q == 0".')] = (
-        None
-    )
-    distance_modulus: Annotated[float | None, option("MAG", "For masses from Ks or G.")] = None
+    where: Annotated[
+        str | None, option("EXPR", "Keep only the rows that satisfy a condition, such as 'Q == 0'.")
+    ] = None
+    distance_modulus: Annotated[
+        float | None, option("MAG", "The distance of every star, for masses from Ks or G.")
+    ] = None
     av: Annotated[float | None, option("MAG", "The extinction A_V of every star.")] = None
-    feh: Annotated[float | None, option("DEX", "The [Fe/H] of every star,")] = None
-    feh_err: Annotated[float | None, option("DEX", "with its error.")] = None
+    feh: Annotated[float | None, option("DEX", "The [Fe/H] of every star.")] = None
+    feh_err: Annotated[float | None, option("DEX", "The error of that [Fe/H].")] = None
     table: Annotated[
         str | None, option("NAME", "The table to read, or its number, in a file with several.")
     ] = None
@@ -137,12 +152,13 @@ BUILT_IN_INITIAL_PERIODS = ("upper-sco", "tophat", "fitted", None)
 
 @dataclass(frozen=True)
 class ModelOptions:
+    TOPIC = "The model"
     model: Annotated[
         str | None,
         option(
             "paper|full",
-            "The preset that the options below modify. The default is paper, the model of "
-            "Breimann et al. (2021), but full for calibrate.",
+            "paper is the model of Breimann et al. (2021), and is the default unless stated above. "
+            "full adds a core, binaries and more, and fits real clusters better.",
         ),
     ] = None
     torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"
@@ -150,31 +166,43 @@ class ModelOptions:
         str | None,
         option(
             "solid|two-zone",
-            "The default is solid in paper, and two-zone in full and for calibrate.",
+            "Whether the core can turn apart from the envelope. "
+            "The default is solid in paper, and two-zone in full.",
         ),
     ] = None
     initial: Annotated[
         str | None,
         option(
             "upper-sco|tophat|fitted|FILE",
-            "The initial period distribution: upper-sco in paper, fitted in full.",
+            "The distribution of initial periods. "
+            "The default is upper-sco in paper, and fitted in full.",
         ),
     ] = None
     initial_age: Annotated[float | None, option("MYR", "The age of the initial periods.")] = None
     initial_column: Annotated[
         list[str] | None, option("ROLE=NAME", "--column, for --initial FILE alone.")
     ] = None
-    bandwidth: Annotated[float, option("DEX", "The kernel that smooths --initial FILE.")] = 0.3
-    likelihood: Annotated[str, option("smooth|binned", "Breimann et al. (2021) used binned.")] = (
-        "smooth"
-    )
+    bandwidth: Annotated[
+        float, option("DEX", "How much the periods of --initial FILE are smoothed.")
+    ] = 0.3
+    likelihood: Annotated[
+        str,
+        option(
+            "smooth|binned",
+            "Evaluate the model at each star, or in bins as Breimann et al. (2021) did.",
+        ),
+    ] = "smooth"
     space: Annotated[str, option("linear|log", "The spacing of the period bins.")] = "linear"
     bins: Annotated[int, option("N", "The number of period bins.")] = 200
     counting: Annotated[
         bool, option(None, "Fill the bins by counting model stars.", "--counting")
     ] = False
     weighting: Annotated[
-        str, option("stars|clusters|capped", "With clusters, each tau^2 is divided by its N.")
+        str,
+        option(
+            "stars|clusters|capped",
+            "Let every star count alike, or every cluster, or no cluster for over 100 stars.",
+        ),
     ] = "stars"
 
     def build(self, catalogue: CatalogueOptions | None = None, preset: str = "paper") -> "Model":
@@ -273,5 +301,6 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     flattened.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    flattened.topics = {each: groups[name].TOPIC for name in groups for each in fields[name]}  # type: ignore[attr-defined, union-attr]
     flattened.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return flattened

@@ -10,7 +10,7 @@ from rotinfer.cli.options import (
     By,
     CatalogueOptions,
     ModelOptions,
-    Settings,
+    Priors,
     Sources,
     model_and_clusters,
     option,
@@ -40,15 +40,16 @@ def rank(
         option("shape|ages", "Repeatable. Also sample the laws' shapes, or the clusters' ages."),
     ] = None,
     by: By = None,
-    settings: Settings = None,
+    settings: Priors = None,
     run: RunOptions,
     model: SharedModelOptions,
     catalogue: CatalogueOptions,
 ) -> None:
-    """Fit each torque law with its strength free, and rank them by leave-one-out score.
+    """Find which published torque law predicts the stars best.
 
-    --set NAME=VALUE goes to every law that has NAME, and --set LAW.NAME=VALUE to one. The same
-    command resumes. The exit status is 3 if a fit has not converged.
+    Each law is fitted with its strength free, and is scored by leave-one-out cross-validation.
+    --set NAME=VALUE applies to every law that has NAME, and --set LAW.NAME=VALUE to one law. The
+    same command resumes an unfinished run. The exit status is 3 if a fit has not converged.
     """
     from rotinfer.catalog.cluster import fingerprint
     from rotinfer.likelihood.model import model_settings

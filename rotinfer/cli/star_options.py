@@ -17,7 +17,11 @@ def _fields() -> Iterator[tuple[str, Any, None]]:
             metavar = _METAVARS.get(role.unit, role.unit.upper())
             yield name, Annotated[float | None, option(metavar, role.help)], None
             if role.has_errors and role.unit != "mag":
-                yield f"{name}_err", Annotated[float | None, option(metavar, "Its error.")], None
+                yield (
+                    f"{name}_err",
+                    Annotated[float | None, option(metavar, f"The error of --{name}.")],
+                    None,
+                )
 
 
 _Fields: Any = make_dataclass("_Fields", _fields(), frozen=True)
@@ -26,3 +30,5 @@ _Fields: Any = make_dataclass("_Fields", _fields(), frozen=True)
 @dataclass(frozen=True)
 class StarOptions(_Fields):
     """A field for each role that has a `help`. Type checkers need this class statement."""
+
+    TOPIC = "One star"

@@ -41,7 +41,7 @@ class Target:
         self.likelihood, self.settings, self.extra = likelihood, settings, extra
         priors = {name: s for name, s in settings.items() if isinstance(s, Prior)}
         if not priors:
-            raise InputError("Every parameter is fixed. Give one a prior, or use tau2.")
+            raise InputError("Every parameter is fixed. Give at least one a prior.")
         self.names, self.prior = list(priors), JointPrior(priors)
         self._columns = {name: column for column, name in enumerate(settings)}
         self._free = [self._columns[name] for name in priors]

@@ -171,7 +171,7 @@ def _from_text(text: str) -> Setting:
             )
         steps = np.arange(math.floor((stop - start) / step + 1e-9) + 1)
         return np.round(start + step * steps, 12) + 0.0
-    advice = "Give a number, a prior such as uniform(1,3), or start:stop:step for a grid."
+    advice = "Give a number, a prior such as uniform(1,3), or a range, start:stop:step."
     return math.inf if text == "inf" else _numbers([text], 1, advice)[0]
 
 

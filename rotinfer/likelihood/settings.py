@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, is_field_sample, load_groups
-from rotinfer.errors import InputError, either, option_text, unknown, warn
+from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.likelihood.model import POPULATION, Model, as_model
 from rotinfer.likelihood.priors import Prior, Setting, parse
 from rotinfer.spin.parameters import COUPLING, Parameter, Values
@@ -108,7 +108,8 @@ def with_defaults(
         value = settings.get(name, parameter.default)
         if isinstance(value, Prior) or (np.ndim(value) and not ranges):
             wanted = "a number or start:stop:step" if ranges else "one number"
-            raise InputError(f"{name} needs {wanted} here. Priors are for fit, ranges for grid.")
+            given = "a prior" if isinstance(value, Prior) else "a range"
+            raise InputError(f"{name} needs {wanted} here, not {given}.")
         if np.isnan(value).any():
             raise InputError(f"No age is known. Give {option_text(keyword, 'MYR', key=name)}.")
         parameter.check(name, np.min(value), np.max(value))
@@ -144,14 +145,14 @@ def with_default_priors(
         if name not in settings and not parameter.prior and np.isnan(parameter.default):
             default = f"loguniform({max(parameter.low, _YOUNGEST_UNSET):g}, {MAX_AGE:g})"
             warn(
-                f"No age is known, so {name} has the prior {default}. Age trades against torque: "
-                f"give {option_text('priors', 'lognormal(MYR,DEX)', key=name)}, "
-                f"or date the stars with {either('gyro_age', '`rotinfer age`')}."
+                f"No age is known, so {name} has the prior {default}. An older age can make up for "
+                "a weaker torque, so give the age if you know it: "
+                f"{option_text('priors', 'lognormal(MYR,DEX)', key=name)}."
             )
         setting = settings[name] if name in settings else parse(name, default, parameter)
         if isinstance(setting, np.ndarray):
             raise InputError(
-                f"{name} needs a number or a prior here, such as uniform(a,b). Ranges are for grid."
+                f"{name} needs a number or a prior here, such as uniform(a,b), not a range."
             )
         resolved[name] = setting
     return resolved

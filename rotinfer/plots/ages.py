@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.gyro_age import GyroAge
@@ -19,6 +20,7 @@ from rotinfer.stellar.bands import COLOURS, MAGNITUDES
 from rotinfer.stellar.constants import SUN_AGE
 
 _MAX_ERROR_BARS = 300
+_SHADES = {"68%": 0.36, "95%": 0.2}
 #: The ticks in each decade of an axis that spans fewer than this many.
 _TICKS = {0.9: (1, 2, 3, 5, 7), 1.7: (1, 2, 5), 3.0: (1, 3), np.inf: (1,)}
 _CLOCK_LINES: dict[str, dict[str, Any]] = {
@@ -55,7 +57,7 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
         if age.unexplained:
             ends += [x[0], x[-1]]
             continue
-        ax.plot(x, y, color=colour, label=style.literal(age.name) if ages[1:] else "joint")
+        ax.plot(x, y, color=colour, label=style.literal(age.name) if ages[1:] else "posterior")
         for interval in (age.ci68, age.ci95):
             inside = np.geomspace(*interval, 200)
             ax.fill_between(inside, np.interp(inside, x, y), color=colour, alpha=0.2, linewidth=0)
@@ -70,8 +72,11 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=style.AGE, ylabel="Posterior density [per dex]")
     decades = np.log10(max(ends) / min(ends))
     style.plain_log_ticks(ax.xaxis, next(steps for most, steps in _TICKS.items() if decades < most))
-    if 1 < len(ax.lines) <= len(style.COLOURS):
-        ax.legend()
+    if ax.lines:
+        colour = style.GREY if ages[1:] else style.BLUE
+        shades = [Patch(color=colour, alpha=a, lw=0, label=k) for k, a in _SHADES.items()]
+        lines = list(ax.lines) if len(ax.lines) <= len(style.COLOURS) else []
+        ax.legend(handles=[*lines, *shades])
     return ax
 
 
@@ -82,16 +87,27 @@ def overview(ages: Sequence[GyroAge] | pd.DataFrame) -> Figure:
         age_posterior(*ages, ax=ax)
         return figure
     if len(ages) <= _MAX_ERROR_BARS:
-        ax.vlines(ages.mass, ages.ci68_low, ages.ci68_high, color=style.BLUE, linewidth=0.6)
+        look = {"color": style.BLUE, "linewidth": 0.6, "label": "68% interval"}
+        ax.vlines(ages.mass, ages.ci68_low, ages.ci68_high, **look)  # type: ignore[arg-type]
     diagrams.draw_stars(ax, ages.mass.to_numpy(), ages.age_myr.to_numpy())
+    odd = ages[ages.outlier_probability > 0.5]
+    _ring(ax, odd.mass, odd.age_myr, "likely outlier")
+    keys = diagrams.key(stars="median age", density=False) + ax.get_legend_handles_labels()[0]
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
     ax.set(xlabel=style.MASS, ylabel=style.AGE, yscale="log")
     style.plain_log_ticks(ax.yaxis)
     return figure
 
 
-def evidence(age: GyroAge) -> Figure:
+def _ring(ax: Axes, x: Any, y: Any, label: str) -> None:
+    if len(x):
+        many = len(x) > style.MANY_POINTS
+        ax.plot(x, y, "o", color=style.RED, mfc="none", ms=7, mew=0.8, label=label, rasterized=many)
+
+
+def evidence(age: GyroAge, figure: Figure | None = None) -> Figure:
     """The posterior, beside the stars over the model at their median age."""
-    figure, (left, right) = style.panels(1, 2, 2.7)
+    figure, (left, right) = style.panels(1, 2, 3.0, figure)
     age_posterior(age, ax=left)
     cluster, calibration = age.evidence["cluster"], age.evidence["calibration"]
     shown = float(np.nan_to_num(age.median, nan=SUN_AGE))
@@ -99,12 +115,13 @@ def evidence(age: GyroAge) -> Figure:
     on_tracks = track_ages(np.array([shown]), calibration.mean_values).item()
     values["age"] = float(np.clip(on_tracks, *calibration.model.age_range))
     diagrams.density(cluster, calibration.model, values, ax=right)
-    if age.members is not None and (odd := age.members.outlier_probability.to_numpy() > 0.5).any():
-        masses, periods = cluster.masses_at(shown)[0][odd], cluster.stars.period[odd]
-        right.plot(
-            masses, periods, "o", color=style.RED, mfc="none", ms=8, label="outlier or unrelated"
-        )
-        right.legend(loc="upper right")
+    if age.members is not None:
+        odd = age.members.outlier_probability.to_numpy() > 0.5
+        _ring(right, cluster.masses_at(shown)[0][odd], cluster.stars.period[odd], "likely outlier")
+    unseen = bool(cluster.min_period or cluster.max_period)
+    keys = diagrams.key(stars="stars" if age.n_stars > 1 else "the star", unseen=unseen)
+    keys += right.get_legend_handles_labels()[0]
+    figure.legend(handles=keys, loc="outside lower right", ncols=len(keys))
     right.set_title(f"The model at {myr(shown)} Myr")
     return figure
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from rotinfer.plots import style
@@ -88,6 +89,11 @@ def traces(run: Run) -> Figure:
         ax.set_xlabel("Step")
     for ax in axes[size:]:
         ax.remove()
+    keys = [
+        Line2D([], [], color=style.GREY, linewidth=0.8, label="single walkers"),
+        Patch(color=style.BLUE, alpha=0.4, label="68% of all walkers"),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2)
     return figure
 
 

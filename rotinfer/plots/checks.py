@@ -50,8 +50,9 @@ def cluster_fit(run: Run, index: int) -> Figure:
     if outlier.any():
         look = {"color": style.RED, "ms": 3, "mew": 0.6, "rasterized": many}
         left.plot(x[outlier], periods[outlier], "x", label="likely outlier", **look)  # type: ignore[arg-type]
-    if left.get_legend_handles_labels()[0]:
-        left.legend(loc="lower right", bbox_to_anchor=(1, 0.05), handletextpad=0.2)
+    marked = Patch(fill=False, linewidth=0.7, label=f"off by over {NOTABLE_SIGMA:g}σ")
+    keys = [*diagrams.key(density=False), *left.get_legend_handles_labels()[0], marked]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     if not many:
         right.plot(masses, periods, ".", color="black", markersize=1, alpha=0.35, mew=0)
     for m, p in np.argwhere(abs(sigma) > NOTABLE_SIGMA):
@@ -97,14 +98,13 @@ def torque_band(run: Run) -> Figure:
     rossby = run.arrays["torque/rossby"]
     for mass, colour in zip(TORQUE_MASSES, style.COLOURS, strict=False):
         band = np.where(run.arrays[f"torque/{mass:g}"] > 0, run.arrays[f"torque/{mass:g}"], np.nan)
-        left.plot(rossby, band[2], color=colour, linewidth=1)
-        model.name_curve(left, mass, rossby, band[2])
+        left.plot(rossby, band[2], color=colour, linewidth=1, label=rf"{mass:g} $M_\odot$")
         for low, high in (band[[0, 4]], band[[1, 3]]):
             left.fill_between(rossby, low, high, color=colour, alpha=0.25, linewidth=0)
             if mass == TORQUE_MASSES[0]:
                 ratios = low / band[2], high / band[2]
                 right.fill_between(rossby, *ratios, color=colour, alpha=0.25, linewidth=0)
-    model.torque_axes(left)
+    model.torque_axes(left).legend()
     right.set(xlabel=left.get_xlabel(), ylabel=r"Torque over its median, 1 $M_\odot$")
     keys = {"68%": 0.44, "95%": 0.25}
     right.legend(handles=[Patch(color=style.BLUE, alpha=a, label=k) for k, a in keys.items()])
@@ -142,9 +142,9 @@ def predictive(run: Run) -> Figure:
             sum(run.arrays[f"{index}/{key}"] for index in range(len(run.clusters)))
             for key in (name, f"replica_{name}")
         )
-        ax.hist(predicted, 20, color=style.BLUE, alpha=0.6, label="predicted")
+        ax.hist(predicted, 20, color=style.BLUE, alpha=0.6, label="simulations")
         ax.axvline(float(np.mean(real)), color=style.RED, label="real stars")
-        ax.set(xlabel=label, ylabel="Predictive samples", ymargin=0.3)
+        ax.set(xlabel=label, ylabel="Number of simulations", ymargin=0.3)
     axes[0].legend(loc="upper center", ncols=2, frameon=True, edgecolor="none", framealpha=1)
     return figure
 

@@ -5,9 +5,13 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import PowerNorm
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, unknown
@@ -173,6 +177,16 @@ def period_axes(ax: Axes, scale: str, grid: StellarGrid = DEFAULT_GRID) -> Axes:
 def draw_stars(ax: Axes, masses: np.ndarray, periods: np.ndarray) -> None:
     many, size = masses.size > style.MANY_POINTS, np.clip(3000 / masses.size, 1, 25)
     ax.scatter(masses, periods, size, "black", linewidths=0, rasterized=many, zorder=3)
+
+
+def key(*, stars: str = "stars", unseen: bool = False, density: bool = True) -> list[Artist]:
+    """The entries of a legend for `draw_stars` and `draw_density`, and for unseen periods."""
+    entries: list[Artist] = [Line2D([], [], color="black", marker=".", linestyle="", label=stars)]
+    if density:
+        entries.append(Patch(color=colormaps["Blues"](0.6), label="model density"))
+    if unseen:
+        entries.append(Patch(facecolor="none", edgecolor="0.6", hatch="///", label="undetectable"))
+    return entries
 
 
 def draw_density(

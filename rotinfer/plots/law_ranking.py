@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import StrMethodFormatter
 
 from rotinfer.likelihood.model_curves import TORQUE_MASSES
@@ -20,7 +21,7 @@ _COLUMNS, _RESIDUAL_RANGE, _DECADES = 4, 8, 7
 
 def scores(rows: Sequence[Mapping[str, Any]]) -> Figure:
     """How far each law is behind the best."""
-    figure, (ax,) = style.panels(1, 1, 0.3 + 0.22 * len(rows))
+    figure, (ax,) = style.panels(1, 1, 0.55 + 0.22 * len(rows))
     for place, row in enumerate(rows):
         tied = place == 0 or row["run"] in rows[0]["tied_with"]
         colour = style.BLUE if tied else style.GREY
@@ -29,6 +30,9 @@ def scores(rows: Sequence[Mapping[str, Any]]) -> Figure:
     ax.set_yticks(range(len(rows)), [style.literal(row["run"]) for row in rows])
     ax.set(xlabel="Leave-one-out score, behind the best", ylim=(len(rows) - 0.5, -0.5))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    kinds = {"the best, or as good within the errors": style.BLUE, "worse": style.GREY}
+    keys = [Line2D([], [], color=c, marker="o", label=label) for label, c in kinds.items()]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2)
     return figure
 
 

@@ -18,6 +18,7 @@ from rotinfer.errors import InputError
 from rotinfer.likelihood.model import Model
 from rotinfer.spin.laws import LAWS
 from rotinfer.system.files import write_atomic
+from rotinfer.system.status import activity
 from rotinfer.system.text import printable
 
 #: The palette of Okabe & Ito (2008), which colour-blind readers can tell apart.
@@ -83,9 +84,13 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as a page, each row `height` inches, that pyplot does not hold on to."""
-    figure = Figure((PAGE, 0.4 + rows * height), layout="constrained")
+def panels(
+    rows: int, columns: int, height: float, figure: Figure | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page, with rows of `height` inches. Pyplot does not keep a new one."""
+    figure = figure or Figure()
+    figure.set_size_inches(PAGE, 0.4 + rows * height)
+    figure.set_layout_engine("constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
@@ -116,6 +121,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+@activity("Drawing")
 def save(make: Callable[[], Figure], path: Path) -> None:
     """Make a figure in the journal style, and write it in the format of the path's suffix."""
     kind = path.suffix.lower()[1:]

@@ -8,18 +8,25 @@ from matplotlib.figure import Figure
 
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.posteriors import myr
+from rotinfer.errors import InputError
 from rotinfer.io.output import write_table
 from rotinfer.likelihood.surveys import SURVEYS
 from rotinfer.plots import ages as plots
 from rotinfer.plots.style import save
-from rotinfer.report import page
+from rotinfer.report import credits, page
 from rotinfer.results import records
 from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
-_MAX_ROWS, _MAX_PANELS = 200, 30
+_MAX_ROWS, _MAX_PANELS = 2000, 30
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a place where a report of ages would replace something else."""
+    if folder.is_file() or (folder / "run.json").exists():
+        raise InputError(f"{folder} is a file or a fit's folder. The report needs one of its own.")
 
 
 def write_report(results: AgeTable, folder: Path) -> Path:
@@ -28,8 +35,7 @@ def write_report(results: AgeTable, folder: Path) -> Path:
     write_atomic(folder / "ages.tex", latex(results))
     if results.ages:
         write_table(folder / "posterior.csv", results.posteriors())
-    write_atomic(folder / "report.html", html(results, folder))
-    return folder / "report.html"
+    return page.write(folder, html(results, folder), _credits(results))
 
 
 def write_part(results: AgeTable, path: Path) -> None:
@@ -57,13 +63,15 @@ def html(results: AgeTable, folder: Path | None = None) -> str:
     return page.html(
         "age.html",
         page.draw(makers, folder),
+        _credits(results),
         headline=results.headline(),
         verdict=_verdict(results.warnings()),
         rows=results.worded(_MAX_ROWS),
+        stars=table[:_MAX_ROWS].to_dict("records") if results.stars else [],
         n_rows=len(table),
         outlier_heading=results.outlier_heading,
         dating=results.dating,
-        parts=results.parts(_MAX_ROWS),
+        parts=[] if results.stars and len(table) > _MAX_PANELS else results.parts(_MAX_ROWS),
         age_scale=results.age_scale,
         myr=myr,
         panels=panels,
@@ -73,7 +81,6 @@ def html(results: AgeTable, folder: Path | None = None) -> str:
         clusters=clusters,
         command=results.command,
         versions=versions(),
-        papers=page.papers(model, clusters) | _papers(results),
     )
 
 
@@ -85,18 +92,16 @@ def latex(results: AgeTable) -> str:
     return page.latex_table(header, rows, source.format(**results.calibration.stamp))
 
 
-def _papers(results: AgeTable) -> dict[str, str]:
-    used = set(results.clocks)
-    if any("feh" in cluster.stars for cluster in results.clusters):
-        used.add("logg")  # the same stellar models give the effect of metallicity
-    papers = {paper: use for name in sorted(used) for paper, use in CLOCKS[name].credit.items()}
+def _credits(results: AgeTable) -> credits.Credits:
+    used = credits.of_clusters(map(records.cluster_record, results.clusters))
+    used += [each for name in results.clocks for each in CLOCKS[name].credit.items()]
     if survey := results.dating.survey:
-        papers[SURVEYS[survey.name]] = "the survey's errors in period"
-    return papers
+        used.append((SURVEYS[survey.name], "the survey's errors in period"))
+    return credits.of_calibration(results.calibration) + used
 
 
 def _verdict(warnings: list[str]) -> dict[str, object]:
     if warnings:
         return {"level": "caution", "text": "Use with care.", "warnings": warnings}
-    clear = "Rotation is a calibrated clock for these stars, and no warning applies."
+    clear = "The calibration covers such stars, and no warning applies."
     return {"level": "good", "text": clear, "warnings": []}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from rotinfer.inference.checks.predictive import pearson_residuals
 from rotinfer.io.output import write_table
 from rotinfer.plots import chains, checks
-from rotinfer.report import page
+from rotinfer.report import credits, page
 from rotinfer.results.glossary import SYSTEMATIC_PARTS, meaning
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
@@ -58,6 +58,7 @@ def write_report(run: Run, folder: Path) -> Path:
     report = page.html(
         "fit.html",
         pictures,
+        credits.of_run(summary),
         headline=headline(summary),
         numbers=numbers,
         results=results,
@@ -68,11 +69,9 @@ def write_report(run: Run, folder: Path) -> Path:
         planes=planes,
         residuals=[_worst_cells(run, index) for index in range(len(planes))],
         worst=_worst_stars(run),
-        papers=page.papers(summary["model"], summary["clusters"]),
         **summary,
     )
-    write_atomic(folder / "report.html", report)
-    return folder / "report.html"
+    return page.write(folder, report, credits.of_run(summary))
 
 
 def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], version: str) -> str:

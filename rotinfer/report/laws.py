@@ -7,7 +7,7 @@ from typing import Any
 
 from rotinfer.io.output import write_table
 from rotinfer.plots import law_ranking as figures
-from rotinfer.report import page
+from rotinfer.report import credits, page
 from rotinfer.results import ranking_summary
 from rotinfer.results.residuals import largest_residual
 from rotinfer.results.run import Run
@@ -37,24 +37,20 @@ def write_report(
         "scores": partial(figures.scores, rows),
         "torques": partial(figures.torques, runs),
     } | {name: partial(figures.residuals, runs, index) for index, name in enumerate(maps)}
-    papers = {"Vehtari, Gelman & Gabry 2017": "the leave-one-out score"}
-    for run in runs.values():
-        for paper, reason in page.papers(run.summary["model"], summary["clusters"]).items():
-            papers[paper] = max(papers.get(paper, ""), reason, key=len)
+    used = credits.of_ranking(run.summary for run in runs.values())
     report = page.html(
         "ranking.html",
         page.draw(makers, folder),
+        used,
         maps=maps,
         residuals={law: largest_residual(run) for law, run in runs.items()},
         links={law: home(law) for law in runs if (folder / home(law) / "report.html").exists()},
         rounded=rounded,
         settings=best.settings,
         model=best.summary["model"],
-        papers={paper: papers[paper] for paper in sorted(papers, key=str.lower)},
         **_words(summary),
     )
-    write_atomic(folder / "report.html", report)
-    return folder / "report.html"
+    return page.write(folder, report, used)
 
 
 def _words(summary: Mapping[str, Any]) -> dict[str, Any]:

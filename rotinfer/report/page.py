@@ -1,4 +1,4 @@
-"""What every report does: draw figures, fill a template, write tables and give credit."""
+"""What every report does: draw figures, fill a template, and write tables and citations."""
 
 import base64
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,19 +10,16 @@ import jinja2
 from matplotlib.figure import Figure
 
 from rotinfer.plots.style import journal_style, rendered
-from rotinfer.spin.laws import LAWS
-from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.report.credits import Credits, by_paper
+from rotinfer.report.references import bibtex, references
 from rotinfer.system.files import write_atomic
+from rotinfer.system.status import activity
 from rotinfer.system.text import printable
 
-_ALWAYS = {
-    "Breimann, Matt & Naylor 2021": "the τ² statistic for rotation",
-    "Naylor & Jeffries 2006": "the τ² statistic",
-    "Cranmer & Saar 2011": "convective turnover times",
-    "Foreman-Mackey et al. 2013": "emcee",
-}
+BIBLIOGRAPHY = "references.bib"
 
 
+@activity("Drawing the report")
 def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dict[str, bytes]:
     """Each figure as a PNG. With a `folder`, each is also saved there as figures/NAME.pdf."""
     pictures = {}
@@ -35,10 +32,12 @@ def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dic
     return pictures
 
 
-def html(template: str, pictures: Mapping[str, bytes], **content: Any) -> str:
+def html(template: str, pictures: Mapping[str, bytes], credits: Credits, **content: Any) -> str:
     """A page that embeds its pictures, with everything in `content` escaped."""
     encoded = {name: base64.b64encode(png).decode() for name, png in pictures.items()}
-    return templates().get_template(template).render(pictures=encoded, **content)
+    links = {name: each.url for name, each in references().items()}
+    papers = [(name, links.get(name), use) for name, use in by_paper(credits).items()]
+    return templates().get_template(template).render(pictures=encoded, papers=papers, **content)
 
 
 @cache
@@ -61,26 +60,8 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]], version: s
     return "\n".join([*lines, f"% From rotinfer {printable(version)}"]) + "\n"
 
 
-def papers(model: Mapping[str, Any], clusters: Iterable[Mapping[str, Any]]) -> dict[str, str]:
-    """Whom to credit, and for what, from the records of a model and its clusters."""
-    credit = {**_ALWAYS, GRIDS[model.get("structure", BHAC15.name)].credit: "stellar structure"}
-    if isinstance(model["torque"], str):
-        paper = LAWS[model["torque"]].credit
-        credit[paper] = (
-            f"{credit[paper]}, and the torque law" if paper in credit else "the torque law"
-        )
-    if model["torque"] == "breimann":
-        credit[LAWS["matt"].credit] = "the form of the wind torque"
-    if model["interior"] == "two-zone":
-        credit["MacGregor & Brenner 1991"] = "the two-zone interior"
-    if model["initial"] == "upper-sco":
-        credit["Rebull et al. 2018"] = "initial periods, from Upper Scorpius"
-    for cluster in clusters:
-        if cluster["route"] != "mass":
-            credit["Pecaut & Mamajek 2013"] = "colours and bolometric corrections"
-        if cluster["credit"]:
-            earlier = credit.get(cluster["credit"])
-            credit[cluster["credit"]] = (
-                f"{earlier + ',' if earlier else 'data of'} {cluster['name']}"
-            )
-    return credit
+def write(folder: Path, report: str, credits: Credits) -> Path:
+    """Write the BibTeX of the credits and then, last of all of a folder's files, the report."""
+    write_atomic(folder / BIBLIOGRAPHY, bibtex(by_paper(credits)))
+    write_atomic(folder / "report.html", report)
+    return folder / "report.html"

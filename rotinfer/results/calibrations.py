@@ -25,7 +25,7 @@ NAMED = {
     "d67a085": _DATA / "calibration-d67a085.json",
     "4c7945d": _DATA / "calibration-4c7945d.json",
 }
-#: Draws of `systematic` from a calibration of the paper's model on the bundled clusters.
+#: Draws of `systematic` from a calibration of the `paper` model on the bundled clusters.
 _PAPERS_SYSTEMATIC = _DATA / "systematic.json"
 _N_DRAWS = {"paper": 500, "full": 200}
 

@@ -30,7 +30,14 @@ from rotinfer.system.files import (
 
 SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
 CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
-_REPORT = ("report.html", "corner.png", "intervals.csv", "intervals.tex", "torque.csv")
+_REPORT = (
+    "report.html",
+    "corner.png",
+    "intervals.csv",
+    "intervals.tex",
+    "torque.csv",
+    "references.bib",
+)
 _FIGURE = re.compile(r"corner|torque|surface|systematics|traces|predictive|cluster-\d+-\w*")
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"

@@ -11,6 +11,7 @@ from rotinfer._version import __version__
 from rotinfer.results.run import Run, versions
 from rotinfer.results.verdict import misfits, poorly_explained, rounded, sampling_faults
 from rotinfer.system.files import to_json
+from rotinfer.system.text import listed
 
 FORMAT, VERSION, SUMMARY = "rotinfer-ranking", 1, "ranking.json"
 #: Two laws differ if their scores are this many standard errors apart, and at least this far:
@@ -118,10 +119,6 @@ def ties(summary: Mapping[str, Any], below: int = 0) -> list[str]:
         if later := [law for law in order[place + 1 :] if law in row["tied_with"]]:
             sentences.append(f"{row['run']} cannot be told from {listed(later, 'or')}.")
     return sentences
-
-
-def listed(names: Sequence[str], last: str = "and") -> str:
-    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
 
 
 def _unfitted(run: Run) -> list[str]:

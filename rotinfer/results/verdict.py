@@ -7,6 +7,7 @@ from typing import Any
 from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import either, option_text
 from rotinfer.stellar.constants import SUN_PERIOD
+from rotinfer.system.text import listed
 
 #: The model is said not to fit below this posterior predictive p-value.
 POOR_FIT = 0.02
@@ -58,19 +59,19 @@ def agreement(check: Mapping[str, Any]) -> str:
 
 
 def headline(summary: Mapping[str, Any]) -> str:
-    """What was fitted, and its first few parameters."""
-    names = [cluster["name"] for cluster in summary["clusters"]]
-    source = " and ".join(names) if len(names) <= 3 else f"{len(names)} clusters"
-    both = all("systematic" in entry for entry in summary["parameters"].values())
-    second = "; ±{systematic} systematic" if both else ""
-    form = "{name} = {median} (+{plus},\N{NO-BREAK SPACE}−{minus}" + second + ") {unit}"
-    values = [
-        form.format(name=name, unit=entry["unit"], **rounded(entry)).strip()
-        for name, entry in list(summary["parameters"].items())[:5]
-    ]
-    return (
-        f"The {summary['n_stars']} stars of {source} give {', '.join(values)}, with 68% intervals."
-    )
+    """One sentence on what was fitted, with its chief result."""
+    names, entries = [cluster["name"] for cluster in summary["clusters"]], summary["parameters"]
+    source = listed(names) if len(names) <= 3 else f"{len(names)} samples"
+    stars = f"the {summary['n_stars']} stars of {source}"
+    if summary["kind"] == "calibration":
+        return f"This calibration is fitted to {stars}, and to the Sun."
+    name = next((each for each in ("rossby_crit", "p") if each in entries), next(iter(entries)))
+    entry = entries[name]
+    error = math.hypot((entry["ci68"][1] - entry["ci68"][0]) / 2, entry.get("systematic", 0))
+    digits = max(1 - math.floor(math.log10(error)), 0) if 1e-8 < error < math.inf else 3
+    kind = "total" if "systematic" in entry else "statistical"
+    value = f"{entry['median']:.{digits}f} ± {error:.{digits}f} {entry['unit']}".strip()
+    return f"A fit to {stars} gives {name} = {value} ({kind} error)."
 
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -243,7 +244,7 @@ def _poor_fit(summary: Mapping[str, Any]) -> list[str]:
     failing = [each for each in fit["clusters"] if each["name"] in poor] or fit["clusters"]
     worst = max(failing, key=lambda each: each["counts_ratio"])
     sentences = [
-        f"The model does not fit {', '.join(poor)}.",
+        f"The model does not fit {listed(poor, 'or')}.",
         "In {name}, the counts of stars in cells of mass and period have a chi^2 that is "
         "{counts_ratio:.1f} times its expected value.".format(**worst),
         "The worst cell, near {mass:g} Msun and {period:.2g} d, has {observed:.0f} stars where the "
@@ -254,12 +255,14 @@ def _poor_fit(summary: Mapping[str, Any]) -> list[str]:
             "Breimann et al. (2021) found the same of this torque law: a broken power law cannot "
             "describe real stars of all masses at once."
         )
-    sentences += [
-        "The intervals are statistical only. You can quote the values as the best fit of this "
-        f"law, together with their systematic errors ({option_text('systematics', True)}).",
-        f"{either('calibrate', '`rotinfer calibrate`')} measures the torque with no power law "
-        "assumed.",
-    ]
+    sentences.append("The intervals are statistical only.")
+    if summary["kind"] == "fit":
+        sentences += [
+            "You can quote the values as the best fit of this law, together with their "
+            f"systematic errors ({option_text('systematics', True)}).",
+            f"{either('calibrate', '`rotinfer calibrate`')} measures the torque with no power law "
+            "assumed.",
+        ]
     return [" ".join(sentences)]
 
 
@@ -274,7 +277,9 @@ def _wrong_sun(summary: Mapping[str, Any]) -> list[str]:
         f"This torque spins a solar twin down to {entry['median']:.1f} d by 4570 Myr, but the Sun "
         f"turns in {SUN_PERIOD} d. Do not extend it to old stars."
     )
-    if not any(cluster["name"] == SUN for cluster in summary["clusters"]):
+    if summary["kind"] == "fit" and not any(
+        cluster["name"] == SUN for cluster in summary["clusters"]
+    ):
         message += f" To make it fit the Sun, add {either(repr(SUN), SUN)} to the list of clusters."
     return [message]
 

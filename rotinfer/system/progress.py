@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TextIO
 
+from rotinfer.system import status
+
 Report = Callable[[float], None]
 
 
 def emit(text: str, stream: TextIO) -> None:
     """Print at once. If the reader has gone, as `head` does, the work goes on in silence."""
+    if stream is sys.stdout:  # the work is done, and its result must not be drawn over
+        status.clear()
     try:
         stream.write(text)
         stream.flush()
@@ -31,7 +35,7 @@ def progress_bar(label: str, *, show: bool) -> AbstractContextManager[Report]:
         if display := _notebook_display():
             return _in_notebook(label, display)
         if sys.stderr.isatty():
-            return _in_terminal(label)
+            return status.activity(label)
         note(f"{label} ...")
     return nullcontext(lambda done: None)
 
@@ -41,16 +45,6 @@ def _notebook_display() -> Any:
     ipython = sys.modules.get("IPython")
     in_kernel = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     return sys.modules["IPython.display"].display if in_kernel else None
-
-
-@contextmanager
-def _in_terminal(label: str) -> Iterator[Report]:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done: bar.update(task, completed=done, total=1.0)
 
 
 @contextmanager

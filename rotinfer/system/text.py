@@ -89,3 +89,8 @@ def summary(
 def counted(count: int, noun: str) -> str:
     """The count with its noun, in the singular or the plural."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def listed(names: Sequence[str], last: str = "and") -> str:
+    """The names with commas between, and a word before the last."""
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rotinfer.ages.clocks.rotation import RotatingStars
 from rotinfer.ages.dating import Dating, with_metallicity
-from rotinfer.ages.gyro_age import GyroAge, spread_ages
+from rotinfer.ages.gyro_age import spread_ages
 from rotinfer.ages.prediction import predicted
 from rotinfer.ages.priors import age_prior
 from rotinfer.ages.warnings import not_independent
@@ -28,6 +28,7 @@ from rotinfer.system.histograms import centres
 from rotinfer.system.parallel import chunks, map_tasks, thread_count
 from rotinfer.system.progress import progress_bar
 from rotinfer.system.quantities import number
+from rotinfer.workflows.dated import GyroAge
 
 if TYPE_CHECKING:
     from rotinfer.workflows.posterior import Posterior
@@ -71,7 +72,8 @@ def gyro_age(
         Two columns: `period` (days), and the `probability` that such a period would be detected.
     **star : float or Quantity
         In place of `cluster`: `period` (days) and one of `mass` (solar masses), `teff` (K), or the
-        dereddened `bp_rp`, `v_ks`, `g_ks` or `b_v` (mag). Optionally `feh` and `logg` (dex), and
+        dereddened `bp_rp`, `v_ks`, `g_ks`, `b_v`, `g_rp`, `v_i` or `j_ks` (mag).
+        Optionally `feh` and `logg` (dex), and
         `g` or `ks` (mag) with `parallax` (mas). Each may have an `_err`.
 
     Returns
@@ -86,7 +88,8 @@ def gyro_age(
     """
     stars = cluster_or_star(cluster, star, "gyro_age")
     dating = dating_of(calibration, prior, rotation_only, with_outliers, survey, completeness)
-    return dating.ages([stars])[0]
+    (age,) = dating.ages([stars])
+    return GyroAge(**vars(replace(age, evidence=age.evidence | {"dating": dating})))
 
 
 def star_ages(

@@ -240,3 +240,9 @@ def test_one_row_of_a_table_is_one_star():
     expected = ri.gyro_age(period=2.5, teff=5500).median
     for row in (Table.read(path)[0], pd.read_csv(path).iloc[0]):
         assert ri.star_ages(row).age_myr.item() == pytest.approx(expected)
+
+
+def test_the_bundled_group_x_is_the_example_file(repository):
+    with pytest.warns(ri.RotinferWarning, match="7 rows repeat"):
+        bundled, file = map(ri.Cluster.load, ("group-x", repository / "examples/group_x.csv"))
+    assert bundled.stars.equals(file.stars)

@@ -1,4 +1,7 @@
 import csv
+import html
+import pickle
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -6,6 +9,7 @@ import pandas as pd
 import pytest
 
 import rotinfer as ri
+from rotinfer.report.references import references
 
 pytestmark = pytest.mark.usefixtures("quick_pilot")
 AWKWARD = r"../<script>x</script> $\frac{ & 100%_"
@@ -14,19 +18,22 @@ AWKWARD = r"../<script>x</script> $\frac{ & 100%_"
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.sources, self.text = set(), [], ""
+        self.tags, self.sources, self.links, self.text = [], [], [], ""
         self.feed(Path(path).read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name == "src"]
+        self.links += [value for name, value in attributes if name == "href"]
 
     def handle_data(self, data):
         self.text += data
 
     def check_stands_alone(self, n_pictures):
-        assert not self.tags & {"script", "link", "iframe"}
+        assert not set(self.tags) & {"script", "link", "iframe"}
         assert [source[:15] for source in self.sources] == ["data:image/png;"] * n_pictures
+        assert self.links
+        assert set(self.links) <= {each.url for each in references().values()}
 
 
 @pytest.mark.slow
@@ -82,3 +89,29 @@ def test_runs_of_different_stars_are_overlaid_but_not_ranked(cli, repository):
     assert outcome.json["ranking"] == []
     assert "different stars" in outcome.err
     assert Path("both.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_report_of_each_star_opens_with_its_figure_and_lists_every_star(cli, no_figures):
+    stars = {"id": [AWKWARD, "b"], "period": [11.5, 0.4], "mass": [0.75, 0.31]}
+    pd.DataFrame(stars).to_csv("in.csv", index=False)
+    results = cli("age in.csv --each-star --report out --json").json["results"]
+    page = Page("out/report.html")
+    assert page.tags.index("img") < page.tags.index("table")
+    assert page.tags.count("script") == 1  # ours, which sorts the table
+    table = Path("out/report.html").read_text("utf-8").split("<tbody>")[1].split("</tbody>")[0]
+    first, second = (re.findall(r"<td[^>]*>(.*?)</td>", row) for row in table.split("</tr>")[:2])
+    assert html.unescape(first[0]).endswith(AWKWARD)
+    assert (first[1:3], second[1:3]) == (["11.5", "0.75"], ["0.4", "0.31"])
+    assert first[6] == f"{results[0]['outlier_probability']:.0%}"
+    assert "fully convective" in second[7]
+
+
+def test_an_age_plots_and_reports_itself(repository):
+    age = ri.gyro_age(period=11, teff=4500)
+    assert all(axes.get_legend() or axes.figure.legends for axes in age.plot().axes[:2])
+    page = Page(pickle.loads(pickle.dumps(age)).report("star"))
+    page.check_stands_alone(1)
+    assert f"{age.median:.0f}" in page.text
+    assert pd.read_csv("star/ages.csv").age_myr[0] == pytest.approx(age.median, rel=1e-3)
+    with pytest.raises(ri.InputError, match="a fit's folder"):
+        age.report(repository / "chains/reference")

@@ -185,7 +185,7 @@ def test_a_gap_must_beat_its_error_and_not_be_tiny():
         ({"priors": {"omega": 3}}, "Unknown parameter 'omega'"),
         ({"priors": {"matt.k": 3}}, "Unknown parameter 'k'"),
         ({"priors": {"mat.p": 3}}, "Unknown law 'mat'"),
-        ({"priors": {"p": "1:3:1"}}, "Ranges are for grid"),
+        ({"priors": {"p": "1:3:1"}}, "not a range"),
         ({"priors": [3]}, "dict"),
         ({"free": "all"}, "Choose from: shape, ages"),
         ({"model": ri.Model(weighting="capped")}, "scores each star"),

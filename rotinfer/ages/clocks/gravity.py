@@ -99,7 +99,7 @@ GRAVITY = GravityClock(
     label="log g",
     inputs=("logg",),
     age_scale="MIST v2.5",
-    credit={"Dotter 2016; Choi et al. 2016": "MIST, for metallicity and log g"},
+    credit={"Dotter 2016; Choi et al. 2016; Kroupa 2001": "the age from log g"},
 )
 
 

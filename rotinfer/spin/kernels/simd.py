@@ -6,15 +6,18 @@ parts in 1e7, far below the error of the stellar models.
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from numba import config, njit, types
+from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from rotinfer.errors import warn
 from rotinfer.spin.kernels.disk_cache import keyed
 from rotinfer.system.files import scratch_folder
+from rotinfer.system.status import activity
 
 f32 = np.float32
 ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
@@ -29,7 +32,25 @@ def _find_a_cache() -> None:
         warn("Compiled code cannot be kept, so each run is slow to start. Set NUMBA_CACHE_DIR.")
 
 
+class _CompilingStatus(event.Listener):
+    """Says so on a terminal while one of rotinfer's kernels is being compiled."""
+
+    def __init__(self) -> None:
+        self._open: list[ExitStack] = []  # numba compiles on one thread at a time
+
+    def on_start(self, event: Any) -> None:
+        self._open.append(ExitStack())
+        if str(event.data["dispatcher"].py_func.__module__).startswith("rotinfer."):
+            self._open[-1].enter_context(activity("Compiling the model, which is done only once"))
+
+    def on_end(self, event: Any) -> None:
+        if self._open:
+            self._open.pop().close()
+
+
 _find_a_cache()
+event.register("numba:compile", _CompilingStatus())
+
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
 #: These decorate a piece of a kernel's inner loop, and a larger step that only kernels call.
 #: Neither is given an entry from Python, which would take as long again to compile.

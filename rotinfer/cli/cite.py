@@ -1,0 +1,47 @@
+"""`cite`: BibTeX for rotinfer, and for the papers that a result rests on."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rotinfer.cli.options import AsJson
+from rotinfer.cli.output import print_json, say
+
+_HELP = "The folder of a run or of a report, or a calibration such as bundled."
+
+
+def cite(
+    source: Annotated[Path | None, typer.Argument(metavar="RUN", help=_HELP)] = None,
+    *,
+    as_json: AsJson = False,
+) -> None:
+    """Print BibTeX for rotinfer and its method, or for all that a run used."""
+    from rotinfer.report.references import bibtex
+
+    text = _of(source) if source else bibtex()
+    if as_json:
+        print_json({"bibtex": text})
+    else:
+        say(*text.splitlines())
+
+
+def _of(source: Path) -> str:
+    from rotinfer.errors import InputError
+    from rotinfer.report import credits, page
+    from rotinfer.report.references import bibtex
+    from rotinfer.results import folder, ranking_summary
+    from rotinfer.results.calibrations import NAMED, load_calibration
+
+    if (source / ranking_summary.SUMMARY).is_file():
+        fits = sorted(source.glob(f"*/{folder.SUMMARY}"))
+        if fits:
+            used = credits.of_ranking(folder.read(each.parent).summary for each in fits)
+            return bibtex(credits.by_paper(used))
+    if (source / folder.SETTINGS).is_file():
+        return bibtex(credits.by_paper(credits.of_run(folder.read(source).summary)))
+    if (source / page.BIBLIOGRAPHY).is_file():
+        return (source / page.BIBLIOGRAPHY).read_text(encoding="utf-8", errors="replace")
+    if source.is_file() or str(source) in NAMED:
+        return bibtex(credits.by_paper(credits.of_calibration(load_calibration(source))))
+    raise InputError(f"{source} is not the folder of a run or of a report, nor a calibration.")
