@@ -13,7 +13,7 @@ import pandas as pd
 
 import rotinfer as ri
 
-#: Initial periods, clusters, spacing of the bins; the paper's best k_s, p_s and p, and its tau^2.
+#: Initial periods, clusters, spacing of the bins; the published best k_s, p_s and p, and its tau^2.
 BEST_FITS = [
     ("tophat", "pleiades", "linear", 200, -0.1, 2.4, 2749),
     ("tophat", "pleiades", "log", 200, -0.1, 2.3, 2779),
@@ -32,7 +32,7 @@ BEST_FITS = [
 ]
 FINER_FITS = [("praesepe", 150, 0.0, 2.1, 3987), ("praesepe-douglas", 125, -0.05, 2.1, 4031)]
 FINER_GRID = {"k_s": "25:300:25", "p_s": "-0.25:0.2:0.05", "p": "1.8:2.4:0.05"}
-#: Spacing and number of bins; the paper's age for Praesepe, and its tau^2.
+#: Spacing and number of bins; the published age for Praesepe, and its tau^2.
 AGES = [
     ("linear", 200, 693, 3977),
     ("log", 200, 696, 4023),
@@ -59,7 +59,7 @@ def paper_grid(initial, names, space):
 
 @cache
 def age_scan(space, bins):
-    """With the paper's Classical model, which is `matt` at the default parameters."""
+    """With their Classical model, which is `matt` at the default parameters."""
     model = binned(torque="matt", space=space, bins=bins)
     return ri.grid_search(load("praesepe"), model, {"age": "5:2000:1"})
 
@@ -69,13 +69,13 @@ def cell(values):
 
 
 def beside(grid, names, model, k_s, p_s, p, tau2):
-    """Our best cell and the paper's, and our tau^2 in the paper's cell."""
+    """Our best cell and the published one, and our tau^2 in the published cell."""
     theirs = {"k_s": k_s, "p_s": p_s, "p": p}
     there = ri.tau2(clusters(names), model, theirs)
     return {
-        "paper k_s, p_s, p": cell(theirs),
+        "published k_s, p_s, p": cell(theirs),
         "our k_s, p_s, p": cell(grid.best),
-        "paper tau2": tau2,
+        "published tau2": tau2,
         "ours there": round(there),
         "difference %": round(100 * (there / tau2 - 1), 1),
         "above our minimum": round(there - grid.best["tau2"], 1) + 0.0,
@@ -102,10 +102,10 @@ def ages():
         yield {
             "space": space,
             "bins": bins,
-            "paper age": age,
+            "published age": age,
             "our age": round(scan.best["age"]),
             "within 10 of our minimum": f"{flat.min():.0f} to {flat.max():.0f}",
-            "paper tau2": tau2,
+            "published tau2": tau2,
             "our tau2": round(scan.best["tau2"]),
         }
 
@@ -125,7 +125,7 @@ def variations():
 
 
 def draw(folder):
-    """One figure of each kind that the paper has."""
+    """One figure of each kind in Breimann et al. (2021)."""
 
     def panels(name, columns=1, rows=1):
         size = (4.8 * columns, 3.9 * rows + 1.5 * (name == "initial_periods"))
@@ -164,7 +164,7 @@ def draw(folder):
 
 if __name__ == "__main__":
     for title, rows in {
-        "Best cells of the paper's grid": best_fits,
+        "Best cells of the published grid": best_fits,
         "The finer grid (tophat, linear)": finer_fits,
         "Praesepe's age in Myr": ages,
         "Variations of the method (tophat, linear)": variations,

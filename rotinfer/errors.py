@@ -1,5 +1,6 @@
 """What rotinfer raises and warns, and how a message names an option."""
 
+import inspect
 import shlex
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -11,6 +12,9 @@ _FLAGS = {"columns": "--column", "priors": "--set", "values": "--set", "ranges":
 _FLAGS |= {"units": "--unit"}
 #: The flags of the command that is running, or None in Python.
 _command_flags: Collection[str] | None = None
+
+#: The modules that a warning is never said to come from. contextlib runs our decorators.
+_OURS = ("rotinfer", "contextlib")
 
 
 class InputError(ValueError):
@@ -38,8 +42,11 @@ class RotinferWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a RotinferWarning."""
-    warnings.warn(message, RotinferWarning, stacklevel=3)
+    """Issue a RotinferWarning, from the line of the user's code that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RotinferWarning, stacklevel=level)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

@@ -24,8 +24,7 @@ def example(repository, monkeypatch):
 
 @pytest.fixture
 def blocks(repository):
-    """A page's code blocks of one language, to be run as from the top of a clone."""
-    Path("examples").symlink_to(repository / "examples")
+    """A page's code blocks of one language. They are run in an empty folder."""
     return lambda page, kind: re.findall(
         rf"```{kind}\n(.*?)```", (repository / page).read_text("utf-8"), re.S
     )
@@ -44,10 +43,10 @@ def flags(text):
     return set(re.findall(r"--[a-z][a-z-]*", text))
 
 
-def test_the_readme_prints_what_it_shows(blocks, cli):
-    command = blocks("README.md", "sh")[0].splitlines()[0].split("&& rotinfer ")[1]
-    shown = numbers(blocks("README.md", "text")[0])
-    assert numbers(cli(command).out) == pytest.approx(shown, rel=0.01, abs=0.002)
+def test_the_readme_opens_with_the_main_job_and_prints_what_it_shows(blocks):
+    assert blocks("README.md", "sh")[0].startswith(
+        "pip install . && rotinfer fit pleiades praesepe"
+    )
     (code,) = blocks("README.md", "python")
     readme = {}
     exec(code, readme)
@@ -61,14 +60,15 @@ def test_the_sampling_example(example):
     assert found["posterior"].median["p"] == pytest.approx(2.1, abs=0.1)  # the paper has 2.0
 
 
-def test_the_tutorial_prints_what_it_shows(blocks, cli):
-    shown = blocks("docs/tutorial.md", "console")
-    assert len(shown) == 5
+@pytest.mark.parametrize(("page", "count"), [("README.md", 1), ("docs/tutorial.md", 5)])
+def test_a_page_prints_what_it_shows(blocks, cli, no_figures, page, count):
+    shown = blocks(page, "console")
+    assert len(shown) == count
     for block in shown:
         command, expected = block.split("\n", 1)
         outcome = cli("", *shlex.split(command)[2:])
         assert numbers(outcome.out) == pytest.approx(numbers(expected), rel=0.01, abs=0.002)
-        assert "group_x" not in command or "Warning" not in outcome.err  # as its text says
+        assert outcome.err.count("Warning") == outcome.err.count("7 rows repeat")  # as it says
 
 
 def test_the_manuals_torque_law(blocks):

@@ -17,7 +17,7 @@ def test_all_fourteen_best_fits(paper):
     assert len(rows) == 14
     for row in rows:
         assert 0 <= row["above our minimum"] < 30
-        assert row["ours there"] == pytest.approx(row["paper tau2"], rel=0.03)
+        assert row["ours there"] == pytest.approx(row["published tau2"], rel=0.03)
 
 
 def test_the_best_cell_of_each_single_cluster(paper):

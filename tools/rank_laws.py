@@ -22,46 +22,30 @@ CLUSTERS = ("pleiades", "praesepe")
 
 
 def real(model):
-    return described(ri.rank(CLUSTERS, model).to_dict())
-
-
-def described(summary):
-    rows = [ranking_summary.cells(row) for row in summary["ranking"]]
-    words = [
-        ranking_summary.headline(summary),
-        summary["verdict"]["text"],
-        *ranking_summary.ties(summary, 1),
-    ]
-    words += summary["verdict"]["warnings"]
-    text = textwrap.fill(" ".join(words), 100, break_on_hyphens=False)
-    return f"{markdown(ranking_summary.HEADER, rows)}\n\n{text}"
+    summary = ri.rank(CLUSTERS, model).to_dict()
+    print(*summary["verdict"]["warnings"], sep="\n")
+    cells = [ranking_summary.cells(row) for row in summary["ranking"]]
+    print("Laws that fit:", [row[0] for row in cells if row[-1] == "yes"])
+    header = ["Law", "Score, behind the best", "Factor", "Explained"]
+    rows = [[law, behind, factor.split()[-1], share] for law, _, behind, factor, share, _ in cells]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
 def recovery():
-    rows = []
+    leads, errors = [], []
     for seed, law in enumerate(LAWS):
         stars = ri.simulate(400, ri.Model(torque=law), {"age": 400}, seed=seed)
         ranking = ri.rank(ri.Cluster.load(stars, age=400), ess=200)
         table, fit = ranking.table, ranking.fits[law]
-        factor, rival = fit.samples[fit.names[0]], table.drop(law).iloc[0]
-        nearest = rival if table.index[0] == law else table.loc[law]
-        rows.append(
-            [
-                law,
-                str(table.index.get_loc(law) + 1),
-                f"{factor.median():.2f} ± {factor.std():.2f}",
-                rival.name,
-                f"{rival.behind - table.behind[law]:.1f} ± {nearest.behind_se:.1f}",
-                ", ".join(table.tied_with[law]) or "none",
-            ]
-        )
-        print(*rows[-1], table.fits[law], *ranking.warnings, sep=" | ", flush=True)
-    header = ["True law", "Place", "Factor", "Best rival", "Lead over it", "Cannot be told from"]
-    return markdown(header, rows)
-
-
-def markdown(header, rows):
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+        errors.append(abs(fit.median[fit.names[0]] - 1))
+        if table.index[0] == law:
+            leads.append(table.behind.iloc[1] / table.behind_se.iloc[1])
+        print(law, *ranking.warnings, table[["behind", "behind_se"]].head(3), sep="\n", flush=True)
+    return textwrap.fill(
+        f"The true law comes first in {len(leads)} of the {len(LAWS)} cases, by at least "
+        f"{min(leads):.1f} standard errors. Its factor is found to within {max(errors):.0%}.",
+        100,
+    )
 
 
 STUDIES = {

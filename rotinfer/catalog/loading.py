@@ -73,7 +73,8 @@ def read_groups(
         }
 
     def checked(groups: list[Fields]) -> list[Fields]:
-        for message in [] if options.vetted else [*_losses(groups), *_repeats(groups, by)]:
+        as_bundled = options.vetted and not given.keys() & {"min_period", "max_period"}
+        for message in [] if as_bundled else [*_losses(groups), *_repeats(groups, by)]:
             warn(f"{settings['name']}: {message}" if "name" in settings else message)
         return groups
 

@@ -1,12 +1,14 @@
 """What every report does: draw figures, fill a template, and write tables and citations."""
 
 import base64
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from rotinfer.plots.style import journal_style, rendered
@@ -17,6 +19,14 @@ from rotinfer.system.status import activity
 from rotinfer.system.text import printable
 
 BIBLIOGRAPHY = "references.bib"
+_SYMBOLS = {
+    r"\bchi\^2": "χ²",
+    r"\btau\^2": "τ²",
+    r" Msun\b": "&nbsp;M☉",
+    r"(?<=\d) sigma\b": "σ",
+    r" ± ": "&nbsp;±&nbsp;",
+    r"`([^`]+)`|(?<![\w-])(--[a-z-]+)": r"<code>\1\2</code>",
+}
 
 
 @activity("Drawing the report")
@@ -42,7 +52,7 @@ def html(template: str, pictures: Mapping[str, bytes], credits: Credits, **conte
 
 @cache
 def templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rotinfer.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -50,6 +60,16 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["typeset"] = _typeset
+    return environment
+
+
+def _typeset(message: str) -> Markup:
+    """A message that was written for a terminal, with its symbols and commands set properly."""
+    text = str(escape(printable(message)))
+    for pattern, symbol in _SYMBOLS.items():
+        text = re.sub(pattern, symbol, text)
+    return Markup(text)
 
 
 def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]], version: str) -> str:

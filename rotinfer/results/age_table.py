@@ -158,7 +158,8 @@ class AgeTable:
 
         def who(message: str) -> str:
             rows = table[[message in part for part in table.warnings]]
-            many = f"{len(rows)} of {len(table)}" if len(rows) > _NAMED_UP_TO else ""
+            noun = "stars" if self.stars else "groups"
+            many = f"{len(rows)} of {len(table)} {noun}" if len(rows) > _NAMED_UP_TO else ""
             groups = f" in {', '.join(rows.cluster.unique())}" if self.stars[1:] else ""
             return (many or ", ".join(rows.name)) + groups
 

@@ -246,3 +246,9 @@ def test_the_bundled_group_x_is_the_example_file(repository):
     with pytest.warns(ri.RotinferWarning, match="7 rows repeat"):
         bundled, file = map(ri.Cluster.load, ("group-x", repository / "examples/group_x.csv"))
     assert bundled.stars.equals(file.stars)
+
+
+def test_a_period_limit_that_cuts_much_of_a_bundled_cluster_is_a_warning():
+    with pytest.warns(ri.RotinferWarning, match=r"period above 12 d \(221") as caught:
+        ri.Cluster.load("praesepe", max_period=12)
+    assert caught[0].filename == __file__
