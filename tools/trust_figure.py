@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 import rotinfer as ri
 from rotinfer.calibration.period_table import LOG_AGES
@@ -25,6 +27,7 @@ from rotinfer.stellar.masses import isochrone
 from rotinfer.stellar.metallicity import at_metallicity, true_mass
 
 AGES, MASSES, FEH = np.geomspace(3, 13_000, 34), np.arange(0.15, 1.31, 0.05), (-0.4, 0.0, 0.3)
+HATCH = "0.6"
 
 
 def errors(feh):
@@ -41,7 +44,7 @@ def errors(feh):
 
 
 def draw():
-    figure = Figure((style.PAGE, 3.1), layout="constrained")
+    figure = Figure((style.PAGE, 3.4), layout="constrained")
     norm = BoundaryNorm([0.1, 0.15, 0.2, 0.3, 0.5, 1.0], 256, extend="both")
     clusters = calibrators()
     for ax, feh in zip(figure.subplots(1, 3, sharey=True), FEH, strict=True):
@@ -49,16 +52,22 @@ def draw():
         for cluster in clusters if feh == 0 else []:
             span = cluster.stars.mass.quantile([0.05, 0.95])
             ax.plot([cluster.age] * 2, span, color=style.RED, linewidth=0.9)
-        title = "Solar; clusters in red" if feh == 0 else f"[Fe/H] = {feh:+}, from models"
+        title = "[Fe/H] = 0" if feh == 0 else f"[Fe/H] = {feh:+}, from models"
         ax.set(xscale="log", xlabel=style.AGE, title=title, xlim=AGES[[0, -1]], ylim=(0.125, 1.35))
         ax.set_facecolor("0.85")
         ax.set_xticks([10, 100, 1000, 10_000], ["10", "100", "1000", "$10^4$"])
         table = period_table(bundled_calibration())
         far = table.uncalibrated.T > 0.01
         shown = 10**LOG_AGES, true_mass(table.masses, feh), far
-        ax.contourf(*shown, [0.5, 1.5], colors="none", hatches=["///"])
+        ax.contourf(*shown, [0.5, 1.5], colors="none", hatches=["///"]).set(edgecolor=HATCH, lw=0)
     figure.axes[0].set_ylabel(style.MASS)
     figure.colorbar(mesh, ax=figure.axes, label="Error of one star's age [dex]", format="%g")
+    keys = [
+        Line2D([], [], color=style.RED, label="a calibrating cluster"),
+        Patch(fill=False, edgecolor=HATCH, hatch="///", label="beyond the calibrators"),
+        Patch(color="0.85", label="beyond the stellar models"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return figure
 
 

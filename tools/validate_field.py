@@ -93,10 +93,12 @@ def velocities(kepler):
 
 def gyrochrones(kepler):
     figure, (ax,) = style.panels(1, 1, 4.0)
-    ax.plot(kepler.teff, kepler.period, ".", color="0.6", markersize=1.5, mew=0)
+    ax.plot(
+        kepler.teff, kepler.period, ".", color="0.6", markersize=1.5, mew=0, label="Kepler stars"
+    )
     evolution.draw_gyrochrones(ax, ri.gyrochrones(), "teff")
     ax.set(xlim=(6600, 2900))
-    figure.legend(loc="outside right center")
+    figure.legend(loc="outside right center", markerscale=4)
     return figure
 
 

@@ -22,7 +22,7 @@ class DefaultPrior:
     """Uniform in ln(age + 100 Myr). So it is log-uniform, but few stars are very young."""
 
     def __str__(self) -> str:
-        return f"loguniform({MIN_AGE:g}, {OLDEST_AGE:g}), flat below {_FLAT_BELOW:g}"
+        return f"uniform in ln(age + {_FLAT_BELOW:g} Myr), from {MIN_AGE:g} to {OLDEST_AGE:g}"
 
     def cdf(self, age: Any) -> np.ndarray:
         first, last = np.log(np.array([MIN_AGE, OLDEST_AGE]) + _FLAT_BELOW)

@@ -22,8 +22,8 @@ _DISCORDANT = (0.75, 0.25)
 MESSAGES = {
     "upper_limit": "The data allow any younger age, so the age is only an upper limit.",
     "lower_limit": "The data allow any older age, so the age is only a lower limit.",
-    "prior_dominated": "The data allow both the youngest and the oldest ages, so the posterior is "
-    "mostly the prior.",
+    "prior_dominated": "The data allow both the youngest and the oldest ages of the prior, so "
+    "it is mostly the prior that sets this age.",
     "multimodal": "The posterior has several modes, which one interval does not describe.",
     "older_than_calibrators": "The age is past that of the oldest calibrators of this mass, so it "
     "is an extrapolation.",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer._version import __version__
-from rotinfer.catalog.bundled import bundled_name, mentions
+from rotinfer.catalog.bundled import SUN, bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.likelihood.presets import Preset, preset_of
 from rotinfer.spin.parameters import Values
@@ -67,7 +67,7 @@ def calibrators_among(calibrators: Iterable[Calibrator], cluster: Cluster) -> li
     labels = (cluster.name, *(cluster.origin.groups if cluster.origin else ()))
 
     def is_among(calibrator: Calibrator) -> bool:
-        name = calibrator.name.removesuffix("-douglas")
+        name = calibrator.name.removesuffix("-douglas").replace("the Sun", SUN)
         bundled = bundled_name(name)
         return (
             name in names

@@ -74,7 +74,7 @@ def _usable_estimators(
     if not usable and (far := list(filter(photometry.needs_distance, estimators))):
         raise InputError(
             f"A mass from the magnitude {columns.candidates(far[0].name)[0]} needs a "
-            f"distance. Give {option_text('distance_modulus')}, or a parallax column."
+            f"distance. Give {option_text('distance_modulus')}, or a parallax."
         )
     if not usable:
         # A magnitude alone is offered only if there is a distance to go with it.

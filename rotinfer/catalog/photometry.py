@@ -107,9 +107,9 @@ class Photometry:
             values[values <= 0] = np.nan
         if estimator.name == "teff" and (values < 100).any() and not (values >= 100).any():
             raise InputError(
-                f"{first.name} stays below 100, so it is not in kelvin. For a logarithm, give "
-                f"{option_text('units', 'log(K)', key='teff')}. For a point as the thousands "
-                f"separator, give {option_text('units', 'kK', key='teff')}."
+                f"{first.name} is below 100, too low for kelvin. For a logarithm, give "
+                f"{option_text('units', 'log(K)', key='teff')}. For thousands of kelvin, "
+                f"give {option_text('units', 'kK', key='teff')}."
             )
         return Observable(estimator.name, values, errors, limits, estimator)
 

@@ -10,6 +10,7 @@ from rotinfer.catalog.options import plain_number
 from rotinfer.columns.roles import PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
 from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
+from rotinfer.system.text import listed
 
 #: A table's implausible values in these roles are ignored. For one star they are an error.
 _CHECKED = (*PROPERTIES, "av")
@@ -24,7 +25,10 @@ def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
         # The colour gives the mass.
         estimators = [role for role in estimators if role not in magnitudes]
     needs_period = options.get("needs_periods", True)
-    if (needs_period and "period" not in values) or len(estimators) != 1:
+    if estimators[1:]:
+        given = listed([option_text(role) for role in estimators])
+        raise InputError(f"Give only one of {given}, because each of them sets the star's mass.")
+    if (needs_period and "period" not in values) or not estimators:
         period = "its period, and " if needs_period else ""
         raise InputError(
             f"One star needs {period}one of its mass, teff, magnitude "

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from rotinfer.results.age_table import AgeTable
 
 PRINTED_ROWS = 50
+DEFAULT_PRIOR_NOTE = (
+    "The default prior is meant for cluster members. For a field star, add --field."
+)
 AgeSettings = Annotated[
     list[str] | None,
     option("age=PRIOR", "The prior on the age in Myr, such as 'age=uniform(1,2000)'.", "--set"),
@@ -58,7 +61,9 @@ def age(
     ] = False,
     with_outliers: Annotated[
         bool,
-        option(None, "Include the case that a star is an outlier in its age.", "--with-outliers"),
+        option(
+            None, "Allow in a star's age for the chance that it is an outlier.", "--with-outliers"
+        ),
     ] = False,
     survey: Survey = None,
     completeness: Completeness = None,
@@ -124,9 +129,9 @@ def age(
     for message in results.warnings():
         complain("Warning", message)
     if prior is None and (each_star or values):
-        complain(
-            "Note", "The default prior is meant for cluster members. For a field star, add --field."
-        )
+        complain("Note", DEFAULT_PRIOR_NOTE)
+    if not by and any("discordant" in each.warning_codes for each in ages):
+        complain("Note", "To date each star by itself, add --each-star.")
 
 
 def age_prior_text(settings: list[str] | None, field: bool) -> str | None:
@@ -185,8 +190,10 @@ def _print(results: "AgeTable") -> None:
         say(f"... and {len(results.table) - len(rows)} more. --out FILE writes them all.")
     if parts := results.parts(PRINTED_ROWS):
         say("")
-        print_table(["name", "part", "age/Myr", "68%"], parts)
+        print_table(["name", "estimate", "age/Myr", "68%"], parts)
     say("", f"Age prior: {results.prior} Myr.")
+    if any(row[2][0] in "<>" for row in rows):
+        say("An age with < or > is a one-sided 95% limit.")
     if results.clocks:
         say(f"Age scale: {results.age_scale}.")
     say_version(calibration=results.calibration)

@@ -53,7 +53,9 @@ def inspect(
     }
     if as_json:
         return print_json(result)
-    origin = "as given" if cluster.route == "mass" else f"from {cluster.route} at {age:g} Myr"
+    origin = (
+        "as given" if cluster.route == "mass" else f"from {cluster.route}, assuming {age:g} Myr"
+    )
     say(
         how_read([cluster], cluster.name),
         f"Periods: {periods.min():.3g} to {periods.max():.3g} d, median {periods.median():.4g}",
@@ -64,7 +66,7 @@ def inspect(
     print_table(["role", "column", "why"], [(c.role, c.column, c.why) for c in choices if c.taken])
     if passed := [(c.column, c.role, c.why) for c in choices if not c.taken]:
         say("")
-        print_table(["passed over", "as", "why"], passed)
+        print_table(["unused column", "role", "why"], passed)
     if cluster.dropped:
         say("")
         print_table(

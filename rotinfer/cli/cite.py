@@ -44,4 +44,10 @@ def _of(source: Path) -> str:
         return (source / page.BIBLIOGRAPHY).read_text(encoding="utf-8", errors="replace")
     if source.is_file() or str(source) in NAMED:
         return bibtex(credits.by_paper(credits.of_calibration(load_calibration(source))))
-    raise InputError(f"{source} is not the folder of a run or of a report, nor a calibration.")
+    if not source.exists():
+        raise InputError(f"{source} does not exist. Give the folder of a run or of a report.")
+    inside = sorted(source.glob(f"*/{folder.SETTINGS}"))
+    guess = f" Did you mean {inside[0].parent}?" if inside else ""
+    raise InputError(
+        f"{source} is not the folder of a run or of a report, nor a calibration.{guess}"
+    )

@@ -170,7 +170,8 @@ def simulate(
     if as_json:
         print_json(stamp | {"n_stars": stars, "seed": seed, "parameters": truth, "out": str(out)})
         return
-    note(f"Simulated {stars} stars at {listed(truth)}")
+    source = f"{truth['age']:g} Myr, from the calibration." if calibration else listed(truth)
+    note(f"Simulated {stars} stars at {source}")
     if not out:
         emit(csv(table.assign(version=__version__)), sys.stdout)
 

@@ -5,7 +5,13 @@ from dataclasses import asdict
 from typing import Annotated
 
 import rotinfer as ri
-from rotinfer.cli.age import AgeSettings, Field, age_prior_text, read_calibration
+from rotinfer.cli.age import (
+    DEFAULT_PRIOR_NOTE,
+    AgeSettings,
+    Field,
+    age_prior_text,
+    read_calibration,
+)
 from rotinfer.cli.options import AsJson, CalibrationPath, Seed, ages_in, option
 from rotinfer.cli.output import complain, print_json, print_table, say, say_version
 from rotinfer.cli.star_options import StarOptions
@@ -33,7 +39,7 @@ def gyrochrones(
     write_outputs(out, table, record, lambda: ri.plots.evolution.gyrochrones(table))
     if as_json:
         return print_json(record)
-    medians = table.pivot_table("period_median", "mass", "age_myr")[7::8]
+    medians = table.pivot_table("period_median", "mass", "age_myr")[4::8]
     rows = ([f"{mass:.2f}", *map(_cell, row)] for mass, row in medians.iterrows())
     say("Median periods in days. --out FILE writes every mass, with colours and intervals.")
     print_table(["mass", *(f"{age:g} Myr" for age in medians)], rows)
@@ -46,7 +52,7 @@ def history(
     settings: AgeSettings = None,
     field: Field = False,
     feh: Feh = None,
-    feh_err: Annotated[float | None, option("DEX", "Its error.")] = None,
+    feh_err: Annotated[float | None, option("DEX", "The error of that [Fe/H].")] = None,
     calibration: CalibrationPath = None,
     seed: Seed = 0,
     out: Out = None,
@@ -84,6 +90,8 @@ def history(
         say_version(calibration=used)
     for message in record["warnings"]:
         complain("Warning", message)
+    if prior is None:
+        complain("Note", DEFAULT_PRIOR_NOTE)
 
 
 def _interval(row: dict[str, float], name: str) -> list[str]:

@@ -118,8 +118,7 @@ def calibrate(
     """Make your own calibration for ages, from stars of known age and the Sun.
 
     With no cluster named, this uses the bundled ones. For stars with their own ages, give --column
-    age=NAME, and for wide binaries --by COLUMN. The default model here is full, and the default
-    interior is two-zone.
+    age=NAME, and for wide binaries --by COLUMN. The default interior here is two-zone.
     """
     from rotinfer.calibration.priors import calibration_target
     from rotinfer.catalog.bundled import calibration_clusters
@@ -237,17 +236,21 @@ def _print_result(summary: dict[str, Any], folder: Path) -> None:
     ]
     print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
-    checked = "test of the Gaussian approximation" if "approximation" in summary else "cross-check"
+    checked = (
+        "test of the Gaussian approximation"
+        if "approximation" in summary
+        else "cross-check on a grid"
+    )
     check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(
         "",
         f"{state} after {summary['sampling']['n_steps']} steps. The {checked} {check}.",
     )
     if "explained" in fit:
-        each = ", ".join(f"{c['explained']:.0%} of {c['name']}" for c in fit["clusters"])
+        each = ", ".join(f"{c['explained']:.0%} in {c['name']}" for c in fit["clusters"])
         say(
-            f"The model explains {each}.",
-            f"The chi^2 of the star counts is {fit['counts_ratio']:.2f} times its expected value.",
+            f"Stars that are not outliers: {each}.",
+            f"Over all the stars, chi^2 is {fit['counts_ratio']:.2f} times its expected value.",
         )
     say(summary["verdict"]["text"], f"Report: {folder / 'report.html'}")
     say_version(summary["versions"]["rotinfer"])

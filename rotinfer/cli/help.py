@@ -101,6 +101,8 @@ class Command(TyperCommand):
             if isinstance(parameter, TyperArgument):
                 sections["Arguments"].append((parameter.metavar, parameter.help))
             elif record := parameter.get_help_record(ctx):
+                if name == "calibrate":
+                    record = record[0], record[1].replace("[default: paper]", "[default: full]")
                 sections[topics.get(parameter.name, "Options")].append(record)
         if sections["The model"]:
             sections["Parameters for --set"] = [

@@ -33,8 +33,8 @@ CalibrationPath = Annotated[
     Path | None,
     option(
         "DIR",
-        "Use the calibration in this folder, or one that is included: bundled, "
-        "or an earlier release's, d67a085 or 4c7945d.",
+        "A calibration's folder, or bundled. The calibrations of earlier releases are called "
+        "d67a085 and 4c7945d.",
     ),
 ]
 By = Annotated[
@@ -69,9 +69,9 @@ class CatalogueOptions:
         list[str] | None,
         option(
             "ROLE=NAME",
-            "Repeatable. The name or number of the column for a role: period, mass, teff, ks, g, "
-            "bp_rp, parallax, av, feh, logg, membership, id and others, or an error such as "
-            "period_err.",
+            "Repeatable. Which column, by name or number, holds a quantity, as in period=Prot. "
+            "ROLE is period, mass, teff, ks, g, bp_rp, parallax, av, feh, logg, membership, id "
+            "or another, or an error such as period_err.",
         ),
     ] = None
     unit: Annotated[
@@ -157,8 +157,8 @@ class ModelOptions:
         str | None,
         option(
             "paper|full",
-            "paper is the model of Breimann et al. (2021), and is the default unless stated above. "
-            "full adds a core, binaries and more, and fits real clusters better.",
+            "paper is the model of Breimann et al. (2021). full adds core-envelope coupling, "
+            "binaries and more, and fits real clusters better.  [default: paper]",
         ),
     ] = None
     torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"

@@ -48,7 +48,7 @@ def listed(values: Mapping[str, Any]) -> str:
     kept = without_knots(values)
     shown = [f"{name} = {value:g}" for name, value in kept.items() if abs(value) < 1e300]
     if hidden := len(values) - len(kept):
-        shown.append(f"and {hidden} knots of curves, which --json lists")
+        shown.append(f"and {hidden} values of fitted curves, which --json lists")
     return ", ".join(shown)
 
 

@@ -67,7 +67,7 @@ ROLES = {
         weak_words=("per", "p", "rotation"),
         described=r"(.*\b(rotation(al)?|spin) (\w+ )?)?period\b",
         ucd=r"time\.period",
-        help="One star's period, in place of CLUSTER.",
+        help="The star's rotation period.",
     ),
     "mass": Role(
         "solMass",

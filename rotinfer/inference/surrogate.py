@@ -95,7 +95,7 @@ def _axes(target: Target) -> list[np.ndarray]:
 
 
 def _build(target: Target, executor: Executor | None, progress: bool) -> dict[str, np.ndarray]:
-    with progress_bar("Building the track library", show=progress) as report, one_blas_thread():
+    with progress_bar("Computing spin tracks", show=progress) as report, one_blas_thread():
         draws = explore(target)
         report(0.6)
         libraries = _best_libraries(target, draws, executor)

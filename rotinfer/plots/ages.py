@@ -86,12 +86,21 @@ def overview(ages: Sequence[GyroAge] | pd.DataFrame) -> Figure:
     if not isinstance(ages, pd.DataFrame):
         age_posterior(*ages, ax=ax)
         return figure
-    if len(ages) <= _MAX_ERROR_BARS:
+    is_limit = ages.limit.isin(["upper", "lower"])
+    measured, many = ages[~is_limit], len(ages) > _MAX_ERROR_BARS
+    if not many:
         look = {"color": style.BLUE, "linewidth": 0.6, "label": "68% interval"}
-        ax.vlines(ages.mass, ages.ci68_low, ages.ci68_high, **look)  # type: ignore[arg-type]
-    diagrams.draw_stars(ax, ages.mass.to_numpy(), ages.age_myr.to_numpy())
-    odd = ages[ages.outlier_probability > 0.5]
-    _ring(ax, odd.mass, odd.age_myr, "likely outlier")
+        ax.vlines(measured.mass, measured.ci68_low, measured.ci68_high, **look)  # type: ignore[arg-type]
+    diagrams.draw_stars(ax, measured.mass.to_numpy(), measured.age_myr.to_numpy())
+    for kind, rows in ages[is_limit].groupby("limit"):
+        marks: dict[str, Any] = {
+            "ms": 2 if many else 4,
+            "label": f"95% {kind} limit",
+            "rasterized": many,
+        }
+        ax.plot(rows.mass, rows.limit_myr, "v" if kind == "upper" else "^", c=style.GREY, **marks)
+    odd = ages.outlier_probability > 0.5
+    _ring(ax, ages.mass[odd], ages.limit_myr.where(is_limit, ages.age_myr)[odd], "likely outlier")
     keys = diagrams.key(stars="median age", density=False) + ax.get_legend_handles_labels()[0]
     figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
     ax.set(xlabel=style.MASS, ylabel=style.AGE, yscale="log")
@@ -187,7 +196,8 @@ def prediction(predicted: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     style.plain_log_ticks(
         ax.yaxis, (1, 3) if np.ptp(np.log10(ax.get_ylim())) > 1.5 else (1, 2, 3, 5, 7)
     )
-    ax.legend()
+    observed = diagrams.key(density=False) if stars.period.notna().any() else []
+    ax.legend(handles=[*observed, *ax.get_legend_handles_labels()[0]])
     return ax
 
 

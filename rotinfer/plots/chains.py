@@ -52,7 +52,7 @@ def corner(run: Run, figure: Figure) -> Figure:
             color=style.RED,
             marker="*",
             linewidth=1,
-            label="mode" if "approximation" in run.summary else "grid optimum",
+            label="mode" if "approximation" in run.summary else "best fit",
         ),
     ]
     figure.legend(handles=keys, loc="upper right", frameon=False)

@@ -58,7 +58,7 @@ def cluster_fit(run: Run, index: int) -> Figure:
     for m, p in np.argwhere(abs(sigma) > NOTABLE_SIGMA):
         size = MASS_EDGES[m + 1] - MASS_EDGES[m], edges[p + 1] - edges[p]
         right.add_patch(Rectangle((MASS_EDGES[m], edges[p]), *size, fill=False, linewidth=0.7))
-        colour = "white" if abs(sigma[m, p]) > 0.7 * _RESIDUAL_RANGE else "black"
+        colour = "white" if abs(sigma[m, p]) > 0.6 * _RESIDUAL_RANGE else "black"
         centre = MASS_EDGES[m] + size[0] / 2, np.sqrt(edges[p] * edges[p + 1])
         excess = f"{observed[m, p] - expected[m, p]:+.0f}".replace("-", "−")
         right.text(*centre, excess, color=colour, fontsize=5.5, ha="center", va="center_baseline")

@@ -207,5 +207,5 @@ def draw_density(
     ax.fill_between(nodes, 1e-3, limit, color=style.GREEN, alpha=0.5, linewidth=0)
     period_axes(ax, scale, grid).set_ylim(periods[0] if scale == "log" else 0, periods[-1])
     if scale == "log":
-        ax.text(0.98, 0.015, "break-up", transform=ax.transAxes, ha="right", fontsize="small")
+        ax.text(0.98, 0.03, "break-up", transform=ax.transAxes, ha="right", fontsize="small")
     return mesh

@@ -21,7 +21,7 @@ _PANELS = {
 def draw_gyrochrones(ax: Axes, table: pd.DataFrame, against: str) -> None:
     """The median of each age in a result of `gyrochrones`, against one of its columns."""
     by_age = list(table.groupby("age_myr"))
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(by_age)))
+    colours = matplotlib.colormaps["turbo"](np.linspace(0.03, 0.97, len(by_age)))
     for (age, rows), colour in zip(by_age, colours, strict=True):
         ax.plot(rows[against], rows.period_median, color=colour, label=f"{myr(age)} Myr")
         if len(by_age) <= _MOST_BANDS:
@@ -29,7 +29,7 @@ def draw_gyrochrones(ax: Axes, table: pd.DataFrame, against: str) -> None:
             ax.fill_between(rows[against], *ends, color=colour, alpha=0.2, linewidth=0)
     label = style.MASS if against == "mass" else r"$T_\mathrm{eff}$ [K]"
     ax.set(xlabel=label, ylabel=style.PERIOD, yscale="log")
-    ax.xaxis.set_inverted(True)
+    ax.xaxis.set_inverted(against == "teff")
     style.plain_log_ticks(ax.yaxis)
 
 

@@ -64,7 +64,7 @@ def parameter_label(name: str, unit: str = "") -> str:
     if name in _KNOWN and _KNOWN[name].symbol:
         return _KNOWN[name].symbol + (f" [{_KNOWN[name].unit}]" if _KNOWN[name].unit else "")
     if name.startswith("age_"):
-        return f"{literal(name[4:].replace('_', ' ')[:16])} [Myr]"
+        return f"Age [Myr] of\n{literal(name[4:].replace('_', ' ')[:16])}"
     return literal(f"{name} [{unit}]" if unit else name)
 
 

@@ -103,5 +103,5 @@ def _credits(results: AgeTable) -> credits.Credits:
 def _verdict(warnings: list[str]) -> dict[str, object]:
     if warnings:
         return {"level": "caution", "text": "Use with care.", "warnings": warnings}
-    clear = "The calibration covers such stars, and no warning applies."
+    clear = "The calibration covers such stars, and this age has no warning."
     return {"level": "good", "text": clear, "warnings": []}

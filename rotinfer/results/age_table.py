@@ -1,6 +1,5 @@
 """The ages that one command found, with what they came from."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +13,7 @@ from rotinfer.ages.gyro_age import CONTAMINATION, INTERVALS, GyroAge, age_scale,
 from rotinfer.ages.posteriors import myr
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.system.text import counted
 
 _NAMED_UP_TO = 5
 
@@ -129,32 +129,26 @@ class AgeTable:
         """For each clock and mode: the row's name, which it is, its age and its 68% interval."""
         rows: list[list[Any]] = []
         for row in self.table[:n_rows].to_dict("records"):
-            for clock in self.clocks:
-                part = _nested(row, f"{clock}_")
-                if part["median"] > 0:
-                    rows.append(
-                        [
-                            row["name"],
-                            f"from {CLOCKS[clock].label} alone",
-                            part["median"],
-                            part["ci68"],
-                        ]
-                    )
+            each = {clock: _nested(row, f"{clock}_") for clock in self.clocks}
+            each = {clock: part for clock, part in each.items() if part["median"] > 0}
+            for clock, part in each.items() if each.keys() != {"rotation"} else ():
+                label = f"from {CLOCKS[clock].label} alone"
+                rows.append([row["name"], label, part["median"], part["ci68"]])
             for mode in row["modes"]:
-                rows.append(
-                    [row["name"], f"mode with {mode.probability:.0%}", mode.median, mode.ci68]
-                )
+                label = f"mode ({mode.probability:.0%} probable)"
+                rows.append([row["name"], label, mode.median, mode.ci68])
         return [
             [name, part, myr(age), f"{myr(low)} to {myr(high)}"]
             for name, part, age, (low, high) in rows
         ]
 
     def warnings(self) -> list[str]:
-        """Each warning once, with the rows that it concerns."""
+        """Each warning once, with its code and the rows that it concerns."""
         table = self.table
-        counts = Counter(message for part in table.warnings for message in part)
+        distinct = dict.fromkeys(zip(table.warnings, table.warning_codes, strict=True))
+        codes = {text: code for row in distinct for text, code in zip(*row, strict=True)}
         if len(table) == 1:
-            return list(counts)
+            return [f"{message} [{code}]" for message, code in codes.items()]
 
         def who(message: str) -> str:
             rows = table[[message in part for part in table.warnings]]
@@ -163,7 +157,7 @@ class AgeTable:
             groups = f" in {', '.join(rows.cluster.unique())}" if self.stars[1:] else ""
             return (many or ", ".join(rows.name)) + groups
 
-        return [f"{who(message)}: {message}" for message in counts]
+        return [f"{who(message)}: {message} [{code}]" for message, code in codes.items()]
 
     def posteriors(self) -> pd.DataFrame:
         """A row for each age of the grid, for each of the things that were dated."""
@@ -176,11 +170,12 @@ class AgeTable:
             (age,) = self.ages
             many = f"The {age.n_stars} stars of {age.name} are"
             return f"{many if age.n_stars > 1 else 'The star is'} {age}."
-        if (ages := self.table.age_myr.dropna()).empty:
+        if self.table.unexplained.all():
             return "The model explains none of these stars."
-        low, high = np.quantile(ages, [0, 1] if self.ages else [0.16, 0.84])
-        who = "The {} groups" if self.ages else "Two thirds of the {} stars"
-        return f"{who.format(len(ages))} have ages from {myr(low)} to {myr(high)} Myr."
+        what = counted(len(self.table), "group" if self.ages else "star")
+        unused = sum(sum(cluster.dropped.values()) for cluster in self.clusters)
+        rest = f", with {counted(unused, 'row')} left out" if unused else ""
+        return f"These are the separate ages of {what}{rest}."
 
 
 def _percent(share: float) -> str:

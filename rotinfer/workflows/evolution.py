@@ -13,7 +13,7 @@ from rotinfer.catalog.single_star import one_star
 from rotinfer.errors import InputError, warn
 from rotinfer.spin.parameters import Parameter
 from rotinfer.stellar.bands import COLOURS
-from rotinfer.stellar.masses import isochrone
+from rotinfer.stellar.masses import MIN_PHOTOMETRIC_MASS, isochrone
 from rotinfer.stellar.metallicity import at_metallicity, true_mass
 from rotinfer.system.quantities import numbers
 from rotinfer.system.randomness import random_generator
@@ -42,7 +42,7 @@ def gyrochrones(
     -------
     pandas.DataFrame
         A row for each age and each mass that is still on the main sequence: `age_myr`, `mass`
-        (solar masses), `teff` (K), the dereddened colours `bp_rp`, `v_ks`, `g_ks` and `b_v`, and
+        (solar masses), `teff` (K), dereddened colours such as `bp_rp` and `b_v`, and
         then `period_median`, `period_ci68_low` and so on (days), as from `predict`.
 
     Examples
@@ -54,7 +54,9 @@ def gyrochrones(
     used, feh = resolve(calibration), plain_number(feh, "dex", "feh")
     grid, parts = at_metallicity(used.grid, feh), []
     for age in _checked_ages(ages, *used.model.age_range):
-        equivalent = grid.masses(_MASS_STEP, margin=_MASS_STEP).round(6)
+        equivalent = np.arange(
+            MIN_PHOTOMETRIC_MASS, grid.max_mass - _MASS_STEP / 2, _MASS_STEP
+        ).round(6)
         masses = true_mass(equivalent, feh).round(6)
         alive = (grid.last_age(equivalent) >= age) & (masses <= grid.max_mass)
         table = pd.DataFrame({"age_myr": age, "mass": masses[alive]})

@@ -238,7 +238,7 @@ def _sampled(target: Target, job: Job, folder: Path | None) -> Run:
     run = summarise(job, *draw_chain(target, job, folder))
     if run.summary["converged"] and run.summary["cross_check"]["library"]["agrees"] is False:
         if job.progress:
-            note("The track library proved too coarse, so every track will be integrated.")
+            note("Interpolating the spin tracks proved too coarse, so each will be integrated.")
         run = summarise(job, *draw_chain(target, replace(job, library=False)))
     return _with_systematics(run, target, job)
 

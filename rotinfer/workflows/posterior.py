@@ -137,7 +137,7 @@ class Posterior:
         ]
         notes = self.warnings
         if knots:
-            notes.append(f"summary() also has {knots} knots of curves.")
+            notes.append(f"summary() also has {knots} values of fitted curves.")
         state = "" if self.converged else ", NOT CONVERGED"
         return text.summary(
             f"Posterior from {summary['n_stars']} stars{state}.",

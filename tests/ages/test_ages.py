@@ -222,3 +222,19 @@ def test_the_command_dates_each_cluster_of_a_file(cli):
     assert medians == pytest.approx(list(pd.read_csv("stars.csv").age_myr))
     assert len(medians) == 80
     assert Path("stars.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sun_is_no_independent_test(cli):
+    assert "[not_independent]" in cli("age sun").err
+
+
+def test_two_sources_of_one_stars_mass_are_refused_by_name(cli):
+    assert "only one of --teff and --bp-rp" in cli("age --period 9 --teff 4500 --bp-rp 1.4").err
+
+
+def test_a_limit_is_drawn_as_one():
+    ages = ri.star_ages({"period": [1, 11], "teff": [5500, 4500]})
+    (limit,) = [
+        line for line in ri.plots.ages.overview(ages).axes[0].lines if line.get_marker() == "v"
+    ]
+    assert limit.get_ydata() == [ages.limit_myr[0]]

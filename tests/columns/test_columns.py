@@ -47,7 +47,7 @@ def test_a_missing_period_is_counted(blank):
 
 def test_thousands_in_a_temperature_are_read_or_refused():
     assert list(load("Prot;Teff\n3,5;5 200\n４;4 800\n").stars.teff) == [5200, 4800]
-    with pytest.raises(ri.InputError, match="thousands separator"):
+    with pytest.raises(ri.InputError, match="thousands of kelvin"):
         load("Prot;Teff\n3,5;5.200\n")
 
 

@@ -95,7 +95,7 @@ ISOCHRONE = IsochroneClock(
     name="light",
     label="isochrone",
     inputs=("g", "ks"),
-    age_scale="BHAC15 with measured temperatures, on the lithium scale of the bundled clusters",
+    age_scale="Baraffe et al. (2015), with Teff tied to clusters of lithium-depletion age",
     credit={"Pecaut & Mamajek 2013": "colours and bolometric corrections"},
 )
 
