@@ -39,7 +39,8 @@ def trial(seed):
     alarms = {
         "not converged": not summary["converged"],
         "grids do not agree": not summary["cross_check"]["grid"]["agrees"],
-        "library too coarse": not summary["cross_check"]["library"]["agrees"],
+        "no library": not surrogate.libraries,
+        "library too coarse": summary["cross_check"]["library"]["agrees"] is False,
         "few stars explained": "explains only" in said,
         "model does not fit": bool(misfits(summary)),
         "prior alone": "prior alone" in said,
