@@ -19,7 +19,9 @@ def test_the_bundled_calibration_is_at_true_ages():
     assert len(calibration.field_stars) == 3
 
 
-@pytest.mark.parametrize("calibration", ["bundled", "d67a085"])
+@pytest.mark.parametrize(
+    "calibration", ["bundled", pytest.param("d67a085", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("age", [665, 4570])
 def test_a_calibrated_track_runs_through_the_predicted_periods(calibration, age):
     period = ri.track(1, 4, age, calibration=calibration).period_days.item()

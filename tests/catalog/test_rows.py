@@ -149,7 +149,7 @@ def test_one_star_with_its_photometry(cli):
             0.1,
         )
     for more in ({"b_v": 0.8}, {"mass": 0.9}):
-        with pytest.raises(ri.InputError, match="One star needs"):
+        with pytest.raises(ri.InputError, match="Give only one of"):
             one_star(star | more)
     with pytest.warns(ri.RotinferWarning, match="g is not used"):
         one_star({"period": 9, "teff": 5000, "g": 10})

@@ -43,7 +43,7 @@ import rotinfer as ri
         ("age --period 11", "mass, teff"),
         ("age --period -3 --teff 5000", "no period"),
         ("age --period 3 --teff 9000", "above 1.35"),
-        ("age --period 3 --teff 5000 --mass 1", "one of its"),
+        ("age --period 3 --teff 5000 --mass 1", "only one of"),
         ("age --period 3 --mass 1 --teff-err 50", "without --teff"),
         ("age ngc752 --out ages.docx", "its suffix must be one of"),
         ("age ngc752 --set age=500", "needs a prior"),

@@ -31,7 +31,9 @@ def test_they_and_tables_name_the_calibration(cli, command):
     assert set(pd.read_csv("a.csv").calibration_checksum) == {checksum}
 
 
-@pytest.mark.parametrize(("name", "age"), [("4c7945d", 630), ("d67a085", 473)])
+@pytest.mark.parametrize(
+    ("name", "age"), [("4c7945d", 630), pytest.param("d67a085", 473, marks=pytest.mark.slow)]
+)
 def test_an_earlier_calibration_is_there_by_name(cli, name, age):
     result = cli("age --period 11 --teff 4500 --json --calibration", name).json
     assert result["calibration"] == name

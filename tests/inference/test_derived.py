@@ -37,6 +37,7 @@ def test_the_suns_period_is_that_of_a_track():
     assert at(ri.Model())["sun_period"] == pytest.approx(track, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_fit_warns_of_the_wrong_sun_unless_the_sun_is_fitted(simulated, quick_pilot):
     free = ri.fit(simulated, priors=HELD)
     assert free.to_dict()["derived"]["sun_period"]["median"] == pytest.approx(30, rel=0.1)

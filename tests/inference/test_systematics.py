@@ -40,6 +40,7 @@ def wright_law(star, k_s, p_s, p):
     return 6.3e30 * size * min(k_s * rossby**p_s, rossby**-p) * star.omega / 2.6e-6
 
 
+@pytest.mark.slow
 def test_each_part_is_how_far_a_refit_moves():
     model = ri.Model(torque="matt", interior="two-zone")
     coupling = {"coupling_time": 20, "coupling_slope": 6}
