@@ -124,7 +124,10 @@ def _coverage(columns: Columns, estimator: Estimator) -> int:
 
 
 def _pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: float) -> None:
-    """Pass over a mass or a temperature with an unusual name, if the colours contradict it."""
+    """Pass over a mass or a temperature with an unusual name, if the colours contradict it.
+
+    A last resort, such as `Teff_model`, cannot take the place of a column that it contradicts.
+    """
     columns, checks = photometry.columns, photometry.columns.checks
 
     def masses(name: str, values: np.ndarray) -> np.ndarray:
@@ -151,6 +154,9 @@ def _pass_over_contradicted(photometry: Photometry, grid: StellarGrid, age: floa
                 continue
             if claim.weight < USUAL:
                 columns.overrule(role, claim.name, f"it disagrees with {other}")
+                if columns.weight("teff") <= LAST_RESORT < claim.weight:
+                    for name in columns.candidates("teff"):
+                        columns.overrule("teff", name, f"it disagrees with {claim.name}")
             elif np.isfinite(claimed).sum() >= _FEWEST:
                 columns.note(f"The masses in {claim.name} disagree with those from {other}.")
 

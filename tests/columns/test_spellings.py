@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.table import Column, Table
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import rotinfer as ri
@@ -118,6 +118,14 @@ def test_another_quantity_changes_no_mass_or_membership(name):
     )
 
 
+@pytest.mark.parametrize("mass", [{"Mass": OTHER, "pl_orbper": P / 3}, {"mass_flame": OTHER}])
+def test_a_doubtful_mass_yields_to_a_measured_temperature_but_not_to_a_models(mass):
+    table = {"Prot": P} | mass
+    np.testing.assert_allclose(stars(table | {"teff_spec": T}).mass, stars(CLEAN).mass)
+    with pytest.raises(ri.InputError, match=r"disagrees with Teff_model.*Teff_model \(it disagr"):
+        stars(table | {"Teff_model": T})
+
+
 @settings(max_examples=80)
 @given(
     st.sampled_from(["Prot", "Period", "P", "Prot_TESS"]),
@@ -131,6 +139,8 @@ def test_another_quantity_changes_no_mass_or_membership(name):
     st.integers(0, 2**31),
 )
 def test_decoys_in_any_order_leave_the_stars_or_stop(period, estimator, decoys, qualifiers, seed):
+    # Among planets, a bare Mass rightly yields to a temperature that contradicts it.
+    assume(estimator[0] != "Mass" or "Teff_xyz" not in decoys)
     rng, frame = np.random.default_rng(seed), pd.DataFrame({period: P, estimator[0]: estimator[1]})
     expected = stars(frame).iloc[:, 1:6]
     for name in decoys:
@@ -142,7 +152,7 @@ def test_decoys_in_any_order_leave_the_stars_or_stop(period, estimator, decoys, 
         read = stars(frame[rng.permutation(frame.columns)]).iloc[:, 1:6]
     except ri.InputError as error:
         assert "columns={" in str(error)
-        assert decoys
+        assert decoys or "pl_orbperlim" in qualifiers  # beside which a bare Mass may be a planet's
     else:
         assert "rot" in period or not set(decoys) & set(PLANETS)
         pd.testing.assert_frame_equal(read, expected)
