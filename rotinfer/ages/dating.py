@@ -9,7 +9,7 @@ import pandas as pd
 from rotinfer.ages import warnings
 from rotinfer.ages.clocks.clock import spread_sample
 from rotinfer.ages.clocks.gravity import subgiant_probability
-from rotinfer.ages.gyro_age import GyroAge, gyro_ages, table_of
+from rotinfer.ages.gyro_age import GyroAge, adopted_masses, gyro_ages, table_of
 from rotinfer.ages.inference import Inference
 from rotinfer.ages.posteriors import AgePosteriors
 from rotinfer.ages.prediction import clock_percentiles
@@ -20,7 +20,6 @@ from rotinfer.errors import InputError, option_text
 from rotinfer.likelihood.selection import Selection
 from rotinfer.likelihood.surveys import Survey
 from rotinfer.stellar.colour_magnitude import too_faint
-from rotinfer.stellar.metallicity import true_mass
 from rotinfer.stellar.temperatures import column
 from rotinfer.system.parallel import chunks
 
@@ -65,9 +64,8 @@ class Dating:
         cluster = with_metallicity(cluster, self.calibration)
         stars = cluster.stars.reset_index(drop=True)
         posteriors, caveats = self._dated(replace(cluster, stars=stars), 1)
-        masses = true_mass(posteriors.masses[:, 0], column(stars, "feh"))
         table = stars[["id", "period"]].assign(
-            mass=stars.mass if cluster.route == "mass" else masses
+            mass=adopted_masses(cluster, posteriors.masses[:, 0])
         )
         table = table.join(table_of(posteriors, caveats))
         if "logg" in stars and self._uses_table:
@@ -91,7 +89,7 @@ class Dating:
             each + warnings.not_independent(self.calibration, cluster)
             for each, cluster in zip(caveats, batch, strict=True)
         ]
-        return gyro_ages(posteriors, caveats, batch, self.calibration, str(self.prior))
+        return gyro_ages(posteriors, caveats, batch, self.calibration, self.prior)
 
     def _dated(
         self, cluster: Cluster, size: int

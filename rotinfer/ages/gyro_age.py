@@ -9,11 +9,14 @@ import pandas as pd
 
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.posteriors import AgePosteriors, Mode, myr
+from rotinfer.ages.priors import AgePrior, sets_the_interval
 from rotinfer.ages.warnings import Caveat
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
+from rotinfer.stellar.metallicity import true_mass
+from rotinfer.stellar.temperatures import column
 from rotinfer.system.histograms import QUANTILE_LEVELS, centres, quantiles
 from rotinfer.system.quantities import whole_number
 from rotinfer.system.text import summary
@@ -78,7 +81,7 @@ class GyroAge:
     version, calibration, calibration_checksum : str
         The version of rotinfer that found the age, and the name and checksum of its calibration.
     evidence : dict
-        The stars, the calibration, and the age of its tracks at the median, for the report.
+        What the report needs: the stars, their masses and the calibration, among others.
 
     Examples
     --------
@@ -133,6 +136,7 @@ class GyroAge:
                 *(" to ".join(map(myr, own[level])) for level in ("ci68", "ci95")),
             )
             for name, own in self.clocks.items()
+            if name not in self.evidence.get("weak_clocks", ())
         ]
         errors = f"{self.statistical_dex:.3f} dex statistical, {self.systematic_dex:.3f} systematic"
         about = [] if self.unexplained or self.limit else [f"Errors: {errors}."]
@@ -202,9 +206,9 @@ class GyroAge:
         if self.contamination:
             unrelated = [self.contamination["median"], *self.contamination["ci68"]]
         clocks = {
-            f"{name}_{column}": value
+            f"{name}_{heading}": value
             for name, own in self.clocks.items()
-            for column, value in zip(
+            for heading, value in zip(
                 ["age_myr", *INTERVALS], (own["median"], *own["ci68"], *own["ci95"]), strict=True
             )
         }
@@ -270,12 +274,19 @@ def spread_ages(cluster: Cluster, table: pd.DataFrame) -> pd.DataFrame:
     return cluster.spread(table, {name: fill[name] for name in fill if name in table})
 
 
+def adopted_masses(cluster: Cluster, solar_equivalent: np.ndarray) -> np.ndarray:
+    """The masses that the stars were given, or else those that were found with their ages."""
+    if cluster.route == "mass":
+        return cluster.stars.mass.to_numpy()
+    return true_mass(solar_equivalent, column(cluster.stars, "feh"))
+
+
 def gyro_ages(
     posteriors: AgePosteriors,
     caveats: list[tuple[Caveat, ...]],
     clusters: Sequence[Cluster],
     calibration: Calibration,
-    prior: str,
+    prior: AgePrior,
 ) -> list[GyroAge]:
     """The result for each row of the posteriors, which is that of one of the clusters."""
     ages, widths, results = 10 ** centres(posteriors.edges), np.diff(posteriors.edges), []
@@ -296,6 +307,7 @@ def gyro_ages(
             of_group["contamination"] = {"median": median, "ci68": (low, high)}
             of_group["members"] = pd.DataFrame({"id": ids, "outlier_probability": outliers})
         outlier = row["outlier_probability"]
+        alone = {name: _intervals(row, f"{name}_") for name in clocks}
         results.append(
             GyroAge(
                 name=cluster.name,
@@ -308,15 +320,17 @@ def gyro_ages(
                 independent="not_independent" not in row["warning_codes"],
                 warnings=list(row["warnings"]),
                 warning_codes=list(row["warning_codes"]),
-                prior=prior,
+                prior=str(prior),
                 posterior=pd.DataFrame(columns | {name: p / widths for name, p in clocks.items()}),
                 unexplained=row["unexplained"],
                 modes=row["modes"],
-                clocks={name: _intervals(row, f"{name}_") for name in clocks},
+                clocks=alone,
                 age_scale=age_scale(clocks),
                 outlier_probability=None if np.isnan(outlier) else outlier,
                 evidence={
                     "cluster": cluster,
+                    "masses": adopted_masses(cluster, posteriors.masses[index]),
+                    "weak_clocks": [n for n in alone if sets_the_interval(prior, alone[n]["ci68"])],
                     "calibration": calibration,
                     "rotation_age": on_tracks[index],
                 },
@@ -328,7 +342,7 @@ def gyro_ages(
 
 
 def _intervals(row: dict[str, Any], prefix: str) -> dict[str, Any]:
-    median, *ends = (row[prefix + column] for column in ("age_myr", *INTERVALS))
+    median, *ends = (row[prefix + name] for name in ("age_myr", *INTERVALS))
     return {"median": median, "ci68": tuple(ends[:2]), "ci95": tuple(ends[2:])}
 
 

@@ -49,6 +49,16 @@ class Inference:
     @one_blas_thread()
     def posteriors(self, stars: pd.DataFrame, estimator: str, size: int) -> AgePosteriors:
         """A row for each run of `size` stars. `estimator` is the column that gives their masses."""
+        result = self._within_selection(stars, estimator, size)
+        if size > 1 or self.selection == self.selection.unlimited():
+            return result
+        # The share of outliers among stars of one period does not depend on which other periods
+        # could be seen. Within the limits, old ages would count in full though few such stars do.
+        among_all = replace(self, selection=self.selection.unlimited())
+        outliers = among_all._within_selection(stars, estimator, size).outlier_probability
+        return replace(result, outlier_probability=outliers)
+
+    def _within_selection(self, stars: pd.DataFrame, estimator: str, size: int) -> AgePosteriors:
         edges, prior = cells(self.prior, _N_CELLS)
         others = {} if self.rotation_only else clocks.other_clocks(stars, centres(edges), size)
         estimators = clocks.mass_estimators(stars, estimator, others, size)

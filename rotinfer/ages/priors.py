@@ -1,5 +1,6 @@
 """The prior on a true age."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,3 +60,8 @@ def cells(prior: AgePrior, count: int) -> tuple[np.ndarray, np.ndarray]:
     first, last = prior.quantile([1e-7, 1 - 1e-7])
     edges = np.log10(np.geomspace(first, last, count + 1))
     return edges, np.diff(prior.cdf(10**edges))
+
+
+def sets_the_interval(prior: AgePrior, ci68: Sequence[float]) -> bool:
+    """Whether a 68% interval contains most of the prior too, and so says little beyond it."""
+    return bool(np.ptp(prior.cdf(np.array(ci68))) > 0.5)

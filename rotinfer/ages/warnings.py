@@ -31,10 +31,10 @@ MESSAGES = {
     "it is an extrapolation.",
     "clocks_disagree": "The ages from rotation and from {clock} disagree, so do not trust the "
     "joint age. The usual causes are unresolved or tidal binaries, and wrong periods.",
-    "fully_convective": f"Fully convective stars (below {CONVECTIVE_MASS} Msun) set this age. They "
-    "spin fast for some Gyr and then slow down abruptly, so they are poor clocks.",
-    "kraft_break": f"Stars near or above the Kraft break (over {KRAFT_MASS} Msun) set this age. "
-    "They barely brake, and are poor clocks.",
+    "fully_convective": f"Stars below {CONVECTIVE_MASS} Msun are fully convective. They spin fast "
+    "for some Gyr and then slow down abruptly, so their periods give poor ages.",
+    "kraft_break": f"Stars near or above the Kraft break (over {KRAFT_MASS} Msun, at solar "
+    "metallicity) barely brake, so their periods give poor ages.",
     "likely_outlier": "Most stars like this one are outliers, whose spin does not tell their age: "
     "tidally locked binaries, blends, or stars with a wrong period. If you know that the star is "
     "single and its period is right, the age stands.",

@@ -82,15 +82,15 @@ class Reading:
         dropped = {why: int(n) for why, n in zip(self._reasons, counts, strict=True) if why and n}
         if not counts[0]:
             listed = "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
-            used = ", ".join(
-                f"{role}={name}" for role, name in columns.used.items() if role not in TEXT_ROLES
-            )
+            used = {role: name for role, name in columns.used.items() if role not in TEXT_ROLES}
+            read_as = ", read as " + ", ".join(map("=".join, used.items()))
+            is_plain = all(role == name for role, name in used.items())
             among = (
                 f"among its {len(codes)} rows ({listed})"
                 if codes[1:].size
                 else f"({self._reasons[codes[0]]})"
             )
-            raise InputError(f"No usable star {among}, read as {used}.")
+            raise InputError(f"No usable star {among}{'' if is_plain else read_as}.")
 
         kept = self._place[rows][codes == 0]
         stars = {"id": pd.Series(ids[codes == 0], dtype=object)}

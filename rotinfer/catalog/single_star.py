@@ -28,12 +28,11 @@ def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     if estimators[1:]:
         given = listed([option_text(role) for role in estimators])
         raise InputError(f"Give only one of {given}, because each of them sets the star's mass.")
-    if (needs_period and "period" not in values) or not estimators:
-        period = "its period, and " if needs_period else ""
-        raise InputError(
-            f"One star needs {period}one of its mass, teff, magnitude "
-            "or colour. A magnitude may come with a teff or a colour."
-        )
+    if needs_period and "period" not in values:
+        raise InputError(f"The star has no rotation period. Give it with {option_text('period')}.")
+    if not estimators:
+        usual = listed([option_text(role) for role in ("teff", "mass", "bp_rp")], "or")
+        raise InputError(f"Nothing gives the star's mass. Add {usual}, or another colour.")
     extra_magnitudes = [role for role in magnitudes if role not in estimators]
     named = {role: role for role in values if measured_by(role) not in extra_magnitudes}
     options |= {"name": "star", "columns": named}

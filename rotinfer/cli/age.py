@@ -61,9 +61,7 @@ def age(
     ] = False,
     with_outliers: Annotated[
         bool,
-        option(
-            None, "Allow in a star's age for the chance that it is an outlier.", "--with-outliers"
-        ),
+        option(None, "Widen a star's age interval, in case it is an outlier.", "--with-outliers"),
     ] = False,
     survey: Survey = None,
     completeness: Completeness = None,
@@ -191,7 +189,7 @@ def _print(results: "AgeTable") -> None:
     if parts := results.parts(PRINTED_ROWS):
         say("")
         print_table(["name", "estimate", "age/Myr", "68%"], parts)
-    say("", f"Age prior: {results.prior} Myr.")
+    say("", *results.about_the_stars(), f"Age prior: {results.prior} Myr.")
     if any(row[2][0] in "<>" for row in rows):
         say("An age with < or > is a one-sided 95% limit.")
     if results.clocks:

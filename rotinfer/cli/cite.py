@@ -33,6 +33,8 @@ def _of(source: Path) -> str:
     from rotinfer.results import folder, ranking_summary
     from rotinfer.results.calibrations import NAMED, load_calibration
 
+    if source.name == "report.html" and source.is_file():
+        source = source.parent
     if (source / ranking_summary.SUMMARY).is_file():
         fits = sorted(source.glob(f"*/{folder.SUMMARY}"))
         if fits:
@@ -42,10 +44,10 @@ def _of(source: Path) -> str:
         return bibtex(credits.by_paper(credits.of_run(folder.read(source).summary)))
     if (source / page.BIBLIOGRAPHY).is_file():
         return (source / page.BIBLIOGRAPHY).read_text(encoding="utf-8", errors="replace")
-    if source.is_file() or str(source) in NAMED:
+    if (source.is_file() and source.suffix == ".json") or str(source) in NAMED:
         return bibtex(credits.by_paper(credits.of_calibration(load_calibration(source))))
     if not source.exists():
-        raise InputError(f"{source} does not exist. Give the folder of a run or of a report.")
+        raise InputError(f"There is no folder {source}. Give that of a run or of a report.")
     inside = sorted(source.glob(f"*/{folder.SETTINGS}"))
     guess = f" Did you mean {inside[0].parent}?" if inside else ""
     raise InputError(

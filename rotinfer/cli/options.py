@@ -33,8 +33,8 @@ CalibrationPath = Annotated[
     Path | None,
     option(
         "DIR",
-        "A calibration's folder, or bundled. The calibrations of earlier releases are called "
-        "d67a085 and 4c7945d.",
+        "A folder that holds a calibration, or the name of one that comes with rotinfer: bundled "
+        "is the current one.",
     ),
 ]
 By = Annotated[
@@ -180,7 +180,7 @@ class ModelOptions:
     ] = None
     initial_age: Annotated[float | None, option("MYR", "The age of the initial periods.")] = None
     initial_column: Annotated[
-        list[str] | None, option("ROLE=NAME", "--column, for --initial FILE alone.")
+        list[str] | None, option("ROLE=NAME", "Like --column, for the file of --initial.")
     ] = None
     bandwidth: Annotated[
         float, option("DEX", "How much the periods of --initial FILE are smoothed.")

@@ -1,6 +1,6 @@
 """Which periods a survey could detect, and how its outliers are spread among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,10 @@ class Selection:
     @property
     def limits(self) -> tuple[float, float]:
         return self.shortest, self.longest
+
+    def unlimited(self) -> Self:
+        """The same survey, if it could detect every period."""
+        return replace(self, shortest=0.0, longest=MAX_PERIOD, completeness=None)
 
     def contains(self, periods: np.ndarray) -> np.ndarray:
         return (periods > self.shortest) & (periods <= self.longest)

@@ -37,7 +37,8 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     *ages : GyroAge
-        One or more. One by itself is drawn with the posterior from each of its clocks.
+        One or more. One by itself is drawn with the posterior from each of its clocks,
+        unless that is little more than the prior.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -61,7 +62,8 @@ def age_posterior(*ages: GyroAge, ax: Axes | None = None) -> Axes:
         for interval in (age.ci68, age.ci95):
             inside = np.geomspace(*interval, 200)
             ax.fill_between(inside, np.interp(inside, x, y), color=colour, alpha=0.2, linewidth=0)
-        shown = [] if ages[1:] else list(age.clocks)
+        weak = age.evidence.get("weak_clocks", ())
+        shown = [] if ages[1:] else [clock for clock in age.clocks if clock not in weak]
         for clock in shown:
             ax.plot(x, age.posterior[clock], linewidth=1.1, **_CLOCK_LINES[clock])
         spans = np.array([age.ci95, *(age.clocks[clock]["ci68"] for clock in shown)])

@@ -35,6 +35,8 @@ def write_report(results: AgeTable, folder: Path) -> Path:
     write_atomic(folder / "ages.tex", latex(results))
     if results.ages:
         write_table(folder / "posterior.csv", results.posteriors())
+    if len(results.members):
+        write_table(folder / "outlier_probabilities.csv", results.members)
     return page.write(folder, html(results, folder), _credits(results))
 
 
@@ -65,7 +67,9 @@ def html(results: AgeTable, folder: Path | None = None) -> str:
         page.draw(makers, folder),
         _credits(results),
         headline=results.headline(),
-        verdict=_verdict(results.warnings()),
+        verdict=_verdict(results),
+        about_the_stars=results.about_the_stars() if results.members.empty else [],
+        outliers=results.likely_outliers[:_MAX_ROWS].to_dict("records"),
         rows=results.worded(_MAX_ROWS),
         stars=table[:_MAX_ROWS].to_dict("records") if results.stars else [],
         n_rows=len(table),
@@ -100,8 +104,11 @@ def _credits(results: AgeTable) -> credits.Credits:
     return credits.of_calibration(results.calibration) + used
 
 
-def _verdict(warnings: list[str]) -> dict[str, object]:
-    if warnings:
+def _verdict(results: AgeTable) -> dict[str, object]:
+    if warnings := results.warnings():
         return {"level": "caution", "text": "Use with care.", "warnings": warnings}
-    clear = "The calibration covers such stars, and this age has no warning."
+    clear = "None of the checks on the age gives a warning."
+    if len(results.ages) == 1:
+        low, high = results.ages[0].ci95
+        clear += f" Its 95% interval spans a factor of {float(f'{high / low:.2g}'):g}."
     return {"level": "good", "text": clear, "warnings": []}

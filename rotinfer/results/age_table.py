@@ -1,5 +1,6 @@
 """The ages that one command found, with what they came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,9 +12,10 @@ from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.dating import Dating
 from rotinfer.ages.gyro_age import CONTAMINATION, INTERVALS, GyroAge, age_scale, spread_ages
 from rotinfer.ages.posteriors import myr
+from rotinfer.ages.priors import sets_the_interval
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.system.text import counted
+from rotinfer.system.text import counted, listed
 
 _NAMED_UP_TO = 5
 
@@ -127,20 +129,58 @@ class AgeTable:
 
     def parts(self, n_rows: int | None = None) -> list[list[str]]:
         """For each clock and mode: the row's name, which it is, its age and its 68% interval."""
-        rows: list[list[Any]] = []
+        rows = []
         for row in self.table[:n_rows].to_dict("records"):
             each = {clock: _nested(row, f"{clock}_") for clock in self.clocks}
             each = {clock: part for clock, part in each.items() if part["median"] > 0}
             for clock, part in each.items() if each.keys() != {"rotation"} else ():
-                label = f"from {CLOCKS[clock].label} alone"
-                rows.append([row["name"], label, part["median"], part["ci68"]])
+                is_weak = sets_the_interval(self.dating.prior, part["ci68"])
+                cells = (
+                    ["poorly constrained", "-"]
+                    if is_weak
+                    else _age_cells(part["median"], part["ci68"])
+                )
+                rows.append([row["name"], f"from {CLOCKS[clock].label} alone", *cells])
             for mode in row["modes"]:
                 label = f"mode ({mode.probability:.0%} probable)"
-                rows.append([row["name"], label, mode.median, mode.ci68])
-        return [
-            [name, part, myr(age), f"{myr(low)} to {myr(high)}"]
-            for name, part, age, (low, high) in rows
+                rows.append([row["name"], label, *_age_cells(mode.median, mode.ci68)])
+        return rows
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """Each star of each group, with its probability of being an outlier or unrelated."""
+        frames = [
+            age.members.assign(
+                group=age.name,
+                period=age.evidence["cluster"].stars.period.to_numpy(),
+                mass=age.evidence["masses"],
+            )
+            for age in self.ages
+            if age.members is not None
         ]
+        names = ["group", "id", "period", "mass", "outlier_probability"]
+        return (
+            pd.concat(frames, ignore_index=True)[names] if frames else pd.DataFrame([], [], names)
+        )
+
+    @property
+    def likely_outliers(self) -> pd.DataFrame:
+        """The `members` that probably do not follow their group's age, the likeliest first."""
+        likely = self.members[self.members.outlier_probability > 0.5]
+        return likely.sort_values("outlier_probability", ascending=False, kind="stable")
+
+    def about_the_stars(self) -> list[str]:
+        """If one thing was dated, a sentence on a star's mass, or on a group's outliers."""
+        if len(self.ages) != 1:
+            return []
+        if self.ages[0].n_stars == 1:
+            return [
+                f"The star's mass is taken to be {self.ages[0].evidence['masses'][0]:.2f} Msun."
+            ]
+        ids = self.likely_outliers.id.astype(str).tolist()
+        if len(ids) > _NAMED_UP_TO + 1:
+            ids[_NAMED_UP_TO:] = [f"{len(ids) - _NAMED_UP_TO} more"]
+        return [f"Likely outliers or unrelated stars: {listed(ids)}."] if ids else []
 
     def warnings(self) -> list[str]:
         """Each warning once, with its code and the rows that it concerns."""
@@ -176,6 +216,10 @@ class AgeTable:
         unused = sum(sum(cluster.dropped.values()) for cluster in self.clusters)
         rest = f", with {counted(unused, 'row')} left out" if unused else ""
         return f"These are the separate ages of {what}{rest}."
+
+
+def _age_cells(median: float, ci68: Sequence[float]) -> list[str]:
+    return [myr(median), " to ".join(map(myr, ci68))]
 
 
 def _percent(share: float) -> str:

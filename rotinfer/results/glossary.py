@@ -2,10 +2,10 @@
 
 _MEANINGS = {
     "k_s": "The strength of the wind's torque on fast rotators, whose activity is saturated.",
-    "p_s": "The power of the Rossby number in that saturated torque. At 0 it is in proportion to "
-    "the spin rate.",
-    "p": "How steeply the torque falls with Rossby number in slow rotators. At 2 their periods "
-    "grow as the square root of age.",
+    "p_s": "The power of the Rossby number in that saturated torque. If it is 0, that torque is "
+    "proportional to the spin rate.",
+    "p": "How steeply the torque falls with Rossby number in slow rotators. If it is 2, their "
+    "periods grow as the square root of age.",
     "k": "The strength of the torque, where 1 is that of the published law.",
     "wind": "A factor on the whole torque.",
     "rossby_crit": "The Rossby number, over the Sun's, at which the wind stops braking the star.",

@@ -71,7 +71,8 @@ def headline(summary: Mapping[str, Any]) -> str:
     digits = max(1 - math.floor(math.log10(error)), 0) if 1e-8 < error < math.inf else 3
     kind = "total" if "systematic" in entry else "statistical"
     value = f"{entry['median']:.{digits}f} ± {error:.{digits}f} {entry['unit']}".strip()
-    return f"A fit to {stars} gives {name} = {value} ({kind} error)."
+    what = "a braking exponent of " if name == "p" else ""
+    return f"A fit to {stars} gives {what}{name} = {value} ({kind} error)."
 
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def test_the_prior_is_used_and_stated():
         ({"period": 1, "teff": 5500}, "upper limit", "upper"),
         ({"period": 45, "teff": 5500}, "lower limit", "lower"),
         ({"period": 42, "teff": 4500}, "oldest calibrator", "lower"),
-        ({"period": 2, "mass": 0.2}, "Fully convective", "upper"),
+        ({"period": 2, "mass": 0.2}, "are fully convective", "upper"),
         ({"period": 3, "teff": 6500}, "Kraft break", None),
         ({"period": 11, "teff": 4500, "feh": -0.6}, "no calibrator tests", None),
         ({"period": 11, "teff": 4500, "feh": -2}, "outside the models", None),

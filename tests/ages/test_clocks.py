@@ -109,6 +109,18 @@ def test_log_g_marks_a_subgiant_and_dates_each_star_that_has_it(cli):
     assert "from log g alone" in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("period", "logg", "is_weak"), [(25, 4.44, True), (35, 3.9, False)])
+def test_a_clock_that_repeats_the_prior_is_not_shown_as_an_age(cli, period, logg, is_weak):
+    star = {"period": period, "teff": 5772, "logg": logg, "logg-err": 0.05}
+    printed = cli("age --field " + " ".join(f"--{k} {v}" for k, v in star.items())).out
+    (row,) = (line for line in printed.splitlines() if "from log g alone" in line)
+    assert ("poorly constrained" in row) == is_weak
+    age = ri.gyro_age(period=period, teff=5772, logg=logg, logg_err=0.05, prior="field")
+    drawn = [line.get_label() for line in ri.plots.age_posterior(age).lines]
+    assert ("log g" not in drawn) == is_weak
+    assert "logg" in age.clocks
+
+
 def test_metallicity_changes_the_mass_from_a_temperature():
     stars = pd.DataFrame({"period": 12, "teff": 5500, "feh": [-0.3, 0, 0.3]})
     assert np.diff(ri.star_ages(stars).mass) == pytest.approx([0.08, 0.08], abs=0.03)

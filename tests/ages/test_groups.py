@@ -147,3 +147,19 @@ def test_every_stars_likelihood_and_posterior_are_written(cli):
 def test_the_manual_explains_every_warning_code(repository):
     manual = (repository / "docs/trust.md").read_text("utf-8")
     assert [code for code in MESSAGES if f"`{code}`" not in manual] == []
+
+
+def test_a_groups_interlopers_are_named(cli, no_figures):
+    members = {"period": [6.8, 7.1, 7.6, 8.1, 8.4, 9, 9.3, 9.6], "teff": range(5900, 5100, -100)}
+    rows = pd.DataFrame(members).assign(name=list("abcdefgh"))
+    rows.loc[8] = 31, 5450, "stranger"
+    rows.to_csv("group.csv", index=False)
+    assert "unrelated stars: stranger." in cli("age group.csv --report out").out
+    assert "<td>stranger</td><td>31</td>" in Path("out/report.html").read_text("utf-8")
+    written = pd.read_csv("out/outlier_probabilities.csv")
+    assert (written.outlier_probability > 0.5).tolist() == [False] * 8 + [True]
+
+
+def test_one_star_is_told_its_mass(cli):
+    mass = ri.star_ages({"period": [11], "teff": [4500]}).mass[0]
+    assert f"mass is taken to be {mass:.2f} Msun" in cli("age --period 11 --teff 4500").out

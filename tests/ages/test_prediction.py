@@ -74,7 +74,7 @@ def test_the_command_writes_a_table_and_a_plot(cli):
         ("predict --teff 4500", "--age"),
         ("predict --teff 4500 --age 20000", "between 1 and 13500"),
         ("predict --age 600", "Give either"),
-        ("predict --period 3 --age 600", "mass, teff"),
+        ("predict --period 3 --age 600", "Add --teff, --mass or --bp-rp"),
     ],
 )
 def test_bad_input_names_its_cause(cli, command, cause):

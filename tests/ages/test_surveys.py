@@ -51,6 +51,17 @@ def test_a_sharp_completeness_is_a_limit_in_period():
     )
 
 
+@pytest.mark.parametrize("prior", [None, "field"])
+def test_detection_limits_do_not_make_an_ordinary_star_an_outlier(prior):
+    star = {"period": [6.45], "teff": [5640]}  # HD 63433, on the slow sequence
+    expected = ri.gyro_age(star, prior=prior).outlier_probability
+    limited = ri.gyro_age(ri.Cluster.load(star, max_period=12), prior=prior)
+    fading = ri.star_ages(star, prior=prior, completeness=FADING)
+    assert expected < 0.2
+    assert limited.outlier_probability == pytest.approx(expected, abs=1e-3)
+    assert fading.outlier_probability[0] == pytest.approx(expected, abs=1e-3)
+
+
 def test_predict_reads_a_completeness_from_a_file(cli):
     Path("seen.csv").write_text("period,probability\n4,1\n9,0\n", encoding="utf-8")
     words = "predict --age 300 --teff 5000 --json"

@@ -40,7 +40,7 @@ import rotinfer as ri
         ("track --mass 1 --initial-period 2 --at soon", "--at"),
         ("simulate --stars 0", "number of stars"),
         ("age", "Give either"),
-        ("age --period 11", "mass, teff"),
+        ("age --period 11", "Add --teff, --mass or --bp-rp"),
         ("age --period -3 --teff 5000", "no period"),
         ("age --period 3 --teff 9000", "above 1.35"),
         ("age --period 3 --teff 5000 --mass 1", "only one of"),

@@ -52,6 +52,8 @@ def test_cite_gives_what_a_run_used(cli, repository, run, used, unused):
 def test_an_age_cites_its_stars_and_its_calibrators(cli, no_figures):
     cli("age group-x --report out")
     cited = set(keys(cli("cite out").out))
+    assert cli("cite out/report.html").out == cli("cite out").out
+    assert "not the folder of a run" in cli("cite out/ages.csv").err
     calibration = set(keys(cli("cite bundled").out))
     assert cited - calibration >= {"Messina2022"}
     assert calibration <= cited
