@@ -16,6 +16,7 @@ from rotinfer.results.glossary import SYSTEMATIC_PARTS, meaning
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
+from rotinfer.spin.parameters import without_knots
 from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
@@ -62,6 +63,7 @@ def write_report(run: Run, folder: Path) -> Path:
         headline=headline(summary),
         numbers=numbers,
         results=results,
+        folded=[name for name in results if name not in without_knots(results)],
         meanings={name: meaning(name) for name in results},
         parts={part: SYSTEMATIC_PARTS[part] for part in parts},
         mixing=mixing,

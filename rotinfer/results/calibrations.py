@@ -78,7 +78,7 @@ def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
             dict(draws) | {"systematic": np.resize(sizes, len(draws)), "drift": 0.0}
         )
         warn(
-            f"{name} is a plain fit, so the size of the cluster-level error is borrowed from the "
+            f"{name} is a plain fit, so the systematic error in age is borrowed from the "
             "bundled clusters and may be too small. A calibration measures it."
         )
     field = [FieldSample(**each) for each in run.summary.get("field_stars", ())]

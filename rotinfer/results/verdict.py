@@ -140,7 +140,10 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
         level, text = "caution", "Use with care: the data are in tension with a prior."
     else:
         level = "good"
-        text = "Passed all checks: the mode was found, and the cluster-level term covers the rest."
+        text = (
+            "Passed all checks: the best fit was found. Ages from this calibration will include a "
+            "systematic error, for the scatter of real clusters about the model."
+        )
     warnings = faults + doubts + strained
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 

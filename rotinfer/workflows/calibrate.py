@@ -45,7 +45,7 @@ def calibrate(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Posterior:
-    """Fit clusters of known age, the Sun and a cluster-level error term, for `gyro_age` to use.
+    """Fit the model to clusters of known age and to the Sun, for `gyro_age` to use.
 
     Under the full model every parameter is free, and the posterior is approximated by a Gaussian
     about its mode. The model of Breimann et al. (2021) is sampled by emcee. The bundled calibration

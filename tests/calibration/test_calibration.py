@@ -111,6 +111,8 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
         json.loads(Path("mine/calibration.json").read_text(encoding="utf-8"))["format_version"] == 3
     )
     assert Path("mine/figures/surface.pdf").exists()
+    report = Path("mine/report.html").read_text("utf-8")
+    assert report.index("The torque law") < report.index("<details>") < report.index("torque_m")
     assert pd.read_csv("mine/torque.csv").torque_erg_median.gt(0).any()
     assert "Newton steps" in Path("mine/report.html").read_text("utf-8")
     unseen = simulated_at(650, 120, seed=1)
