@@ -15,9 +15,9 @@ from rotinfer.spin.kernels.integrator import (
     NEVER,
     active_fraction,
     integrate,
-    structure_table,
 )
 from rotinfer.spin.kernels.lanes import LANES, N_STAR_COLUMNS
+from rotinfer.spin.kernels.structure_table import structure_table
 from rotinfer.spin.parameters import (
     COUPLING,
     MOST_ROSSBY_KNOTS,

@@ -20,9 +20,6 @@ steps, so the inner loops run on vector instructions.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from rotinfer.spin.kernels import simd
 from rotinfer.spin.kernels.lanes import (
@@ -34,16 +31,21 @@ from rotinfer.spin.kernels.lanes import (
     LN_TURNOVER,
     MASS,
     N_STAR_COLUMNS,
-    star_columns,
+    call_law,
 )
 from rotinfer.spin.kernels.simd import HALF, ONE, ZERO, f32
+from rotinfer.spin.kernels.structure_table import (
+    DRIVE,
+    INVERSE_PHI,
+    LN_INERTIA,
+    N_COLUMNS,
+    H,
+    S,
+    look_up,
+)
 from rotinfer.spin.parameters import MOST_ROSSBY_KNOTS
-from rotinfer.stellar.constants import LN_PERIOD_SUN, M_SUN, MYR, OMEGA_SUN, R_SUN, TORQUE_SUN
-from rotinfer.stellar.structure import LN_AGE, History
+from rotinfer.stellar.constants import LN_PERIOD_SUN
 
-_LN_INERTIA, _DRIVE, _INVERSE_PHI, _S, _H, _N_COLUMNS = range(N_STAR_COLUMNS, N_STAR_COLUMNS + 6)
-
-_LN_AGE_START, _LN_AGE_STEP = LN_AGE[0], LN_AGE[1] - LN_AGE[0]
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
 _SHORT_STEP = 1e-4  # a shorter one is too noisy to tell a rate of change
 #: The steps that a block may try, besides one for each age. A track takes some hundreds, and would
@@ -69,53 +71,6 @@ _LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(3 * LANES, 8 * LANES, LANES)
 _TRIAL = 5 * LANES
 # Then the correction to the torque law, and its slope.
 _CORRECTION, _CORRECTION_SLOPE, _WORK_SIZE = range(13 * LANES, 16 * LANES, LANES)
-
-
-def structure_table(star: History) -> np.ndarray:
-    """Everything that the integrator needs for one mass, shape (ages, columns)."""
-    envelope = star.envelope_fraction * star.inertia
-    core = np.maximum(star.inertia - envelope, 1e-6 * star.inertia)
-
-    def middle(values: np.ndarray) -> np.ndarray:
-        return (values[1:] + values[:-1]) / 2
-
-    def running(steps: np.ndarray) -> np.ndarray:
-        return np.concatenate([[0.0], np.cumsum(steps)])
-
-    # The moment of inertia of the shell that joins the core (positive) or leaves it.
-    shell = 2 / 3 * middle(star.core_radius**2) * np.diff(star.core_mass)
-    table = np.empty((LN_AGE.size, _N_COLUMNS))
-    table[:, :N_STAR_COLUMNS] = star_columns(star)
-    table[:, _LN_INERTIA] = np.log(star.inertia)
-    table[:, _DRIVE] = (
-        table[:, AGE] * MYR * TORQUE_SUN / (star.inertia * M_SUN * R_SUN**2 * OMEGA_SUN)
-    )
-    table[:, _INVERSE_PHI] = 1 / star.envelope_fraction
-    table[:, _S] = np.log(star.envelope_fraction) + running(np.maximum(shell, 0) / middle(envelope))
-    table[:, _H] = running(np.maximum(-shell, 0) / middle(core))
-    return table
-
-
-@intrinsic
-def _call_law(typing_context: Any, address: Any, lanes: Any, star: Any, values: Any) -> Any:
-    """Call the torque law at `address`. Passing it as a number lets numba cache the caller."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = zip(signature.args[1:], arguments[1:], strict=True)
-        pointers = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
-        kind = ir.FunctionType(ir.IntType(32), [pointer.type for pointer in pointers])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
-
-    return types.int32(address, lanes, star, values), lower
-
-
-@simd.inline
-def _look_up(table: np.ndarray, ln_age: float, star: np.ndarray) -> None:
-    position = (ln_age - _LN_AGE_START) / _LN_AGE_STEP
-    row = min(max(int(position), 0), table.shape[0] - 2)
-    part = position - row
-    for column in range(_N_COLUMNS):
-        star[column] = table[row, column] + part * (table[row + 1, column] - table[row, column])
 
 
 @simd.inline
@@ -174,10 +129,10 @@ def _step_locked(
 
     Half of the last term acts before the others and half after, each time exactly.
     """
-    old_inertia, inertia = np.exp(star[_LN_INERTIA]), np.exp(ahead[_LN_INERTIA])
-    old_phi, phi = 1 / star[_INVERSE_PHI], 1 / ahead[_INVERSE_PHI]
+    old_inertia, inertia = np.exp(star[LN_INERTIA]), np.exp(ahead[LN_INERTIA])
+    old_phi, phi = 1 / star[INVERSE_PHI], 1 / ahead[INVERSE_PHI]
     joining = (
-        (ahead[_S] - star[_S] - np.log(phi / old_phi)) * (old_inertia * old_phi + inertia * phi) / 2
+        (ahead[S] - star[S] - np.log(phi / old_phi)) * (old_inertia * old_phi + inertia * phi) / 2
     )
     power = f32(spin.coupling_spin)
     ln_age_per_tc = (
@@ -188,10 +143,7 @@ def _step_locked(
         age_per_tc = np.exp(min(ln_age_per_tc + power * ln_j, 30.0))
         kept = np.exp(-0.5 * dx * phi * age_per_tc / (1 + spin.coupling_shear * abs(1 - r)))
         kept = kept if coupling > 0 else 0.0
-        j = (
-            old_inertia * (1 - old_phi + kept * (1 / r - 1)) * np.exp(star[_H] - ahead[_H])
-            + joining
-        )
+        j = old_inertia * (1 - old_phi + kept * (1 / r - 1)) * np.exp(star[H] - ahead[H]) + joining
         new_r = 1 / (1 + kept * (j / inertia - (1 - phi)))
         lanes[_LN_J + i], lanes[_R + i] = ln_j + np.log(r / new_r * inertia / old_inertia), new_r
 
@@ -221,7 +173,7 @@ def _try_step(
     with a minus sign.
     """
     h, per_h = f32(dx), f32(1 / max(dx, 1e-12))
-    ln_inertia, drive = f32(ahead[_LN_INERTIA]), f32(ahead[_DRIVE])
+    ln_inertia, drive = f32(ahead[LN_INERTIA]), f32(ahead[DRIVE])
     for i in range(LANES):
         r = lanes[_R + i]
         loss = lanes[_W + i] * r + HALF * h * lanes[_LOSS_TREND + i]
@@ -230,7 +182,7 @@ def _try_step(
         lanes[_TRIAL + _LN_J + i], lanes[_TRIAL + _R + i] = ln_j, r
         lanes[LN_OMEGA + i] = _ln_omega(ln_j, r, ln_inertia, zones)
 
-    failed: Any = _call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
+    failed: Any = call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
     if failed:
         return f32(-failed)
     if spin.is_corrected or spin.wind != 1:
@@ -239,13 +191,13 @@ def _try_step(
     ln_critical = simd.log(
         f32(spin.rossby_crit if ahead[AGE] > spin.weakens_after else NEVER)
     ) + f32(ahead[LN_TURNOVER])
-    ds_dx, dh_dx = f32(ahead[_S] - star[_S]) * per_h, f32(ahead[_H] - star[_H]) * per_h
+    ds_dx, dh_dx = f32(ahead[S] - star[S]) * per_h, f32(ahead[H] - star[H]) * per_h
     power, shear = f32(spin.coupling_spin), f32(spin.coupling_shear)
     old_ln_age_per_tc, ln_age_per_tc = (
         _ln_age_per_tc(star, coupling, power),
         _ln_age_per_tc(ahead, coupling, power),
     )
-    old_inverse_phi, inverse_phi = f32(star[_INVERSE_PHI]), f32(ahead[_INVERSE_PHI])
+    old_inverse_phi, inverse_phi = f32(star[INVERSE_PHI]), f32(ahead[INVERSE_PHI])
     cubic_weight = f32(dx / (3 * (dx + last_dx)))
     memory = f32(_SHORT_STEP**2 / (_SHORT_STEP**2 + dx**2))
     fourth_powers = ZERO
@@ -297,7 +249,7 @@ def _try_step(
 def _ln_age_per_tc(star: np.ndarray, coupling: float, power: f32) -> f32:
     """ln(age/t_c) at ln J = 0."""
     at_reference = simd.log(f32(min(max(star[AGE] * coupling, 1e-30), 1e30)))
-    return at_reference - power * f32(star[_LN_INERTIA] + _LN_COUPLING_OMEGA)
+    return at_reference - power * f32(star[LN_INERTIA] + _LN_COUPLING_OMEGA)
 
 
 @simd.inline
@@ -352,7 +304,7 @@ def integrate(
         model and the mass.
     """
     lanes = np.empty(_WORK_SIZE, f32)
-    star, ahead = np.empty(_N_COLUMNS), np.empty(_N_COLUMNS)
+    star, ahead = np.empty(N_COLUMNS), np.empty(N_COLUMNS)
     steps = 0
     for model, mass, block in np.ndindex(out.shape[0], out.shape[2], out.shape[3] // LANES):
         if repeats[model, mass]:
@@ -360,10 +312,10 @@ def integrate(
         parameters, spin = law_values[model, mass], spins[model, mass]
         table, first = tables[mass], block * LANES
         coupling = table[0, MASS] ** spin.coupling_slope / max(spin.coupling_time, 1e-30)
-        _look_up(table, ln_start, star)
+        look_up(table, ln_start, star)
         lanes[:] = ZERO
         for i in range(LANES):
-            lanes[_LN_J + i] = LN_PERIOD_SUN - ln_initial[first + i] + star[_LN_INERTIA]
+            lanes[_LN_J + i] = LN_PERIOD_SUN - ln_initial[first + i] + star[LN_INERTIA]
             lanes[_R + i] = ONE
         x, wanted, last_dx = ln_start, 0.0, _FIRST_STEP  # a step of nothing finds the first torque
         ln_disc_time = np.log(max(spin.disc_time, 1e-30))
@@ -373,17 +325,17 @@ def integrate(
             while tries_left > 0 and x < release - 1e-9:
                 tries_left -= 1
                 dx = min(_LOCKED_STEP, release - x)
-                _look_up(table, x + dx, ahead)
-                has_core = two_zone and ahead[_INVERSE_PHI] > _NO_CORE
+                look_up(table, x + dx, ahead)
+                has_core = two_zone and ahead[INVERSE_PHI] > _NO_CORE
                 _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
                 x += dx
-                _look_up(table, x, star)
+                look_up(table, x, star)
             while tries_left > 0 and x < ln_ages[model, age] - 1e-9:
                 tries_left -= 1
                 steps += 1
                 dx = min(wanted, ln_ages[model, age] - x)
-                _look_up(table, x + dx, ahead)
-                if two_zone and ahead[_INVERSE_PHI] > _NO_CORE:
+                look_up(table, x + dx, ahead)
+                if two_zone and ahead[INVERSE_PHI] > _NO_CORE:
                     error = _try_step(
                         law, parameters, spin, lanes, star, ahead, dx, last_dx, coupling, True
                     )
@@ -405,14 +357,14 @@ def integrate(
                     wanted = min(max(dx * min(max(room, 0.2), 1.5), _MIN_STEP), _MAX_STEP)
                 if room >= 0.7 or dx <= _MIN_STEP:
                     x, last_dx = x + dx, max(dx, _SHORT_STEP)
-                    for column in range(_N_COLUMNS):
+                    for column in range(N_COLUMNS):
                         star[column] = ahead[column]
                     for i in range(_LN_J, _LN_J + _TRIAL):
                         lanes[i] = lanes[_TRIAL + i]
             if tries_left == 0 or not _is_finite(lanes):
                 fault[0], fault[1] = model, mass
                 return LOST
-            ln_inertia, periods = f32(star[_LN_INERTIA]), out[model, age, mass, first:]
+            ln_inertia, periods = f32(star[LN_INERTIA]), out[model, age, mass, first:]
             for i in range(LANES):
                 ln_omega = _ln_omega(lanes[_LN_J + i], lanes[_R + i], ln_inertia, True)
                 periods[i] = f32(LN_PERIOD_SUN) - ln_omega

@@ -9,8 +9,12 @@ writes b = -T / (TORQUE_SUN Omega/Omega_sun) to the second and db/dln(Omega) to 
 is one row of `star_columns`. `failed` is 0, or one more than a lane that has no finite torque.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 from rotinfer.stellar.constants import LN_PERIOD_SUN
 from rotinfer.stellar.structure import LN_AGE, History, solar_rossby_period
@@ -37,3 +41,16 @@ def star_columns(star: History) -> np.ndarray:
     columns[:, LUMINOSITY] = star.luminosity
     columns[:, FEH] = star.feh
     return columns
+
+
+@intrinsic
+def call_law(typing_context: Any, address: Any, lanes: Any, star: Any, values: Any) -> Any:
+    """Call the torque law at `address`. Passing it as a number lets numba cache the caller."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = zip(signature.args[1:], arguments[1:], strict=True)
+        pointers = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
+        kind = ir.FunctionType(ir.IntType(32), [pointer.type for pointer in pointers])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
+
+    return types.int32(address, lanes, star, values), lower
