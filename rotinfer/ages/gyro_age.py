@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.ages.clocks import CLOCKS
-from rotinfer.ages.posteriors import AgePosteriors, Mode, myr
+from rotinfer.ages.posteriors import AgePosteriors, Mode, myr, myr_range
 from rotinfer.ages.priors import AgePrior, sets_the_interval
 from rotinfer.ages.warnings import Caveat
 from rotinfer.calibration.calibration import Calibration
@@ -125,15 +125,16 @@ class GyroAge:
         if self.limit:
             side = "older" if self.limit == "lower" else "younger"
             return f"{side} than {myr(self.limit_myr)} Myr (95%){modes}"
-        spans = (f"{myr(low)} to {myr(high)}" for low, high in (self.ci68, self.ci95))
-        return "{} Myr old (68%: {}; 95%: {})".format(myr(self.median), *spans) + modes
+        intervals = f"68%: {myr_range(self.ci68)}; 95%: {myr_range(self.ci95)}"
+        return f"{myr(self.median)} Myr old ({intervals}){modes}"
 
     def _repr_html_(self) -> str:
         rows = [
             (
                 CLOCKS[name].label,
                 myr(own["median"]),
-                *(" to ".join(map(myr, own[level])) for level in ("ci68", "ci95")),
+                myr_range(own["ci68"]),
+                myr_range(own["ci95"]),
             )
             for name, own in self.clocks.items()
             if name not in self.evidence.get("weak_clocks", ())

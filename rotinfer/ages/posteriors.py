@@ -1,5 +1,6 @@
 """Posteriors of ages on a grid: their quantiles, limits and modes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -96,6 +97,11 @@ class AgePosteriors:
 def myr(age: float | None) -> str:
     """An age to three figures."""
     return f"{float(f'{age:.3g}'):g}"
+
+
+def myr_range(ends: Sequence[float]) -> str:
+    """An interval of ages, each to three figures."""
+    return " to ".join(map(myr, ends))
 
 
 def valleys(probability: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from rotinfer.catalog.bundled import SUN, bundled_name, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.likelihood.presets import Preset, preset_of
 from rotinfer.spin.parameters import Values
+from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.system.cache import digest
@@ -37,6 +38,9 @@ class Calibrator:
         ids = [text for text in cluster.stars.id if len(text) >= _SHORTEST_ID]
         step = max(1, len(ids) // _SAMPLED_IDS)
         return cls(cluster.name, age, fingerprint(cluster)[:16], ids[::step][:_SAMPLED_IDS])
+
+
+THE_SUN = Calibrator("the Sun", SUN_AGE, "-", [])
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def calibrators_among(calibrators: Iterable[Calibrator], cluster: Cluster) -> li
     labels = (cluster.name, *(cluster.origin.groups if cluster.origin else ()))
 
     def is_among(calibrator: Calibrator) -> bool:
-        name = calibrator.name.removesuffix("-douglas").replace("the Sun", SUN)
+        name = calibrator.name.removesuffix("-douglas").replace(THE_SUN.name, SUN)
         bundled = bundled_name(name)
         return (
             name in names

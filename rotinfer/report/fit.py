@@ -35,6 +35,7 @@ def write_report(run: Run, folder: Path) -> Path:
     summary = run.summary
     derived = {name: entry for name, entry in summary.get("derived", {}).items() if entry}
     results = summary["parameters"] | derived
+    shown = without_knots(results)
     numbers = {name: rounded(entry) for name, entry in results.items()}
     version = summary["versions"]["rotinfer"]
     write_table(folder / "intervals.csv", run.table().reset_index().assign(version=version))
@@ -63,7 +64,7 @@ def write_report(run: Run, folder: Path) -> Path:
         headline=headline(summary),
         numbers=numbers,
         results=results,
-        folded=[name for name in results if name not in without_knots(results)],
+        folded=[name for name in results if name not in shown],
         meanings={name: meaning(name) for name in results},
         parts={part: SYSTEMATIC_PARTS[part] for part in parts},
         mixing=mixing,

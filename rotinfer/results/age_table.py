@@ -1,6 +1,5 @@
 """The ages that one command found, with what they came from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.dating import Dating
 from rotinfer.ages.gyro_age import CONTAMINATION, INTERVALS, GyroAge, age_scale, spread_ages
-from rotinfer.ages.posteriors import myr
+from rotinfer.ages.posteriors import myr, myr_range
 from rotinfer.ages.priors import sets_the_interval
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
@@ -118,8 +117,8 @@ class AgeTable:
                 row.name,
                 str(row.n_stars),
                 f"{signs[row.limit]} {myr(row.limit_myr)}" if row.limit else myr(row.age_myr),
-                f"{myr(row.ci68_low)} to {myr(row.ci68_high)}",
-                f"{myr(row.ci95_low)} to {myr(row.ci95_high)}",
+                myr_range((row.ci68_low, row.ci68_high)),
+                myr_range((row.ci95_low, row.ci95_high)),
                 f"{row.statistical_dex:.3f}",
                 f"{row.systematic_dex:.3f}",
                 _percent(row.outlier_probability if row.n_stars == 1 else row.contamination),
@@ -134,16 +133,13 @@ class AgeTable:
             each = {clock: _nested(row, f"{clock}_") for clock in self.clocks}
             each = {clock: part for clock, part in each.items() if part["median"] > 0}
             for clock, part in each.items() if each.keys() != {"rotation"} else ():
-                is_weak = sets_the_interval(self.dating.prior, part["ci68"])
-                cells = (
-                    ["poorly constrained", "-"]
-                    if is_weak
-                    else _age_cells(part["median"], part["ci68"])
-                )
+                cells = [myr(part["median"]), myr_range(part["ci68"])]
+                if sets_the_interval(self.dating.prior, part["ci68"]):
+                    cells = ["poorly constrained", "-"]
                 rows.append([row["name"], f"from {CLOCKS[clock].label} alone", *cells])
             for mode in row["modes"]:
                 label = f"mode ({mode.probability:.0%} probable)"
-                rows.append([row["name"], label, *_age_cells(mode.median, mode.ci68)])
+                rows.append([row["name"], label, myr(mode.median), myr_range(mode.ci68)])
         return rows
 
     @cached_property
@@ -216,10 +212,6 @@ class AgeTable:
         unused = sum(sum(cluster.dropped.values()) for cluster in self.clusters)
         rest = f", with {counted(unused, 'row')} left out" if unused else ""
         return f"These are the separate ages of {what}{rest}."
-
-
-def _age_cells(median: float, ci68: Sequence[float]) -> list[str]:
-    return [myr(median), " to ".join(map(myr, ci68))]
 
 
 def _percent(share: float) -> str:

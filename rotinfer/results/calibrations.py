@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
+from rotinfer.calibration.calibration import THE_SUN, Calibration, Calibrator, FieldSample
 from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import InputError, warn
 from rotinfer.results import records
-from rotinfer.stellar.constants import SUN_AGE
 
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
@@ -69,7 +68,7 @@ def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
         if age and cluster.name != SUN
     ]
     if true_ages or any(cluster.name == SUN for cluster in run.clusters):
-        seen.append(Calibrator("the Sun", SUN_AGE, "-", []))
+        seen.append(THE_SUN)
     if not seen:
         raise InputError(f"{name} was fitted to field stars alone, and dating needs clusters too.")
     if not true_ages:

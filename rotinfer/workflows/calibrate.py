@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
+from rotinfer.calibration.calibration import THE_SUN, Calibration, Calibrator, FieldSample
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import FullCalibrationTarget, calibration_target
 from rotinfer.catalog.bundled import calibration_clusters
@@ -21,7 +21,6 @@ from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.likelihood.sun import is_sun
 from rotinfer.results.records import calibration_from
-from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
@@ -189,7 +188,7 @@ def refitted(
     ages = zip(likelihood.clusters, target.true_ages.values(), strict=False)
     seen = [
         *(Calibrator.of(c, age) for c, (age, _) in ages),
-        Calibrator("the Sun", SUN_AGE, "-", []),
+        THE_SUN,
     ]
     field = [FieldSample.of(each.cluster) for each in likelihood.field]
     checks = {"converged": bool(stored["converged"]), "ess": float(stored["ess"])}
