@@ -24,7 +24,8 @@ import rotinfer as ri
 from rotinfer.cli import app, main
 
 DATA = Path(__file__).resolve().parent / "data"
-FIRST, SECOND = RELEASES = "4c7945d", "d67a085"
+RELEASES = ("4c7945d", "d67a085", "9f16ec5")
+FIRST, SECOND, THIRD = RELEASES
 FIT = "fit ngc752 --set p_s=0 --set age=1400"
 FIRST_COMMANDS = [
     f"{FIT} --set p=2 --out first",
@@ -41,20 +42,26 @@ FIRST_COMMANDS = [
     "inspect ngc752",
     "clusters",
 ]
-COMMANDS = {
-    FIRST: FIRST_COMMANDS,
-    SECOND: [
-        *FIRST_COMMANDS,
-        f"{FIT} --set p=2 --systematics --out first",
-        "age --period 25.4 --teff 5772 --feh 0 --logg 4.44 --field",
-        "age --period 2.85 --teff 5430 --field",
-        "age ic2391 --each-star",
-        "predict ngc752",
-        "predict --teff 4500 --age 600",
-        "rank m34 --torque matt --torque kawaler --ess 100 --out laws",
-        "calibrate ngc752 ngc6819 ruprecht147 --ess 200 --out own",
-    ],
-}
+SECOND_COMMANDS = [
+    *FIRST_COMMANDS,
+    f"{FIT} --set p=2 --systematics --out first",
+    "age --period 25.4 --teff 5772 --feh 0 --logg 4.44 --field",
+    "age --period 2.85 --teff 5430 --field",
+    "age ic2391 --each-star",
+    "predict ngc752",
+    "predict --teff 4500 --age 600",
+    "rank m34 --torque matt --torque kawaler --ess 100 --out laws",
+    "calibrate ngc752 ngc6819 ruprecht147 --ess 200 --out own",
+]
+THIRD_COMMANDS = [
+    *SECOND_COMMANDS,
+    "age ic2391",
+    "age group-x --max-period 12",
+    "gyrochrones --at 100,1000",
+    "history --period 25 --teff 5700 --field --at 100,1000",
+    "cite",
+]
+COMMANDS = {FIRST: FIRST_COMMANDS, SECOND: SECOND_COMMANDS, THIRD: THIRD_COMMANDS}
 #: This star has modes, whose keys are to be checked, only if it may be an outlier.
 SINCE_NEEDED = {"age --period 2.85 --teff 5430 --field": ["--with-outliers"]}
 
@@ -131,12 +138,17 @@ def columns(release):
             "star_ages with log g": ri.star_ages(sun),
             "track": ri.track(1, 5, 100),
         }
+    if release == THIRD:
+        tables |= {
+            "gyrochrones": ri.gyrochrones([100, 1000]),
+            "history": ri.history(period=25, teff=5700, ages=[100, 1000]),
+        }
     return {name: list(table) for name, table in tables.items()}
 
 
 def numbers(release):
     """Results that a later release must keep."""
-    found = _first_numbers() if release == FIRST else _second_numbers()
+    found = {FIRST: _first_numbers, SECOND: _second_numbers, THIRD: _third_numbers}[release]()
     return {name: np.ravel(values).tolist() for name, values in found.items()}
 
 
@@ -181,6 +193,28 @@ def _second_numbers():
         ],
         "simulate": ri.simulate(6, full, seed=1, feh=0.2)[["mass", "period"]],
         "ln posterior": ri.LogPosterior("m34", full, library=False)([200, 0, 2.5, 0.9, 0.1, 200]),
+    }
+
+
+def _third_numbers():
+    """The model in a calibration of format 3, and the likelihood of the Sun and of field stars."""
+    full, clusters = ri.Model.full(), ["pleiades", "praesepe", "m67", "collinder135"]
+    stored = ri.gyro_age(period=11, teff=4500, calibration=DATA / "calibration-v3.json")
+    calibration = stored.evidence["calibration"]
+    draw = calibration.draws.iloc[0][list(calibration.model.parameters)].to_dict()
+    stars = {"period": [9, 17, 24, 31], "mass": [0.8, 0.9, 1.0, 0.7]}
+    dated = stars | {"age": [600, 2000, 4500, 4000], "age_err": [60, 300, 500, 900]}
+    field = ri.Cluster.load(dated, columns={"age": "age", "age_err": "age_err"})
+    models = [None, full, ri.Model(bent=True), ri.Model.full(surface=True)]
+    return {
+        "tau2 in a calibration": [ri.tau2(name, calibration.model, draw) for name in clusters],
+        "tau2 of the Sun": [ri.tau2("sun", model) for model in models[:2]],
+        "tau2 of field stars": [ri.tau2(field, model) for model in models],
+        "tau2 with a correction": ri.tau2("m34", models[2], {"bend_2": 0.3, "bend_5": -0.2}),
+        "track": ri.track(0.45, 3, [50, 500, 5000], calibration.model, draw)[
+            ["period_days", "rossby"]
+        ],
+        "torque": ri.track(0.9, 3, [50, 500, 5000], calibration.model, draw).torque_erg / 1e30,
     }
 
 
