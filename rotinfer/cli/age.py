@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rotinfer as ri
+from rotinfer.cli.destinations import check_destinations
 from rotinfer.cli.options import (
     AsJson,
     CalibrationPath,
@@ -26,6 +27,7 @@ from rotinfer.system.progress import note, progress_bar
 
 if TYPE_CHECKING:
     from rotinfer.calibration.calibration import Calibration
+    from rotinfer.report.layout import Report
     from rotinfer.results.age_table import AgeTable
 
 PRINTED_ROWS = 50
@@ -93,10 +95,6 @@ def age(
     values = {name: value for name, value in asdict(star).items() if value is not None}
     if bool(sources) == bool(values):
         raise InputError("Give either clusters, or one star: --period 11 --teff 4500.")
-    if report:
-        from rotinfer.report.age import check_folder
-
-        check_folder(report)
     prior = age_prior_text(settings, field)
     dating = dating_of(
         read_calibration(calibration), prior, rotation_only, with_outliers, survey, completeness
@@ -105,9 +103,7 @@ def age(
         clusters = catalogue.load(sources, by=by, pooled=not each_star)
     else:
         clusters = [one_star(values, **catalogue.keywords())]
-    check_output(posterior)
-    for path in out or []:
-        check_output(path, (".json", ".html", *FIGURES))
+    _check_outputs(out or [], posterior, report, each_star=each_star)
     ages, dated = [], []
     if each_star:
         wanted = {"progress": True, "with_posteriors": posterior is not None}
@@ -153,6 +149,26 @@ def read_calibration(path: Path | None) -> "Calibration":
     return resolve(path)
 
 
+def _check_outputs(
+    out: list[Path], posterior: Path | None, folder: Path | None, *, each_star: bool
+) -> None:
+    from rotinfer.results import ownership
+
+    check_output(posterior)
+    for path in out:
+        check_output(path, (".json", ".html", *FIGURES))
+    names = _report(each_star=each_star).names if folder else []
+    check_destinations([*out, posterior], folder, names)
+    if folder:
+        ownership.check(folder, "report", names)
+
+
+def _report(*, each_star: bool) -> "Report[AgeTable]":
+    from rotinfer.report.age import OF_EACH_STAR, OF_GROUPS
+
+    return OF_EACH_STAR if each_star else OF_GROUPS
+
+
 def _write(
     results: "AgeTable", out: list[Path], posterior: Path | None, folder: Path | None
 ) -> None:
@@ -173,9 +189,8 @@ def _write(
         write_table(posterior, results.posteriors())
         note(f"Wrote {posterior}")
     if folder:
-        from rotinfer.report.age import write_report
-
-        note(f"Wrote {write_report(results, folder)}")
+        page = _report(each_star=bool(results.stars)).write(results, folder)
+        note(f"Wrote {page}")
 
 
 def _print(results: "AgeTable") -> None:

@@ -1,5 +1,6 @@
 """`cite`: BibTeX for rotinfer, and for the papers that a result rests on."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -28,22 +29,26 @@ def cite(
 
 def _of(source: Path) -> str:
     from rotinfer.errors import InputError
-    from rotinfer.report import credits, page
-    from rotinfer.report.references import bibtex
-    from rotinfer.results import folder, ranking_summary
+    from rotinfer.report import credits
+    from rotinfer.report.references import BIBLIOGRAPHY, bibtex
+    from rotinfer.results import folder, ranking_summary, records
     from rotinfer.results.calibrations import NAMED, load_calibration
 
     if source.name == "report.html" and source.is_file():
         source = source.parent
     if (source / ranking_summary.SUMMARY).is_file():
-        fits = sorted(source.glob(f"*/{folder.SUMMARY}"))
-        if fits:
-            used = credits.of_ranking(folder.read(each.parent).summary for each in fits)
+        from rotinfer.workflows.candidates import folder_name
+
+        with records.reading(source / ranking_summary.SUMMARY):
+            rows = json.loads((source / ranking_summary.SUMMARY).read_bytes())["ranking"]
+            homes = sorted(source / folder_name(row["run"]) for row in rows)
+        if all((home / folder.SUMMARY).is_file() for home in homes):
+            used = credits.of_ranking(folder.read(home).summary for home in homes)
             return bibtex(credits.by_paper(used))
     if (source / folder.SETTINGS).is_file():
         return bibtex(credits.by_paper(credits.of_run(folder.read(source).summary)))
-    if (source / page.BIBLIOGRAPHY).is_file():
-        return (source / page.BIBLIOGRAPHY).read_text(encoding="utf-8", errors="replace")
+    if (source / BIBLIOGRAPHY).is_file():
+        return (source / BIBLIOGRAPHY).read_text(encoding="utf-8", errors="replace")
     if (source.is_file() and source.suffix == ".json") or str(source) in NAMED:
         return bibtex(credits.by_paper(credits.of_calibration(load_calibration(source))))
     if not source.exists():

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import rotinfer as ri
 from rotinfer._version import __version__
 from rotinfer.cli.age import read_calibration
+from rotinfer.cli.destinations import check_destinations
 from rotinfer.cli.options import (
     BUILT_IN_INITIAL_PERIODS,
     AsJson,
@@ -69,7 +70,7 @@ def grid(
         if axis.size > 2 and best[name] in (axis.min(), axis.max()):
             warn(f"The best {name} is at the end of its range, so the minimum may lie beyond.")
     if out:
-        write_grid(result, out)
+        write_grid(result, out, overwrite=overwrite)
         note(f"Wrote {out}")
     if as_json:
         ages = dict(zip(result.clusters, map(best.get, age_names(clusters)), strict=False))
@@ -97,6 +98,7 @@ def tau2(
     """Compute tau^2 for one set of parameters."""
     built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     check_output(out)
+    check_destinations([out])
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
     total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]
     _write(out, stars)
@@ -159,6 +161,7 @@ def simulate(
     """
     chosen, stamp = _model_or_calibration(model, calibration)
     check_output(out)
+    check_destinations([out])
     if as_json and not out:
         raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
     limits: dict[str, Any] = {"min_period": min_period, "max_period": max_period}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import rotinfer as ri
+from rotinfer.cli.destinations import check_destinations
 from rotinfer.cli.options import (
     AsJson,
     By,
@@ -171,6 +172,7 @@ def compare(
     if len(fits) < 2:
         raise InputError("A comparison needs two or more different run folders.")
     out = out or RUNS / f"compare-{digest(list(fits))[:8]}.png"
+    check_destinations([out])
     try:
         ranking = ri.compare(fits).reset_index().to_dict("records")
     except InputError as error:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from rotinfer.cli.destinations import check_destinations
 from rotinfer.cli.options import option
 from rotinfer.io.output import check_output, write_table
 from rotinfer.system.files import to_json, write_atomic
@@ -27,6 +28,7 @@ Out = Annotated[
 def check_outputs(out: list[Path] | None) -> None:
     for path in out or []:
         check_output(path, (".json", *FIGURES))
+    check_destinations(out or [])
 
 
 def write_outputs(

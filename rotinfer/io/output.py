@@ -33,11 +33,16 @@ _KNOW_DEX = ("ascii.ecsv", "ascii.ipac", "ascii.latex", "parquet")
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
-    """Write a table, with a last column that names the version of rotinfer, if it has none."""
+    """Write a table in the format of the path's suffix."""
     check_output(path)
+    write_atomic(path, table_bytes(path, table))
+
+
+def table_bytes(path: Path, table: "pd.DataFrame") -> bytes:
+    """A table's file, with a last column that names the version of rotinfer, if it has none."""
     stamped = table if "version" in table else table.assign(version=__version__)
     data = _WRITERS[_suffix(path)](stamped)
-    write_atomic(path, gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
+    return gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data
 
 
 def check_output(path: Path | None, others: Collection[str] = (), *, table: bool = True) -> None:

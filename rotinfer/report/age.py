@@ -1,6 +1,7 @@
 """The report of gyro-ages: of clusters, or of single stars."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,12 +9,11 @@ from matplotlib.figure import Figure
 
 from rotinfer.ages.clocks import CLOCKS
 from rotinfer.ages.posteriors import myr
-from rotinfer.errors import InputError
-from rotinfer.io.output import write_table
 from rotinfer.likelihood.surveys import SURVEYS
 from rotinfer.plots import ages as plots
 from rotinfer.plots.style import save
 from rotinfer.report import credits, page
+from rotinfer.report.layout import Plot, Report, Series
 from rotinfer.results import records
 from rotinfer.results.age_table import AgeTable
 from rotinfer.results.run import versions
@@ -21,50 +21,37 @@ from rotinfer.system import text
 from rotinfer.system.files import write_atomic
 
 _MAX_ROWS, _MAX_PANELS = 2000, 30
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a place where a report of ages would replace something else."""
-    if folder.is_file() or (folder / "run.json").exists():
-        raise InputError(f"{folder} is a file or a fit's folder. The report needs one of its own.")
-
-
-def write_report(results: AgeTable, folder: Path) -> Path:
-    """Write the tables, the figures and, last, report.html."""
-    write_table(folder / "ages.csv", results.table)
-    write_atomic(folder / "ages.tex", latex(results))
-    if results.ages:
-        write_table(folder / "posterior.csv", results.posteriors())
-    if len(results.members):
-        write_table(folder / "outlier_probabilities.csv", results.members)
-    return page.write(folder, html(results, folder), _credits(results))
+_PANELS = Series[AgeTable](
+    "age",
+    lambda results, index: plots.evidence(results.ages[index]),
+    lambda results: [age.name for age in results.ages[:_MAX_PANELS]],
+)
 
 
 def write_part(results: AgeTable, path: Path) -> None:
     """Write the report alone, its table as LaTeX or its plot, as the suffix says."""
-    make = {".html": html, ".tex": latex}.get(path.suffix.lower())
-    if make:
-        write_atomic(path, make(results))  # type: ignore[operator]
+    suffix = path.suffix.lower()
+    if suffix == ".html":
+        write_atomic(path, OF_GROUPS.page_alone(results))
+    elif suffix == ".tex":
+        write_atomic(path, latex(results))
     else:
-        save(partial(plots.overview, results.ages or results.table), path)
+        save(partial(_overview, results), path)
 
 
-def html(results: AgeTable, folder: Path | None = None) -> str:
-    table, calibration = results.table, results.calibration
-    panels = {
-        f"age-{index + 1}-{text.identifier(age.name)}": age
-        for index, age in enumerate(results.ages[:_MAX_PANELS])
-    }
-    makers: dict[str, Callable[[], Figure]] = {
-        name: partial(plots.evidence, age) for name, age in panels.items()
-    }
-    if len(results.ages) != 1:
-        makers["ages"] = partial(plots.overview, results.ages or table)
+def _overview(results: AgeTable) -> Figure:
+    return plots.overview(results.ages or results.table)
+
+
+def _html(results: AgeTable, pictures: Mapping[str, bytes]) -> str:
+    table = results.table
+    calibration = results.calibration
+    panels = dict(zip(_PANELS.names(results), results.ages, strict=False))
     clusters = [records.cluster_record(cluster) for cluster in results.clusters]
     model = calibration.record
     return page.html(
         "age.html",
-        page.draw(makers, folder),
+        pictures,
         _credits(results),
         headline=results.headline(),
         verdict=_verdict(results),
@@ -112,3 +99,23 @@ def _verdict(results: AgeTable) -> dict[str, object]:
         low, high = results.ages[0].ci95
         clear += f" Its 95% interval spans a factor of {float(f'{high / low:.2g}'):g}."
     return {"level": "good", "text": clear, "warnings": []}
+
+
+_OVERVIEW = Plot[AgeTable]("ages", _overview, when=lambda results: len(results.ages) != 1)
+#: The report of stars that are dated one by one.
+OF_EACH_STAR = Report[AgeTable](
+    files={"ages.csv": lambda results: results.table, "ages.tex": latex},
+    figures=[_OVERVIEW],
+    credits=_credits,
+    html=_html,
+)
+#: The report of groups, or of one star, which also has the evidence for each age.
+OF_GROUPS = replace(
+    OF_EACH_STAR,
+    files={
+        **OF_EACH_STAR.files,
+        "posterior.csv": AgeTable.posteriors,
+        "outlier_probabilities.csv": lambda ages: ages.members if len(ages.members) else None,
+    },
+    figures=[_PANELS, _OVERVIEW],
+)

@@ -1,7 +1,6 @@
 """The report of a fit, from a stored run alone."""
 
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rotinfer.inference.checks.predictive import pearson_residuals
-from rotinfer.io.output import write_table
 from rotinfer.plots import chains, checks
 from rotinfer.report import credits, page
+from rotinfer.report.layout import Plot, Report, Series
 from rotinfer.results.glossary import SYSTEMATIC_PARTS, meaning
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import agreement, headline, mixing, rounded
 from rotinfer.spin.parameters import without_knots
 from rotinfer.system import text
-from rotinfer.system.files import write_atomic
 
 _WORST_STARS, _WORST_CELLS = 12, 3
 _LATEX_NAMES = {
@@ -28,56 +26,50 @@ _LATEX_NAMES = {
     "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
     "sun_period": r"$P_\odot$",
 }
+_PLANES = Series[Run]("cluster", checks.cluster_fit, lambda run: [c.name for c in run.clusters])
 
 
-def write_report(run: Run, folder: Path) -> Path:
-    """Write the tables, the figures and, last, report.html."""
+def _html(run: Run, pictures: Mapping[str, bytes]) -> str:
     summary = run.summary
-    derived = {name: entry for name, entry in summary.get("derived", {}).items() if entry}
-    results = summary["parameters"] | derived
+    results = _results(run)
     shown = without_knots(results)
-    numbers = {name: rounded(entry) for name, entry in results.items()}
-    version = summary["versions"]["rotinfer"]
-    write_table(folder / "intervals.csv", run.table().reset_index().assign(version=version))
-    write_atomic(folder / "intervals.tex", _latex(results, numbers, version))
-    write_table(folder / "torque.csv", run.torque_table().assign(version=version))
-    planes = [f"cluster-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(run.clusters)]
-    makers: dict[str, Any] = {
-        "corner": lambda: chains.corner(run, Figure()),
-        **{name: partial(checks.cluster_fit, run, index) for index, name in enumerate(planes)},
-        "torque": partial(checks.torque_band, run),
-        "traces": partial(chains.traces, run),
-        "predictive": partial(checks.predictive, run),
-    }
-    if "approximation" in summary:  # its draws are independent, and have no history
-        del makers["traces"]
-    if summary["model"].get("surface"):
-        makers["surface"] = partial(checks.torque_surface, run)
-    if parts := next(iter(results.values())).get("systematic_parts", {}):
-        makers["systematics"] = partial(checks.error_budget, run)
-    pictures = page.draw(makers, folder)
-    write_atomic(folder / "corner.png", pictures["corner"])
-    report = page.html(
+    return page.html(
         "fit.html",
         pictures,
         credits.of_run(summary),
         headline=headline(summary),
-        numbers=numbers,
+        numbers={name: rounded(entry) for name, entry in results.items()},
         results=results,
         folded=[name for name in results if name not in shown],
         meanings={name: meaning(name) for name in results},
-        parts={part: SYSTEMATIC_PARTS[part] for part in parts},
+        parts={part: SYSTEMATIC_PARTS[part] for part in _systematic_parts(run)},
         mixing=mixing,
         agreement=agreement(summary["cross_check"]),
-        planes=planes,
-        residuals=[_worst_cells(run, index) for index in range(len(planes))],
+        planes=_PLANES.names(run),
+        residuals=[_worst_cells(run, index) for index in range(len(run.clusters))],
         worst=_worst_stars(run),
         **summary,
     )
-    return page.write(folder, report, credits.of_run(summary))
 
 
-def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], version: str) -> str:
+def _results(run: Run) -> dict[str, Any]:
+    """The entries of the free parameters, and then of the derived quantities."""
+    derived = {name: entry for name, entry in run.summary.get("derived", {}).items() if entry}
+    return run.summary["parameters"] | derived
+
+
+def _systematic_parts(run: Run) -> dict[str, Any]:
+    return next(iter(_results(run).values())).get("systematic_parts", {})
+
+
+def _version(run: Run) -> str:
+    """The rotinfer that made the run, which may be earlier than the one that reports it."""
+    return run.summary["versions"]["rotinfer"]
+
+
+def _latex(run: Run) -> str:
+    parameters = _results(run)
+    numbers = {name: rounded(entry) for name, entry in parameters.items()}
     has_systematics = all("systematic" in entry for entry in parameters.values())
     header = ["Parameter", r"Median and 68\%", r"95\%", "Prior"]
     if has_systematics:
@@ -93,7 +85,7 @@ def _latex(parameters: dict[str, Any], numbers: dict[str, dict[str, str]], versi
         ]
         for name, entry in parameters.items()
     ]
-    return page.latex_table(header, rows, version)
+    return page.latex_table(header, rows, _version(run))
 
 
 def _worst_cells(run: Run, index: int) -> list[str]:
@@ -119,3 +111,27 @@ def _worst_stars(run: Run) -> list[dict[str, Any]]:
         for index, cluster in enumerate(run.clusters)
     )
     return stars.nlargest(_WORST_STARS, "star_tau2").to_dict("records")
+
+
+REPORT = Report[Run](
+    files={
+        "intervals.csv": lambda run: run.table().reset_index().assign(version=_version(run)),
+        "intervals.tex": _latex,
+        "torque.csv": lambda run: run.torque_table().assign(version=_version(run)),
+    },
+    figures=[
+        Plot("corner", lambda run: chains.corner(run, Figure())),
+        _PLANES,
+        Plot("torque", checks.torque_band),
+        # The draws of an approximation are independent, and have no history.
+        Plot("traces", chains.traces, when=lambda run: "approximation" not in run.summary),
+        Plot("predictive", checks.predictive),
+        Plot(
+            "surface", checks.torque_surface, when=lambda run: run.summary["model"].get("surface")
+        ),
+        Plot("systematics", checks.error_budget, when=_systematic_parts),
+    ],
+    previews=["corner"],
+    credits=lambda run: credits.of_run(run.summary),
+    html=_html,
+)

@@ -1,56 +1,65 @@
 """The report of a ranking."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from rotinfer.io.output import write_table
 from rotinfer.plots import law_ranking as figures
 from rotinfer.report import credits, page
+from rotinfer.report.layout import Plot, Report, Series
 from rotinfer.results import ranking_summary
 from rotinfer.results.residuals import largest_residual
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import rounded
 from rotinfer.system import text
-from rotinfer.system.files import to_json, write_atomic
+from rotinfer.system.files import to_json
 
 
-def write_report(
-    summary: Mapping[str, Any], runs: Mapping[str, Run], folder: Path, home: Callable[[str], str]
-) -> Path:
-    """Write the summary, the tables, the figures and, last, report.html.
+@dataclass(frozen=True)
+class RankedLaws:
+    """The content of ranking.json, and by law its run and the folder of any report of its own."""
 
-    `home` names the folder in which a law's own report may lie.
-    """
-    rows, best = summary["ranking"], next(iter(runs.values()))
-    write_atomic(folder / ranking_summary.SUMMARY, to_json(summary))
-    write_table(folder / "ranking.csv", ranking_summary.table(summary).reset_index())
-    latex = [
-        [text.latex(cell).replace("±", r"$\pm$") for cell in ranking_summary.cells(r)] for r in rows
-    ]
-    write_atomic(
-        folder / "ranking.tex", page.latex_table(ranking_summary.HEADER, latex, summary["version"])
-    )
-    maps = [f"misses-{i + 1}-{text.identifier(c.name)}" for i, c in enumerate(best.clusters)]
-    makers: dict[str, Any] = {
-        "scores": partial(figures.scores, rows),
-        "torques": partial(figures.torques, runs),
-    } | {name: partial(figures.residuals, runs, index) for index, name in enumerate(maps)}
-    used = credits.of_ranking(run.summary for run in runs.values())
-    report = page.html(
+    summary: Mapping[str, Any]
+    runs: Mapping[str, Run]
+    links: Mapping[str, str]
+
+    @property
+    def best(self) -> Run:
+        return next(iter(self.runs.values()))
+
+
+_MAPS = Series[RankedLaws](
+    "misses",
+    lambda ranked, index: figures.residuals(ranked.runs, index),
+    lambda ranked: [cluster.name for cluster in ranked.best.clusters],
+)
+
+
+def _html(ranked: RankedLaws, pictures: Mapping[str, bytes]) -> str:
+    return page.html(
         "ranking.html",
-        page.draw(makers, folder),
-        used,
-        maps=maps,
-        residuals={law: largest_residual(run) for law, run in runs.items()},
-        links={law: home(law) for law in runs if (folder / home(law) / "report.html").exists()},
+        pictures,
+        _credits(ranked),
+        maps=_MAPS.names(ranked),
+        residuals={law: largest_residual(run) for law, run in ranked.runs.items()},
+        links=ranked.links,
         rounded=rounded,
-        settings=best.settings,
-        model=best.summary["model"],
-        **_words(summary),
+        settings=ranked.best.settings,
+        model=ranked.best.summary["model"],
+        **_words(ranked.summary),
     )
-    return page.write(folder, report, used)
+
+
+def _latex(ranked: RankedLaws) -> str:
+    rows = [
+        [text.latex(cell).replace("±", r"$\pm$") for cell in ranking_summary.cells(row)]
+        for row in ranked.summary["ranking"]
+    ]
+    return page.latex_table(ranking_summary.HEADER, rows, ranked.summary["version"])
+
+
+def _credits(ranked: RankedLaws) -> credits.Credits:
+    return credits.of_ranking(run.summary for run in ranked.runs.values())
 
 
 def _words(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,3 +69,19 @@ def _words(summary: Mapping[str, Any]) -> dict[str, Any]:
         "cells": [ranking_summary.cells(row) for row in summary["ranking"]],
         "ties": ranking_summary.ties(summary),
     }
+
+
+REPORT = Report[RankedLaws](
+    files={
+        ranking_summary.SUMMARY: lambda ranked: to_json(ranked.summary),
+        "ranking.csv": lambda ranked: ranking_summary.table(ranked.summary).reset_index(),
+        "ranking.tex": _latex,
+    },
+    figures=[
+        Plot("scores", lambda ranked: figures.scores(ranked.summary["ranking"])),
+        Plot("torques", lambda ranked: figures.torques(ranked.runs)),
+        _MAPS,
+    ],
+    credits=_credits,
+    html=_html,
+)

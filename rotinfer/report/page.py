@@ -1,10 +1,9 @@
-"""What every report does: draw figures, fill a template, and write tables and citations."""
+"""What every report does: draw figures, fill a template, and set tables in LaTeX."""
 
 import base64
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -13,12 +12,10 @@ from matplotlib.figure import Figure
 
 from rotinfer.plots.style import journal_style, rendered
 from rotinfer.report.credits import Credits, by_paper
-from rotinfer.report.references import bibtex, references
-from rotinfer.system.files import write_atomic
+from rotinfer.report.references import references
 from rotinfer.system.status import activity
 from rotinfer.system.text import printable
 
-BIBLIOGRAPHY = "references.bib"
 _SYMBOLS = {
     r"\bchi\^2": "χ²",
     r"\btau\^2": "τ²",
@@ -30,15 +27,17 @@ _SYMBOLS = {
 
 
 @activity("Drawing the report")
-def draw(makers: Mapping[str, Callable[[], Figure]], folder: Path | None) -> dict[str, bytes]:
-    """Each figure as a PNG. With a `folder`, each is also saved there as figures/NAME.pdf."""
+def draw(
+    makers: Mapping[str, Callable[[], Figure]], files: dict[str, bytes | str] | None
+) -> dict[str, bytes]:
+    """Each figure as a PNG. If there are `files`, it is also added to them as figures/NAME.pdf."""
     pictures = {}
     with journal_style():
         for name, make in makers.items():
             figure = make()
             pictures[name] = rendered(figure, "png")
-            if folder:
-                write_atomic(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))
+            if files is not None:
+                files[f"figures/{name}.pdf"] = rendered(figure, "pdf")
     return pictures
 
 
@@ -78,10 +77,3 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]], version: s
     opening = r"\begin{tabular}{l" + "c" * (len(header) - 1) + "}"
     lines = [opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
     return "\n".join([*lines, f"% From rotinfer {printable(version)}"]) + "\n"
-
-
-def write(folder: Path, report: str, credits: Credits) -> Path:
-    """Write the BibTeX of the credits and then, last of all of a folder's files, the report."""
-    write_atomic(folder / BIBLIOGRAPHY, bibtex(by_paper(credits)))
-    write_atomic(folder / "report.html", report)
-    return folder / "report.html"

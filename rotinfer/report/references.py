@@ -13,6 +13,8 @@ from rotinfer._version import __version__
 
 #: The paper whose method rotinfer follows.
 METHOD = "Breimann, Matt & Naylor 2021"
+#: The file of a report that has its BibTeX.
+BIBLIOGRAPHY = "references.bib"
 _FILE = Path(__file__).parent / "data" / "references.csv"
 _LATEX = {"&": r"\&", "α": r"$\alpha$", "ρ": r"$\rho$", "—": "---"}
 _PACKAGE = {

@@ -4,8 +4,7 @@ Every file is written atomically and summary.json comes last, so a folder with o
 """
 
 import json
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -13,10 +12,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rotinfer.errors import InputError, option_text
+from rotinfer.errors import InputError
 from rotinfer.inference.sampler import Block
 from rotinfer.inference.target import Target
-from rotinfer.results import integrity, legacy, netcdf, records, schemas
+from rotinfer.results import integrity, legacy, netcdf, ownership, records, schemas
+from rotinfer.results.ownership import (
+    ARRAYS,
+    BLOCKS,
+    CHECKPOINT,
+    POSTERIOR,
+    RUN_DATA,
+    SETTINGS,
+    SUMMARY,
+)
 from rotinfer.results.run import Run
 from rotinfer.system.cache import digest
 from rotinfer.system.files import (
@@ -28,17 +36,7 @@ from rotinfer.system.files import (
     write_atomic,
 )
 
-SETTINGS, SUMMARY, POSTERIOR, ARRAYS = "run.json", "summary.json", "posterior.nc", "arrays.npz"
-CHECKPOINT, CALIBRATION = "checkpoint", "calibration.json"
-_REPORT = (
-    "report.html",
-    "corner.png",
-    "intervals.csv",
-    "intervals.tex",
-    "torque.csv",
-    "references.bib",
-)
-_FIGURE = re.compile(r"corner|torque|surface|systematics|traces|predictive|cluster-\d+-\w*")
+CALIBRATION = "calibration.json"
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
 
@@ -50,29 +48,93 @@ def default_folder(stem: Path, settings: Mapping[str, Any], target: Target) -> P
     return old if is_there else new
 
 
-def claim(
-    folder: Path, settings: Mapping[str, Any], *, overwrite: bool, target: Target | None = None
-) -> Literal["open", "finished"]:
-    """Make `folder` the home of the run with these settings, unless it belongs to another."""
-    cure = (
-        f"Choose another {option_text('out')}, or replace it with {option_text('overwrite', True)}."
-    )
-    if (folder / SETTINGS).exists() and not overwrite:
+def check_claim(
+    folder: Path,
+    settings: Mapping[str, Any],
+    report: Iterable[str],
+    *,
+    overwrite: bool,
+    target: Target | None = None,
+) -> Literal["new", "open", "finished"]:
+    """How far the run with these settings has come in a folder. Nothing is written.
+
+    The folder is refused if it belongs to another run, or if a run that has yet to write its
+    files, with those of its `report`, would lose something there.
+    """
+    is_run = folder.is_dir() and SETTINGS in ownership.contents(folder).run_data
+    if is_run and not overwrite:
         if changes := differences(folder, settings, target):
-            causes = "; ".join(changes)
-            raise InputError(f"{folder} holds a run with other data or settings: {causes}. {cure}")
-        return "finished" if (folder / SUMMARY).exists() else "open"
-    ours = (SUMMARY, POSTERIOR, ARRAYS, CALIBRATION, *_REPORT)
-    if not overwrite and (
-        taken := [name for name in (*ours, CHECKPOINT) if (folder / name).exists()]
-    ):
-        raise InputError(f"{folder} is not a run folder, but has a {taken[0]}. {cure}")
-    drawn = [path for path in folder.glob("figures/*.pdf") if _FIGURE.fullmatch(path.stem)]
-    remove(*(folder / name for name in (*ours, SETTINGS)), *drawn)
-    clear_checkpoint(folder)
+            raise InputError(
+                f"{folder} holds a run with other data or settings: {'; '.join(changes)}. "
+                f"{ownership.overwrite_cure()}"
+            )
+        if (folder / SUMMARY).exists():
+            return "finished"
+    found = check_writable(folder, report, overwrite=overwrite)
+    if found.run_data and not (is_run or overwrite):
+        raise InputError(f"The run in {folder} has no {SETTINGS}. {ownership.overwrite_cure()}")
+    return "open" if is_run and not overwrite else "new"
+
+
+def check_writable(
+    folder: Path, report: Iterable[str], *, overwrite: bool = False
+) -> ownership.Contents:
+    """Refuse a folder in which the files of a run and of its `report` would lose something."""
+    return ownership.check(folder, "run", [*RUN_DATA, CALIBRATION, *report], overwrite=overwrite)
+
+
+def claim(
+    folder: Path,
+    settings: Mapping[str, Any],
+    report: Iterable[str],
+    *,
+    overwrite: bool,
+    target: Target | None = None,
+) -> Literal["open", "finished"]:
+    """Make a locked folder the home of the run with these settings, if `check_claim` allows."""
+    state = check_claim(folder, settings, report, overwrite=overwrite, target=target)
+    if state != "new":
+        return state
+    clear(folder)
     record = {"settings": settings} | ({"probe": target.probe()} if target else {})
     write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | record))
     return "open"
+
+
+def clear(folder: Path) -> None:
+    """Remove the run or the report in a locked folder."""
+    ownership.replace(folder, "run", {})
+    remove(*(folder / name for name in ownership.contents(folder).run_data))
+    clear_checkpoint(folder)
+
+
+def holds(folder: Path, run: Run) -> bool:
+    """Whether the folder stores this very run, finished."""
+    if not (folder / SUMMARY).is_file():
+        return False
+    stored = records.read_record(folder / SUMMARY, _KIND, schemas.SUMMARY)
+    unsigned = {"checksums": None}  # which a run gains when it is stored
+    ours = json.loads(to_json(run.summary))
+    return legacy.with_unrun_checks_null(stored) | unsigned == ours | unsigned
+
+
+def is_settled(folder: Path) -> bool:
+    """Whether a finished run has converged and has its report, so that nothing need be written."""
+    summary = records.read_record(folder / SUMMARY, _KIND, schemas.SUMMARY)
+    return summary["converged"] and (folder / "report.html").exists()
+
+
+def has_stars(folder: Path, settings: Mapping[str, Any]) -> bool:
+    """Whether the run in a folder is of the same stars as one with these settings."""
+    stored = records.read_record(folder / SETTINGS, _KIND, schemas.SETTINGS)["settings"]
+    keys = [key for key in settings if key == "clusters" or key.startswith("data of ")]
+    return all(stored.get(key) == settings[key] for key in keys)
+
+
+def write_calibration(folder: Path, record: Mapping[str, Any]) -> None:
+    """Add calibration.json to a locked folder."""
+    others = ownership.contents(folder).files.keys() - {CALIBRATION}
+    ownership.replace(folder, "run", {CALIBRATION: to_json(record, compact=True)}, keep=others)
 
 
 def differences(folder: Path, settings: Mapping[str, Any], target: Target | None) -> list[str]:
@@ -96,10 +158,14 @@ def has_work(folder: Path) -> bool:
     return (folder / SUMMARY).exists() or any(folder.glob(f"{CHECKPOINT}/*.npz"))
 
 
+def is_idle(folder: Path) -> bool:
+    """Whether a run has claimed the folder, but has stored nothing."""
+    return folder.is_dir() and ownership.contents(folder).run_data == [SETTINGS]
+
+
 def release(folder: Path) -> None:
     """Give up the claim of a run that has no draws, so that another may take the folder."""
-    if not (has_work(folder) or (folder / POSTERIOR).exists()) and (folder / SETTINGS).exists():
-        records.read_record(folder / SETTINGS, _KIND, schemas.SETTINGS)  # refuses a foreign file
+    if is_idle(folder):
         remove(folder / SETTINGS)
 
 
@@ -120,7 +186,7 @@ def saved_blocks(folder: Path) -> list[Block]:
 
 def clear_checkpoint(folder: Path) -> None:
     """Remove the blocks, and whatever a killed writer left."""
-    remove(*folder.glob(f"{CHECKPOINT}/{'[0-9]' * 5}.npz"))
+    remove(*folder.glob(BLOCKS))
     for place in (folder, folder / CHECKPOINT, folder / "figures"):
         clear_abandoned(place)
     with suppress(OSError):
@@ -134,13 +200,20 @@ def write(folder: Path, run: Run) -> Run:
         for index, cluster in enumerate(run.clusters)
         for name, column in cluster.stars.items()
     }
+    ownership.replace(folder, "run", {})  # the report goes before what it describes
     remove(folder / SUMMARY)
     write_atomic(folder / POSTERIOR, netcdf.to_bytes(netcdf.groups(run.draws, run.ln_posterior)))
     write_arrays(folder / ARRAYS, run.arrays | stars, compress=True)
-    return write_summary(folder, run)
+    return _sealed(folder, run)
 
 
 def write_summary(folder: Path, run: Run) -> Run:
+    """Store a fuller summary of the same draws. The report of the earlier one is removed."""
+    ownership.replace(folder, "run", {})
+    return _sealed(folder, run)
+
+
+def _sealed(folder: Path, run: Run) -> Run:
     """Store summary.json, with the checksums of the run's files. It marks the run as finished."""
     summary = json.loads(to_json(run.summary))
     summary["checksums"] = _checksums(folder, summary)

@@ -15,21 +15,27 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from rotinfer.errors import InputError, option_text
+from rotinfer.errors import InputError
+
+#: What a file is to contain: bytes, text (as UTF-8), or a function that writes to the open file.
+Content = bytes | str | Callable[[BinaryIO], object]
 
 #: A file that is still being written. Version 0.1.0 left out the prefix.
 _PARTIAL = re.compile(r"\.(rotinfer-)?[0-9a-f]{32}\.partial")
 #: The files that have been read as inputs, and the permissions of those that have been removed.
 _inputs: set[tuple[int, ...]] = set()
 _former_modes: dict[Path, int] = {}
+#: The folders that this thread has locked.
+_locked: ContextVar[tuple[Path, ...]] = ContextVar("locked", default=())
 
 
 @cache
@@ -53,45 +59,78 @@ def forget_inputs() -> None:
 
 
 def check_replaceable(path: Path) -> None:
-    """Refuse to lose an input, or a file that has been made read-only."""
-    if not path.is_file():
+    """Refuse to lose an input or a read-only file, and a place where no file can be made."""
+    if path.is_file():
+        if _identity(path) in _inputs:
+            raise InputError(f"{path} is an input, and would be lost. Write somewhere else.")
+        if not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    elif path.exists():  # a pipe or a device
         return
-    if _identity(path) in _inputs:
-        raise InputError(f"{path} is an input, and would be lost. Write somewhere else.")
-    if not os.access(path, os.W_OK):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    nearest = next(place for place in Path(os.path.realpath(path)).parents if place.exists())
+    if not nearest.is_dir():
+        raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), str(nearest))
+    if not os.access(nearest, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(nearest))
 
 
-def write_atomic(path: Path, content: bytes | str) -> None:
+def write_atomic(path: Path, content: Content) -> None:
     """Replace `path` by `content` in one step, creating its folder if need be.
 
     A symbolic link is followed, and a file that exists keeps its permissions.
     """
-    data = content.encode() if isinstance(content, str) else content
     if path.exists() and not path.is_file():  # a pipe or a device cannot be renamed over
-        path.write_bytes(data)
-        return
+        with path.open("wb") as stream:
+            _fill(stream, content)
+    else:
+        with staged(path, content):
+            pass
+
+
+@contextmanager
+def staged(path: Path, content: Content) -> Iterator[None]:
+    """Write `content` under a temporary name now, and rename it to `path` if the block succeeds."""
     check_replaceable(path)
     target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
     clear_abandoned(target.parent)
     mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else _former_modes.get(target)
     partial = target.with_name(f".rotinfer-{uuid.uuid4().hex}.partial")
+    with _blamed_on(path):
+        stream = partial.open("xb")
     try:
-        with partial.open("xb") as stream:
+        with _blamed_on(path):
             _lock(stream.fileno())
             if mode is not None:
                 partial.chmod(mode)
-            stream.write(data)
+            _fill(stream, content)
             stream.flush()
             os.fsync(stream.fileno())
+        yield
+        with _blamed_on(path):
             if sys.platform == "win32":  # which cannot rename an open file
                 stream.close()
             partial.replace(target)
+    finally:
+        with suppress(OSError):  # on a full disk it would fail again, and hide the first error
+            stream.close()
+        partial.unlink(missing_ok=True)
+
+
+def _fill(stream: BinaryIO, content: Content) -> None:
+    if callable(content):
+        content(stream)
+    else:
+        stream.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    """Make a failure name the user's file, and not its temporary stand-in."""
+    try:
+        yield
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def remove(*paths: Path) -> None:
@@ -154,23 +193,29 @@ def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Keep other processes out of a folder. The system frees the lock if this one is killed."""
+def exclusive(folder: Path, *, reentrant: bool = False) -> Iterator[None]:
+    """Keep other processes out of a folder. The system frees the lock if this one is killed.
+
+    A `reentrant` call is a step of some larger work, which may have the lock already.
+    """
     from filelock import FileLock, Timeout
 
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and a run needs a folder.")
+    if reentrant and folder.resolve() in _locked.get():
+        yield
+        return
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / ".rotinfer.lock", timeout=0)
     try:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another process is writing to {folder}. Wait, or choose another {option_text('out')}."
+            f"Another process is writing to {folder}. Wait, or choose another folder."
         ) from None
+    token = _locked.set((*_locked.get(), folder.resolve()))
     try:
         yield
     finally:
+        _locked.reset(token)
         lock.release()
 
 

@@ -36,7 +36,8 @@ class GyroAge(gyro_age.GyroAge):
         Parameters
         ----------
         folder : str or path
-            Made if need be. It must not be the folder of a fit.
+            Made if need be. An earlier report there is replaced, but no file of your own. It must
+            not be the folder of a fit.
 
         Returns
         -------
@@ -48,9 +49,8 @@ class GyroAge(gyro_age.GyroAge):
         >>> ri.gyro_age(period=11, teff=4500).report("star").name
         'report.html'
         """
-        from rotinfer.report.age import check_folder, write_report
+        from rotinfer.report.age import OF_GROUPS
         from rotinfer.results.age_table import AgeTable
 
-        check_folder(Path(folder))
         results = AgeTable([self.evidence["cluster"]], self.evidence["dating"], "", [self], [], [])
-        return write_report(results, Path(folder))
+        return OF_GROUPS.write(results, Path(folder))

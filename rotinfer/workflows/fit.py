@@ -27,12 +27,12 @@ from rotinfer.results import legacy, records
 from rotinfer.results.calibrations import calibration_of
 from rotinfer.results.run import Run
 from rotinfer.results.summary import run_of, run_of_approximation
-from rotinfer.system.files import exclusive, to_json, write_atomic
+from rotinfer.system.files import exclusive
 from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.system.quantities import number, whole_number
 from rotinfer.system.randomness import random_generator
-from rotinfer.workflows.posterior import Posterior
+from rotinfer.workflows.posterior import Posterior, report_files
 
 MAX_STEPS = 20_000
 _MIN_STEPS, _FEWEST_DRAWS, _SYSTEMATIC_DRAWS = 20, 200, 4000
@@ -157,21 +157,31 @@ def run_job(
     if out is None:
         return Posterior(_sampled(target, job, None), law)
     folder = Path(out)
+    settings = job.settings(target)
+    report = report_files()
+    # A folder that is refused gets no lock file, so it is checked before the lock as well.
+    run_folder.check_claim(folder, settings, report, overwrite=overwrite, target=target)
     with exclusive(folder):
-        state = run_folder.claim(folder, job.settings(target), overwrite=overwrite, target=target)
+        state = run_folder.claim(folder, settings, report, overwrite=overwrite, target=target)
         if state == "finished":
             run = run_folder.read(folder)
             if run.summary["converged"] or job.max_steps <= run.summary["sampling"]["n_steps"]:
-                if job.progress:
-                    anew = option_text("overwrite", True)
-                    note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
-                legacy.warn_of_weaker_checks(folder, run.summary)
-                fuller = _with_systematics(run, target, job)
-                if redraw := fuller is not run:
-                    fuller = run_folder.write_summary(folder, fuller)
-                return _finish(folder, Posterior(fuller, law), job, redraw=redraw)
+                return _reopened(folder, run, target, job)
+            run_folder.check_writable(folder, report)
         run = run_folder.write(folder, _sampled(target, job, folder))
-        return _finish(folder, Posterior(run, law), job, redraw=True)
+        return _finish(folder, Posterior(run, law), job)
+
+
+def _reopened(folder: Path, run: Run, target: Target, job: Job) -> Posterior:
+    """A finished run, which gains systematic errors if the job wants them."""
+    if job.progress:
+        anew = option_text("overwrite", True)
+        note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
+    legacy.warn_of_weaker_checks(folder, run.summary)
+    if _lacks_systematics(run, target, job):
+        run_folder.check_writable(folder, report_files())
+        run = run_folder.write_summary(folder, _with_systematics(run, target, job))
+    return _finish(folder, Posterior(run, target.likelihood.model.spin.law), job)
 
 
 @one_blas_thread()
@@ -252,10 +262,14 @@ def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
         return run_of_approximation(target, laplace, points, about)
 
 
+def _lacks_systematics(run: Run, target: Target, job: Job) -> bool:
+    known = run.summary["parameters"][target.names[0]].get("systematic_parts", {})
+    return job.systematics and not known.keys() >= set(ALWAYS)
+
+
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:
     """The run with systematic errors added, if the job wants them and it has none yet."""
-    known = run.summary["parameters"][target.names[0]].get("systematic_parts", {})
-    if not job.systematics or known.keys() >= set(ALWAYS):
+    if not _lacks_systematics(run, target, job):
         return run
     with progress_bar("Estimating systematic errors", show=job.progress) as report:
         errors = systematics(target, run.rows(_SYSTEMATIC_DRAWS), job.executor, report)
@@ -265,15 +279,13 @@ def _with_systematics(run: Run, target: Target, job: Job) -> Run:
     return replace(run, summary=summary)
 
 
-def _finish(folder: Path, posterior: Posterior, job: Job, *, redraw: bool) -> Posterior:
+def _finish(folder: Path, posterior: Posterior, job: Job) -> Posterior:
     """Write what follows from a stored run. An interruption may have left some of it undone."""
     run = posterior.run
-    if run.summary["kind"] == "calibration" and (
-        redraw or not (folder / run_folder.CALIBRATION).exists()
-    ):
+    if run.summary["kind"] == "calibration" and not (folder / run_folder.CALIBRATION).exists():
         record = records.calibration_record(calibration_of(run, posterior.model, str(folder)))
-        write_atomic(folder / run_folder.CALIBRATION, to_json(record, compact=True))
-    if redraw or not (folder / "report.html").exists():
+        run_folder.write_calibration(folder, record)
+    if not (folder / "report.html").exists():
         with progress_bar("Drawing the report", show=job.progress):
             posterior.report(folder)
     if posterior.converged:

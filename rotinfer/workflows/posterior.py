@@ -12,7 +12,8 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, warn
 from rotinfer.likelihood.model import Model, model_settings
 from rotinfer.results import folder as run_folder
-from rotinfer.results import netcdf, records
+from rotinfer.results import netcdf, ownership, records
+from rotinfer.results.manifest import Kind
 from rotinfer.results.run import Run
 from rotinfer.results.verdict import mixing, rounded
 from rotinfer.spin.parameters import without_knots
@@ -24,6 +25,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LAW_KEYS = {"torque_checksum", "torque_content"}
+
+
+def report_files() -> list[str]:
+    """The files that a fit's report may have. Matplotlib is loaded only when they are wanted."""
+    from rotinfer.report.fit import REPORT
+
+    return REPORT.names
 
 
 class Posterior:
@@ -78,7 +86,7 @@ class Posterior:
         folder : str or path
             Made if need be.
         overwrite : bool
-            Replace whatever run it contains.
+            Replace whatever run or report it contains. Files of your own are never replaced.
 
         Examples
         --------
@@ -86,8 +94,10 @@ class Posterior:
         >>> posterior.save("copy")
         """
         path = Path(folder)
+        claim = (path, self.run.settings, report_files())
+        run_folder.check_claim(*claim, overwrite=overwrite)
         with exclusive(path):
-            if run_folder.claim(path, self.run.settings, overwrite=overwrite) == "finished":
+            if run_folder.claim(*claim, overwrite=overwrite) == "finished":
                 raise InputError(f"{path} holds a finished run. Pass overwrite=True to replace it.")
             run_folder.write(path, self.run)
             self.report(path)
@@ -98,7 +108,8 @@ class Posterior:
         Parameters
         ----------
         folder : str or path
-            Made if need be.
+            Made if need be. An earlier report there is replaced, but no file of your own. It must
+            not be the folder of another run.
 
         Returns
         -------
@@ -111,9 +122,17 @@ class Posterior:
         >>> posterior.report("figures").name
         'report.html'
         """
-        from rotinfer.report.fit import write_report
+        from rotinfer.report.fit import REPORT
 
-        return write_report(self.run, Path(folder))
+        return REPORT.write(self.run, Path(folder), self._kind_of, keep=[run_folder.CALIBRATION])
+
+    def _kind_of(self, folder: Path) -> Kind:
+        """Whether a report in this folder would stand alone, or beside this run."""
+        if ownership.contents(folder).kind != "run":
+            return "report"
+        if not run_folder.holds(folder, self.run):
+            raise InputError(f"{folder} holds another run. The report needs a folder of its own.")
+        return "run"
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"

@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError, option_text, warn
+from rotinfer.errors import InputError, warn
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.results import folder as run_folder
-from rotinfer.results import ranking_summary
+from rotinfer.results import ownership, ranking_summary
+from rotinfer.results.manifest import Kind
 from rotinfer.results.run import Run
 from rotinfer.system import text
 from rotinfer.system.files import exclusive
@@ -28,7 +29,7 @@ from rotinfer.system.text import printable
 from rotinfer.workflows import candidates
 from rotinfer.workflows.compare import star_scores
 from rotinfer.workflows.fit import MAX_STEPS, Job, run_job
-from rotinfer.workflows.posterior import Posterior
+from rotinfer.workflows.posterior import Posterior, report_files
 
 #: A law's run, its score for each star, and how many of those are unreliable.
 Result = tuple[Run, tuple[np.ndarray, int]]
@@ -92,7 +93,8 @@ class Ranking:
         Parameters
         ----------
         folder : str or path
-            Where they go. It must not be the folder of a fit.
+            Where they go. An earlier report there is replaced, but no file of your own. It must
+            not be the folder of a fit, or of another ranking.
 
         Returns
         -------
@@ -104,11 +106,28 @@ class Ranking:
         >>> ri.rank("m34", torques=["matt", "kawaler"], ess=100).report("laws").name
         'report.html'
         """
-        from rotinfer.report.laws import write_report
+        from rotinfer.report.laws import REPORT, RankedLaws
 
-        _check_not_a_fit(Path(folder))
+        path = Path(folder)
         runs = {law: fit.run for law, fit in self.fits.items()}
-        return write_report(self._summary, runs, Path(folder), candidates.folder_name)
+        homes = self._homes(path)
+        links = {law: home.name for law, home in homes.items() if (home / "report.html").exists()}
+        return REPORT.write(RankedLaws(self._summary, runs, links), path, self._kind_of)
+
+    def _homes(self, folder: Path) -> dict[str, Path]:
+        """The run folders that a ranking's folder has for these laws."""
+        stored = ownership.contents(folder).runs
+        names = {law: candidates.folder_name(law) for law in self.fits}
+        return {law: folder / name for law, name in names.items() if name in stored}
+
+    def _kind_of(self, folder: Path) -> Kind:
+        """Whether a report in this folder would stand alone, or beside this ranking's runs."""
+        if ownership.contents(folder).kind != "ranking":
+            return "report"
+        homes = self._homes(folder)
+        if not (homes and all(run_folder.holds(homes[law], self.fits[law].run) for law in homes)):
+            raise InputError(f"{folder} holds another ranking. The report needs its own folder.")
+        return "ranking"
 
     def __repr__(self) -> str:
         return f"<Ranking: {printable(ranking_summary.headline(self._summary))}>"
@@ -164,7 +183,7 @@ def rank(
     out : str or path, optional
         A folder for the report and for each law's run. The same call resumes from it.
     overwrite : bool
-        Fit each law anew, whatever `out` contains.
+        Fit each law anew, whatever ranking `out` contains.
     executor : concurrent.futures.Executor, optional
         Fits the laws side by side on its workers, which need not see `out`.
     progress : bool
@@ -208,6 +227,8 @@ def run_ranking(
             target.probe()  # most laws that fail do so here
             targets[law] = target
     folder = None if out is None else Path(out)
+    if folder:
+        _check_folder(folder, targets, job, overwrite=overwrite)
     with exclusive(folder) if folder else nullcontext():
         homes = _claim(folder, targets, job, overwrite=overwrite) if folder else {}
         results = _fit_all(targets, job, homes, failed)
@@ -289,26 +310,58 @@ def _noting_failure(law: str, failed: dict[str, str], job: Job) -> Iterator[None
             note(printable(f"{law} failed, and is left out."))
 
 
+def _check_folder(
+    folder: Path, targets: Mapping[str, Target], job: Job, *, overwrite: bool
+) -> list[str]:
+    """Refuse a folder in which this ranking, or any of its fits, would lose something.
+
+    The runs of laws that are not asked for now can stay, for a later ranking, if they are of the
+    same stars. The others are returned, for `overwrite` to remove.
+    """
+    from rotinfer.report.laws import REPORT
+
+    stored = ownership.check(folder, "ranking", REPORT.names, overwrite=overwrite).runs
+    report = report_files()
+    settings = {candidates.folder_name(law): job.settings(each) for law, each in targets.items()}
+    for name, target in zip(settings, targets.values(), strict=True):
+        home = folder / name
+        anew = overwrite or run_folder.is_idle(home)
+        state = run_folder.check_claim(home, settings[name], report, overwrite=anew, target=target)
+        if state == "finished" and not run_folder.is_settled(home):
+            run_folder.check_writable(home, report)
+    outdated = [
+        name
+        for name in stored
+        if name not in settings
+        and not all(run_folder.has_stars(folder / name, each) for each in settings.values())
+    ]
+    for name in outdated:
+        if not (overwrite or run_folder.is_idle(folder / name)):
+            cure = ownership.overwrite_cure()
+            raise InputError(f"{folder} holds a ranking of other stars. {cure}")
+        run_folder.check_writable(folder / name, ())
+    return outdated
+
+
 def _claim(
     folder: Path, targets: Mapping[str, Target], job: Job, *, overwrite: bool
 ) -> dict[str, Path]:
-    """Each law's run folder. One that belongs to another run is refused before any work."""
-    _check_not_a_fit(folder)
-    taken = (folder / "report.html").exists() and not (folder / ranking_summary.SUMMARY).exists()
-    if taken and not overwrite:
-        raise InputError(
-            f"{folder} holds no ranking, but has a report.html. Choose another "
-            f"{option_text('out')}, or replace it with {option_text('overwrite', True)}."
-        )
+    """Each law's run folder, within the ranking's, which is locked."""
+    outdated = _check_folder(folder, targets, job, overwrite=overwrite)
     homes = {law: folder / candidates.folder_name(law) for law in targets}
-    for law in sorted(homes, key=lambda law: not homes[law].exists()):
-        with exclusive(homes[law]):
-            run_folder.release(homes[law])
+    if not homes:
+        return homes
+    found = ownership.contents(folder)
+    runs = sorted({*found.runs, *(home.name for home in homes.values())})
+    ownership.replace(folder, "ranking", {}, runs=runs)  # the old report goes before its runs do
+    for name in outdated:
+        with exclusive(folder / name):
+            run_folder.clear(folder / name)
+    for law, home in homes.items():
+        with exclusive(home):
+            run_folder.release(home)
             settings = job.settings(targets[law])
-            run_folder.claim(homes[law], settings, overwrite=overwrite, target=targets[law])
+            run_folder.claim(
+                home, settings, report_files(), overwrite=overwrite, target=targets[law]
+            )
     return homes
-
-
-def _check_not_a_fit(folder: Path) -> None:
-    if (folder / run_folder.SETTINGS).exists():
-        raise InputError(f"{folder} is the folder of a fit. A ranking needs one of its own.")

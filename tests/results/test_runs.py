@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import rotinfer as ri
+from rotinfer.results import ownership
 from rotinfer.results.calibrations import load_calibration
 from rotinfer.results.netcdf import import_arviz
 from rotinfer.results.records import calibration_record
@@ -29,7 +30,11 @@ def _stars(simulated, quick_pilot):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing is the slow part of a small fit, and has its own tests."""
-    monkeypatch.setattr(ri.Posterior, "report", lambda self, out: Path(out, "report.html").touch())
+    monkeypatch.setattr(ri.Posterior, "report", empty_report)
+
+
+def empty_report(posterior, folder):
+    ownership.replace(Path(folder), "run", {"report.html": ""})
 
 
 def samples(folder):

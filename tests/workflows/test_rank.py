@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rotinfer as ri
-from rotinfer.results import ranking_summary, residuals
+from rotinfer.results import ownership, ranking_summary, residuals
 from rotinfer.spin.initial_periods import MASS_EDGES
 from rotinfer.spin.laws import LAWS
 from rotinfer.workflows import candidates, fit
@@ -17,6 +17,10 @@ NAME = "<b>mine</b> $x^"
 def like_kawaler(star, strength):
     omega = min(star.omega, 2.83e-5 * 1.115e6 / star.tau_cz)
     return strength * 1e47 * (star.radius / star.mass) ** 0.5 * star.omega * omega**2
+
+
+def empty_report(fit, home):
+    ownership.replace(home, "run", {"report.html": ""})
 
 
 def broken(star, k):
@@ -46,7 +50,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def ranking(stars, folder):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ri.Posterior, "report", lambda fit, home: (home / "report.html").touch())
+        patch.setattr(ri.Posterior, "report", empty_report)
         with pytest.warns(ri.RotinferWarning, match="broken is not ranked"):
             return ri.rank(stars, torques=TORQUES, ess=200, out=folder)
 
@@ -112,7 +116,7 @@ def test_it_resumes_and_refuses_other_settings(ranking, stars, folder, monkeypat
     assert again.to_dict()["verdict"]["level"] == "good"
     with pytest.raises(ri.InputError, match="other data or settings"):
         ri.rank(stars, None, {"age": 500}, **options)
-    with pytest.raises(ri.InputError, match="folder of a fit"):
+    with pytest.raises(ri.InputError, match="a fit's folder"):
         ri.rank(stars, **options | {"out": folder / "kawaler"})
 
 
