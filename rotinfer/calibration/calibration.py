@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rotinfer._version import __version__
-from rotinfer.catalog.bundled import SUN, bundled_name, mentions
+from rotinfer.catalog.bundled import SUN, bundled_name, bundled_stars, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
 from rotinfer.likelihood.presets import Preset, preset_of
 from rotinfer.spin.parameters import Values
@@ -21,7 +21,10 @@ from rotinfer.system.cache import digest
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
 
-_SAMPLED_IDS, _SHORTEST_ID = 12, 7
+#: A shorter identifier, such as a running number, could be that of any star.
+_SHORTEST_ID = 7
+#: A table has a calibrator's stars if they share this many, or a quarter of either.
+_MANY_SHARED = 10
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,19 @@ class Calibrator:
     name: str
     age: float
     fingerprint: str
-    ids: list[str]  #: a few of its stars' identifiers, if they are long enough to be unique
+    ids: list[str]  #: its stars' identifiers, if they are long enough and are not bundled
 
     @classmethod
     def of(cls, cluster: Cluster, age: float) -> "Calibrator":
+        bundled = _bundled_keys(bundled_name(cluster.name))
         ids = [text for text in cluster.stars.id if len(text) >= _SHORTEST_ID]
-        step = max(1, len(ids) // _SAMPLED_IDS)
-        return cls(cluster.name, age, fingerprint(cluster)[:16], ids[::step][:_SAMPLED_IDS])
+        ids = [text for text in ids if _key(text) not in bundled]
+        return cls(cluster.name, age, fingerprint(cluster)[:16], ids)
+
+    @cached_property
+    def stars(self) -> frozenset[object]:
+        """The `_key` of each of its stars that is known."""
+        return _bundled_keys(bundled_name(self.name)) | set(map(_key, self.ids))
 
 
 THE_SUN = Calibrator("the Sun", SUN_AGE, "-", [])
@@ -63,24 +72,42 @@ class FieldSample:
 
 
 def calibrators_among(calibrators: Iterable[Calibrator], cluster: Cluster) -> list[Calibrator]:
-    """Those whose name, data or stars' identifiers the cluster has."""
+    """Those whose stars the cluster has. Other stars of a calibrating cluster count too."""
     names = {
         name.removesuffix("-douglas") for name in (cluster.name, bundled_name(cluster.name) or "")
     }
-    data, ids = fingerprint(cluster), set(cluster.stars.id)
+    data = fingerprint(cluster)
+    stars = set(map(_key, cluster.stars.id.tolist(), cluster.stars.period.tolist()))
     labels = (cluster.name, *(cluster.origin.groups if cluster.origin else ()))
 
     def is_among(calibrator: Calibrator) -> bool:
-        name = calibrator.name.removesuffix("-douglas").replace(THE_SUN.name, SUN)
+        if calibrator.name == THE_SUN.name:
+            is_alone = len(cluster) == 1 and SUN in names
+            return is_alone or bool(cluster.stars.id.isin([SUN, "Sun", "SUN", "Sol"]).any())
+        name = calibrator.name.removesuffix("-douglas")
         bundled = bundled_name(name)
+        enough = min(_MANY_SHARED, len(stars) / 4, len(calibrator.stars) / 4)
         return (
-            name in names
+            len(calibrator.stars & stars) >= enough > 0
             or data.startswith(calibrator.fingerprint)
+            or name in names
             or bool(bundled and any(mentions(text, bundled) for text in labels))
-            or 4 * len(ids.intersection(calibrator.ids)) >= len(calibrator.ids) > 0
         )
 
     return list(filter(is_among, calibrators))
+
+
+def _key(identifier: str, period: float | None = None) -> object:
+    """What sets a star apart: its number in a survey, or a short name with its period."""
+    number = identifier.rpartition(" ")[2]  # of "EPIC 210991540"
+    if len(number) >= _SHORTEST_ID:
+        return number
+    return identifier if len(identifier) >= _SHORTEST_ID else (identifier, period)
+
+
+@cache
+def _bundled_keys(name: str | None) -> frozenset[object]:
+    return frozenset(_key(*star) for star in (bundled_stars(name) if name else ()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.columns.assignment import Choice
+from rotinfer.io.unit_names import per_day
 
 _UNIT_WORDS = {"d": "days", "h": "hours", "hr": "hours", "hrs": "hours"}
 
@@ -91,7 +92,8 @@ def how_read(groups: Sequence[Read], name: str) -> str:
     )
     rows += f" in {len(groups)} groups" if len(groups) > 1 else ""
     masses = " or ".join(dict.fromkeys(" and ".join(each.mass_columns) for each in accounts))
-    periods = f"periods in {_UNIT_WORDS.get(unit, unit)}, " if "period" in groups[0].columns else ""
+    kind = "periods from frequencies" if per_day(unit) else "periods"
+    periods = f"{kind} in {_UNIT_WORDS.get(unit, unit)}, " if "period" in groups[0].columns else ""
     return f"{name}: {rows}, read as {', '.join(used)}; {periods}masses from {masses}"
 
 

@@ -1,5 +1,6 @@
 """The clusters that ship with rotinfer."""
 
+import csv
 import re
 import tomllib
 from functools import cache, lru_cache
@@ -52,6 +53,13 @@ def bundled_name(text: str) -> str | None:
     return names.get(_letters(text))
 
 
+def bundled_stars(name: str) -> list[tuple[str, float]]:
+    """The identifier and the period of each row of a bundled cluster."""
+    with bundled_tables()[name]["path"].open(encoding="utf-8") as stream:
+        rows = csv.DictReader(line for line in stream if not line.startswith("#"))
+        return [(row["id"], float(row["period"])) for row in rows if "id" in row]
+
+
 def mentions(text: str, name: str) -> bool:
     """Whether `text` names this bundled cluster among other words, as `NGC_2516_periods` does."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold().replace("α", "alpha")
@@ -68,7 +76,7 @@ def _spellings(name: str) -> re.Pattern[str]:
         start = "" if len(parts[0]) > 4 or parts[0] == "ngc" else "(?<![a-z])"
         end = r"(?!\d)" if parts[-1].isdigit() else "" if len(parts[-1]) > 5 else "(?![a-z])"
         patterns.append(start + r"[\W_]*0*".join(parts) + end)
-    return re.compile("|".join(patterns))
+    return re.compile(rf"(?<!no[nt].)({'|'.join(patterns)})(?![\W_]*(like|analog|twin))")
 
 
 def _letters(text: str) -> str:

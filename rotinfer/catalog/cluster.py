@@ -102,6 +102,8 @@ class Cluster:
         units: Mapping[str, str] | None = None,
         masses_from: str | None = None,
         guess: bool = True,
+        min_mass: float | None = None,
+        max_mass: float | None = None,
     ) -> "Cluster":
         """Read a catalogue. Any number, and any column in memory, may be an astropy Quantity.
 
@@ -119,7 +121,7 @@ class Cluster:
             The name or the number (from 1) of the column for a role, such as
             ``{"period": "Prot1"}``. Naming a mass, magnitude, colour or temperature makes it the
             mass estimator. None leaves a role empty. Each star's own `age` and `age_err`, in Myr,
-            are read only if they are named here.
+            are read only if they are named here. A named column that cannot be used is an error.
         where : str, optional
             Keep the rows that satisfy this, such as ``"Q1 == 0"``.
         distance_modulus : float, optional
@@ -144,6 +146,10 @@ class Cluster:
         guess : bool
             With False, only the `columns` that you name are read, and those that are called
             exactly as a role is. No later release will change such a reading.
+        min_mass, max_mass : float, optional
+            Keep the stars whose masses, in solar masses, lie in this range. These are the masses
+            that are fitted: from the mass estimator, at `age`, or at 500 Myr if there is none.
+
         Returns
         -------
         Cluster
@@ -180,6 +186,8 @@ class Cluster:
             units=units,
             masses_from=masses_from,
             guess=guess,
+            min_mass=min_mass,
+            max_mass=max_mass,
         )
         return groups[0] if by is None else as_systems(groups, name or source_name(source))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.options import Options
-from rotinfer.catalog.rows import NOT_LOST, Reading
+from rotinfer.catalog.rows import Reading, is_loss
 from rotinfer.catalog.sources import groups_of, locate, read_file, rows_kept
 from rotinfer.columns.roles import MASS_ROLES
 from rotinfer.errors import InputError, option_text, warn
@@ -45,8 +45,9 @@ def read_groups(
         raise InputError(
             f"columns takes a mapping, as in {option_text('columns', 'P1', key='period')}."
         )
+    named = tuple(chosen)
     chosen = dict(chosen) | ({} if MASS_ROLES & set(chosen) else entry.get("columns", {}))
-    settings: dict[str, Any] = entry | given | {"columns": chosen}
+    settings: dict[str, Any] = entry | given | {"columns": chosen, "named": named}
     options = Options.of(grid, settings)
 
     def read(table: Table, matching: np.ndarray | None = None) -> Reading:
@@ -116,7 +117,7 @@ def read_groups(
 def _losses(groups: list[Fields]) -> list[str]:
     """A warning if many of the stars that have periods are dropped."""
     dropped = sum((Counter(each["dropped"]) for each in groups), Counter[str]())
-    lost = {reason: count for reason, count in dropped.items() if reason not in NOT_LOST}
+    lost = {reason: count for reason, count in dropped.items() if is_loss(reason)}
     total = sum(lost.values()) + sum(len(each["stars"]) for each in groups)
     if sum(lost.values()) <= _MOST_LOST * total:
         return []

@@ -72,10 +72,12 @@ def _usable_estimators(
     estimators = named or offered()
     usable = list(filter(photometry.can_use, estimators))
     if not usable and (far := list(filter(photometry.needs_distance, estimators))):
-        raise InputError(
-            f"A mass from the magnitude {columns.candidates(far[0].name)[0]} needs a "
-            f"distance. Give {option_text('distance_modulus')}, or a parallax."
+        problem = (
+            f"A mass from the magnitude {columns.candidates(far[0].name)[0]} needs a distance, and "
+            f"no column is taken for a parallax. Give {option_text('distance_modulus')}, or name "
+            f"the parallax with {option_text('columns')}."
         )
+        raise InputError(columns.missing(problem, "parallax"))
     if not usable:
         # A magnitude alone is offered only if there is a distance to go with it.
         alone = [each for each in ALL_ESTIMATORS if not each.roles[1:] and photometry.can_use(each)]

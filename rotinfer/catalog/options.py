@@ -21,9 +21,11 @@ _NUMBERS = {
     "distance_modulus": ("mag", -5, 30),
     "av": ("mag", 0, 30),
     "feh": (ROLES["feh"].unit, *ROLES["feh"].plausible),
-    "feh_err": ("dex", 0, 2),
+    "feh_err": ("dex", 0, ROLES["feh"].largest_error),
     "min_period": ("d", 0, 1000),
     "max_period": ("d", 0.01, 1000),
+    "min_mass": ("solMass", 0, ROLES["mass"].plausible[1]),
+    "max_mass": ("solMass", *ROLES["mass"].plausible),
 }
 
 
@@ -45,6 +47,12 @@ class Options:
     feh_err: float | None = None
     min_period: float | None = None
     max_period: float | None = None
+    min_mass: float | None = None
+    max_mass: float | None = None
+    #: The age in Myr that a command gives the stars. `min_mass` and `max_mass` hold at that age.
+    fitted_age: float | None = None
+    #: The roles that the user named, as against those that come with a bundled cluster.
+    named: tuple[str, ...] = ()
     vetted: bool = False  #: whether all its stars are known to be dwarfs, as bundled ones are
     needs_periods: bool = True  #: if not, a table with no column of periods gives NaN for them
 
@@ -57,12 +65,24 @@ class Options:
             )
         if settings.get("masses_from", "mass") not in (estimators := ("mass", *OBSERVABLES, "spt")):
             raise unknown("mass estimator", settings["masses_from"], estimators)
-        plain = ("columns", "where", "units", "masses_from", "guess", "needs_periods")
+        plain: tuple[str, ...] = (
+            "columns",
+            "where",
+            "units",
+            "masses_from",
+            "guess",
+            "needs_periods",
+        )
+        plain += ("fitted_age", "named")
         given = {key: settings[key] for key in plain if key in settings}
         options = cls(grid, vetted=settings.get("vetted", "credit" in settings), **given, **numbers)
         if (options.min_period or 0) >= (options.max_period or MAX_PERIOD):
             raise InputError(
                 f"{option_text('min_period')} must be less than {option_text('max_period')}."
+            )
+        if (options.min_mass or 0) >= (options.max_mass or float("inf")):
+            raise InputError(
+                f"{option_text('min_mass')} must be less than {option_text('max_mass')}."
             )
         return options
 

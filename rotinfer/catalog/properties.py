@@ -6,7 +6,6 @@ from rotinfer.catalog.options import Options
 from rotinfer.catalog.photometry import Photometry
 from rotinfer.catalog.row_filter import filter_text
 from rotinfer.columns.assignment import Columns
-from rotinfer.columns.claims import POSSIBLE
 from rotinfer.columns.conversion import measure
 from rotinfer.columns.measurements import measured
 from rotinfer.columns.roles import PROPERTIES
@@ -23,11 +22,7 @@ def properties(photometry: Photometry, estimator: str, options: Options) -> dict
     """Every observable except the mass `estimator`, then the parallax and the `PROPERTIES`."""
     columns = photometry.columns
     stars: dict[str, np.ndarray] = {}
-    usable = [each for each in photometry.estimators() if photometry.can_use(each)]
-    usable = [each for each in usable if min(map(columns.weight, each.roles)) >= POSSIBLE - 0.1]
-    named_colours = columns.named.keys() - {"spt"}
-    usable = [each for each in usable if not each.is_fallback or each.key in named_colours]
-    usable.sort(key=lambda each: not set(each.roles) <= set(columns.chosen))
+    usable = photometry.reliable()
     for name in OBSERVABLES:
         for best in [each for each in usable if each.name == name != estimator][:1]:
             with columns.optional(name):
@@ -39,10 +34,13 @@ def properties(photometry: Photometry, estimator: str, options: Options) -> dict
     for role in PROPERTIES:
         if role != "feh" or options.feh is None or role in columns.chosen:
             with columns.optional(role):
-                stars |= _plausible(columns, role)
+                stars |= _property(columns, role)
     for band in MAGNITUDES:
         if band not in (estimator, *stars):
             columns.note_passed_over(band)
+    for role in ("parallax", *PROPERTIES):
+        if role == "parallax" or (PROPERTIES[role].kept and getattr(options, role, None) is None):
+            columns.note_passed_over(role)
     return stars | _metallicity(columns, stars, options)
 
 
@@ -53,15 +51,10 @@ def _with_errors(name: str, values: np.ndarray, errors: np.ndarray) -> dict[str,
     return {} if missing.all() else {name: values, f"{name}_err": errors}
 
 
-def _plausible(columns: Columns, role: str) -> dict[str, np.ndarray]:
-    """A role's values, and its errors if the table has any. NaN for what no star could have."""
+def _property(columns: Columns, role: str) -> dict[str, np.ndarray]:
+    """A role's values, and its errors if the table has any."""
     if (seen := measured(columns, role, quietly=not PROPERTIES[role].kept)) is None:
         return {}
-    low, high = PROPERTIES[role].plausible
-    impossible = (seen.values < low) | (seen.values > high)
-    seen.values[impossible] = np.nan
-    change = f"read as missing, since no star has such a {role}"
-    columns.note_change(seen.name, impossible | seen.unreadable, change)
     if seen.errors is None and not np.isnan(seen.values).all():
         return {role: seen.values}
     errors = seen.errors_or_zero() if seen.errors is None else seen.errors

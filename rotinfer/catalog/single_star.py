@@ -4,21 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster, load_groups
 from rotinfer.catalog.options import plain_number
-from rotinfer.columns.roles import PROPERTIES, ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
-from rotinfer.errors import InputError, option_text, unknown, warn
+from rotinfer.columns.plausibility import mostly_too_large
+from rotinfer.columns.roles import ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
+from rotinfer.errors import InputError, either, option_text, unknown, warn
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
 from rotinfer.system.text import listed
-
-#: A table's implausible values in these roles are ignored. For one star they are an error.
-_CHECKED = (*PROPERTIES, "av")
 
 
 def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     """A cluster of one, from values named by their roles. `options` are those of `Cluster.load`."""
-    table = {role: [_checked(role, values)] for role in values}
+    values = _given(values)
+    for role in values:
+        if role not in TEXT_ROLES and not {role, measured_by(role)} & set(
+            options.get("units") or ()
+        ):
+            _check(role, values)
+    table = {role: [value] for role, value in values.items()}
     estimators = [role for role in values if role in ("mass", *OBSERVABLES, "spt")]
     magnitudes = [role for role in estimators if role in MAGNITUDES]
     if "mass" not in estimators and magnitudes != estimators:
@@ -38,27 +43,49 @@ def one_star(values: Mapping[str, Any], **options: Any) -> Cluster:
     options |= {"name": "star", "columns": named}
     (star,) = load_groups(table, subject="this star", **options)
     for role in set(extra_magnitudes) - set(star.stars):
-        warn(
-            f"{option_text(role)} is not used without {option_text('parallax')} "
-            "or a distance modulus."
-        )
+        why = f"without {option_text('parallax')} or a distance modulus"
+        if "parallax" in values:
+            why = f"because the parallax, {values['parallax']:g} mas, is not positive"
+        warn(f"{option_text(role)} is not used {why}.")
     return star
 
 
-def _checked(role: str, values: Mapping[str, Any]) -> Any:
-    if role not in ROLE_NAMES:
-        raise unknown("property of a star", role, ROLES)
-    measured, name = measured_by(role), option_text(role)
-    if role in TEXT_ROLES:
-        return values[role]
-    if np.ndim(values[role]):
-        raise InputError(f"{name} must be one number. For many stars, give star_ages a table.")
-    value = plain_number(values[role], ROLES[measured].unit, role)
-    if measured not in values:
-        raise InputError(f"{name} is given without {option_text(measured)}.")
-    if role != measured and not value >= 0:
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values as plain numbers, less those that are NaN or masked and the errors of those."""
+    plain = {}
+    for role, value in values.items():
+        if role not in ROLE_NAMES:
+            raise unknown("property of a star", role, ROLES)
+        measured, name = measured_by(role), option_text(role)
+        if measured not in values:
+            raise InputError(f"{name} is given without {option_text(measured)}.")
+        if np.ndim(value):
+            raise InputError(f"{name} must be one number. For many stars, give star_ages a table.")
+        is_plain = role in TEXT_ROLES or value is pd.NA
+        plain[role] = value if is_plain else plain_number(value, ROLES[measured].unit, role)
+    missing = {role for role, value in plain.items() if value is np.ma.masked or pd.isna(value)}
+    return {role: value for role, value in plain.items() if not {role, measured_by(role)} & missing}
+
+
+def _check(role: str, values: Mapping[str, Any]) -> None:
+    """A table's few implausible values are read as missing. For one star they are an error."""
+    measured = measured_by(role)
+    declared = ROLES[measured]
+    name = option_text(role)
+    value = values[role]
+    low, high = declared.plausible
+    if role == measured:
+        is_blank = role == "period" and value <= 0  # as in a table
+        if not low <= value <= high and not is_blank:
+            span = f"{low:g} and {high:g} {declared.unit}".strip()
+            raise InputError(f"{name} must lie between {span}, not {value:g}.")
+    elif value < 0:
         raise InputError(f"{name} must be 0 or more, not {value:g}.")
-    low, high = ROLES[measured].plausible
-    if role in _CHECKED and (value < low or value > high):
-        raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value:g}.")
-    return value
+    elif "_err" in role and mostly_too_large(measured, *np.array([[value], [values[measured]]])):
+        in_full = option_text(role, float(f"{value * values[measured] / 100:.3g}"))
+        cure = either(in_full, option_text("units", "%", key=role))
+        raise InputError(
+            f"{option_text(role, value)} is too large to be the error of "
+            f"{option_text(measured, values[measured])}."
+            + (f" If it is in per cent, give {cure}." if declared.is_dimensional else "")
+        )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rotinfer.catalog.bundled import bundled_name, bundled_tables
-from rotinfer.catalog.photometry import Photometry
+from rotinfer.catalog.photometry import ALL_ESTIMATORS
 from rotinfer.catalog.row_filter import matching_rows
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import is_identifier, is_known
@@ -92,7 +92,8 @@ def _merit(table: Table, chosen: Mapping[str, str | int | None]) -> tuple[bool, 
     except InputError:
         return False, False
     has_periods = len(columns) > 0 and columns.weight("period") > 0
-    return has_periods, has_periods and bool(Photometry(columns, None, None).estimators())
+    has_masses = (all(map(columns.weight, each.roles)) for each in ALL_ESTIMATORS)
+    return has_periods, has_periods and any(has_masses)
 
 
 def rows_kept(table: Table, where: str | None) -> np.ndarray | None:
@@ -108,7 +109,7 @@ def rows_kept(table: Table, where: str | None) -> np.ndarray | None:
 def groups_of(table: Table, by: str, chosen: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
     """The positions of each label's rows in the column `by`, which may be the role `group`."""
     in_role = by == "group" and Columns(table, chosen).candidates(by)
-    labels = cells.text(table.frame[in_role[0] if in_role else table.find(by)])
+    labels = cells.labels(table.frame[in_role[0] if in_role else table.find(by)])
     if blanks := (labels == "").sum():
         warn(f"{blanks} rows have no {by}, and are left out.")
     codes, names = labels.factorize()

@@ -22,11 +22,12 @@ def inspect(
     import numpy as np
 
     from rotinfer.catalog.account import dropped_rows, how_read
-    from rotinfer.catalog.cluster import Cluster
+    from rotinfer.catalog.cluster import load_groups
     from rotinfer.catalog.rows import REFERENCE_AGE
 
-    cluster = Cluster.load(source, **catalogue.keywords())
-    age = _set_age(settings) if settings else cluster.age or REFERENCE_AGE
+    set_age = _set_age(settings) if settings else None
+    (cluster,) = load_groups(source, **catalogue.keywords(), fitted_age=set_age)
+    age = set_age or cluster.age or REFERENCE_AGE
     periods, masses = cluster.stars.period, cluster.masses_at(age)[0]
     assert cluster.origin is not None
     account = cluster.origin.account

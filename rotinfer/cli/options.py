@@ -3,7 +3,9 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +18,10 @@ from rotinfer.spin.laws import LAWS
 if TYPE_CHECKING:
     from rotinfer.catalog.cluster import Cluster
     from rotinfer.likelihood.model import Model
+
+
+#: The arguments of the command that is running.
+_arguments: ContextVar[dict[str, Any]] = ContextVar("arguments")
 
 
 def option(metavar: str | None, text: str, *names: str) -> Any:
@@ -102,8 +108,18 @@ class CatalogueOptions:
     table: Annotated[
         str | None, option("NAME", "The table to read, or its number, in a file with several.")
     ] = None
+    min_mass: Annotated[
+        float | None, option("MSUN", "Keep only the stars with at least this fitted mass.")
+    ] = None
+    max_mass: Annotated[
+        float | None, option("MSUN", "Keep only the stars with at most this fitted mass.")
+    ] = None
     min_period: MinPeriod = None
     max_period: MaxPeriod = None
+
+    @property
+    def mass_range(self) -> dict[str, Any]:
+        return {"min_mass": self.min_mass, "max_mass": self.max_mass}
 
     def keywords(self) -> dict[str, Any]:
         """These options as `Cluster.load` takes them."""
@@ -120,8 +136,10 @@ class CatalogueOptions:
     ) -> list["Cluster"]:
         """The options describe the files that are named. If none is, the bundled clusters.
 
+        The range of mass holds for every cluster, though not for the Sun beside others.
         `systems` is the column that groups each file's stars, such as into wide binaries.
         """
+        from rotinfer.catalog.bundled import SUN, bundled_name
         from rotinfer.catalog.cluster import as_systems, load_groups, source_name
         from rotinfer.catalog.sources import lacking
         from rotinfer.cli.output import tell_how_read
@@ -135,6 +153,9 @@ class CatalogueOptions:
         without_ages, without_systems = (lacking(files, name, table) for name in (age, systems))
         for source in sources:
             keywords = self.keywords() if is_file(source) or not any_file else {}
+            is_anchor = bundled_name(source) == SUN and len(sources) > 1
+            keywords |= dict.fromkeys(self.mass_range) if is_anchor else self.mass_range
+            keywords["fitted_age"] = _fitted_age(source_name(source))
             if source in without_ages:
                 named = keywords["columns"].items()
                 keywords["columns"] = {r: c for r, c in named if r not in ("age", "age_err")}
@@ -144,6 +165,18 @@ class CatalogueOptions:
             tell_how_read(*groups, name=source if len(groups) > 1 else None)
             clusters += [as_systems(groups, source_name(source))] if by else groups
         return clusters
+
+
+def _fitted_age(name: str) -> float | None:
+    """The age in Myr that the running command gives a cluster: a number, or a prior's centre."""
+    from rotinfer.stellar.structure import MAX_AGE, MIN_AGE
+    from rotinfer.system.text import identifier
+
+    given = _arguments.get({})
+    settings = {identifier(k): v for k, v in pairs("--set", given.get("settings")).items()}
+    text = settings.get(f"age_{identifier(name)}") or settings.get("age") or given.get("age")
+    age = re.fullmatch(r"(?:(?:log)?normal\( *)?(\d+\.?\d*(?:e\+?\d)?) *(?:,.*\))?", str(text))
+    return min(max(float(age[1]), MIN_AGE), MAX_AGE) if age else None
 
 
 #: None is the preset's own.
@@ -224,7 +257,9 @@ class ModelOptions:
                     self.initial,
                     [*filter(None, BUILT_IN_INITIAL_PERIODS), "a file"],
                 )
-            keywords = catalogue.keywords() if catalogue else {}
+            keywords: dict[str, Any] = (
+                catalogue.keywords() | dict.fromkeys(catalogue.mass_range) if catalogue else {}
+            )
             keywords |= {"columns": pairs("--initial-column", columns)} if columns else {}
             given["initial"] = Cluster.load(self.initial, age=age, **keywords)
             tell_how_read(given["initial"])
@@ -296,6 +331,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def flattened(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{field: given.pop(field) for field in fields[name]})  # type: ignore[operator]
+        _arguments.set(given)
         with command_line([f"--{each.name.replace('_', '-')}" for each in flat]):
             command(**given)
 

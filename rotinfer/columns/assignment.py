@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
 from rotinfer.columns import vocabulary as v
-from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, Claim
+from rotinfer.columns.claims import GAIAS_OWN, PASSED_OVER, POSSIBLE, Claim
 from rotinfer.columns.metadata import ColumnMetadata
+from rotinfer.columns.plausibility import in_unit, plausible_units
 from rotinfer.columns.roles import (
     MASS_ROLES,
     PROPERTIES,
@@ -20,7 +22,7 @@ from rotinfer.columns.roles import (
     measured_by,
 )
 from rotinfer.columns.value_checks import ValueChecks
-from rotinfer.errors import InputError, option_text, unknown
+from rotinfer.errors import InputError, either, option_text, unknown
 from rotinfer.io import unit_names
 from rotinfer.io.table import Table
 from rotinfer.system.text import counted
@@ -63,6 +65,10 @@ class Columns:
             for role, name in chosen.items()
             if role not in self.unwanted
         }
+        for one, other in combinations(self.named.keys() - set(TEXT_ROLES), 2):
+            if self.named[one] == self.named[other]:
+                roles = " and ".join(sorted([one, other]))
+                raise InputError(f"{self.named[one]} is named as {roles}, but can have one role.")
         exact = [] if guess else [role for role in ROLE_NAMES if role in self.metadata]
         taken = {*chosen, *self.named.values(), "age"}
         self.chosen = self.named | {role: role for role in exact if role not in taken}
@@ -70,7 +76,7 @@ class Columns:
         self.units: dict[str, str] = {}
         self.used: dict[str, str] = {}
         self.reasons: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.notes = list(table.notes)
         self.warnings: list[str] = []
         self._overruled: dict[tuple[str, str], str] = {}
 
@@ -78,10 +84,10 @@ class Columns:
         return len(self.table.frame)
 
     def claims(self, role: str) -> list[Claim]:
-        """Every column that suggests `role`, except those that the user gave another role."""
+        """Every column that suggests `role`, except those that have another role already."""
         if not self.guess:
             return []
-        given = {name for other, name in self.chosen.items() if other != "group"}
+        given = self.in_other_roles(role)
         claims = [c for c in self.checks.claims(role) if c.name not in given]
         has_primary = any(c.weight and self._component(c) == "A" for c in claims)
         return [
@@ -90,6 +96,11 @@ class Columns:
             else c
             for c in claims
         ]
+
+    def in_other_roles(self, role: str) -> set[str]:
+        """A column has one role, except that the name of a group may also identify its stars."""
+        roles = (self.chosen | self.used).items()
+        return {name for other, name in roles if other not in (role, "group")}
 
     def candidates(self, role: str) -> list[str]:
         """The columns with the best claim to `role`. Columns that agree count once."""
@@ -100,6 +111,7 @@ class Columns:
         if role in TEXT_ROLES:
             return names[:1]
         if len(names) > 1:
+            names = [name for name in names if not self.checks.is_blank(role, name)] or names[:1]
             values = {name: self.checks.values(role, name) for name in names}
             best_one = min(names, key=lambda name: self._roughness(role, name))
             if all(_repeats(each, values[best_one]) for each in values.values()):
@@ -124,8 +136,18 @@ class Columns:
             return None
         (name,), claims = names, self.claims(role)
         self.use(role, name, next((c.why for c in claims if c.name == name), ""))
+        if role in self.chosen:
+            if any(
+                c.name == name and c.why == GAIAS_OWN.get(role) for c in self.checks.claims(role)
+            ):
+                self.note(f"{name} is used as you asked, but {GAIAS_OWN[role]}.")
+            return name
         rivals = [c.name for c in claims if c.weight and c.name != name]
-        if rivals and role not in self.chosen and not quietly:
+        if role not in TEXT_ROLES:
+            rivals = [rival for rival in rivals if not self.checks.is_blank(role, rival)]
+            if rivals and self.checks.is_blank(role, name):
+                raise InputError(f"{name} has no values. Give {self.any_of(role, rivals)}.")
+        if rivals and not quietly:
             self.note(
                 f"The {role} is {name}, not {', '.join(rivals)}. "
                 f"Change that with {self.override(role, rivals[0])}."
@@ -153,10 +175,9 @@ class Columns:
     def note_passed_over(self, role: str) -> None:
         """Say why nothing plays `role`, though some column seems to."""
         for claim in [] if role in (*self.used, *self.unwanted) else self.doubts(role)[:3]:
-            self.note(
-                f"{claim.name} is not used as the {role}: {claim.why}. "
-                f"To use it, give {self.override(role, claim.name)}."
-            )
+            cure = self._cure(role, claim)
+            offer = f" To use it, give {cure}." if cure else ""
+            self.note(f"{claim.name} is not used as the {role}: {claim.why}.{offer}")
 
     def doubts(self, role: str) -> list[Claim]:
         """The columns of numbers passed over for `role`, except other columns' errors and flags."""
@@ -178,9 +199,20 @@ class Columns:
         if not doubts:
             return f"{problem} Its columns are {', '.join(self.metadata)}."
         reasons = "; ".join(f"{claim.name} ({claim.why})" for _, claim in doubts)
-        role, first = doubts[0]
-        cure = f" To use {first.name} all the same, give {self.override(role, first.name)}."
-        return f"{problem} Passed over: {reasons}.{'' if 'if so, give' in first.why else cure}"
+        cures = ((claim.name, self._cure(role, claim)) for role, claim in doubts)
+        offers = (f" To use {name} all the same, give {cure}." for name, cure in cures if cure)
+        return f"{problem} Passed over: {reasons}.{next(offers, '')}"
+
+    def _cure(self, role: str, claim: Claim) -> str:
+        """The options that make a column play `role`, or nothing if its values never could."""
+        named = self.override(role, claim.name)
+        if "if so, give" in claim.why:
+            return ""
+        if role == "membership" or self.checks.could_be(role, claim.name):
+            return named
+        for unit in plausible_units(self.checks.sample, role, self.metadata[claim.name]):
+            return f"{named}{either(', ', ' ')}{option_text('units', unit, key=role)}"
+        return ""
 
     def any_of(self, role: str, names: Sequence[str]) -> str:
         """The options that name each of the first few of these columns for `role`."""
@@ -197,7 +229,7 @@ class Columns:
         try:
             yield
         except InputError as error:
-            if what in self.chosen:
+            if what in map(measured_by, self.chosen):
                 raise
             self.used = before
             self.note(f"No {what} is read. {error}")
@@ -236,7 +268,7 @@ class Columns:
                 unit, report = wanted, self.note if in_degrees else self.warnings.append
                 report(f"{meta.name} says that it is in {meta.unit}, but is read in {wanted}.")
         if unit is not None:
-            self.metadata[meta.name] = replace(meta, stated_unit=str(unit), is_forced=True)
+            self.metadata[meta.name] = in_unit(meta, str(unit))
 
     def _roughness(self, role: str, name: str) -> tuple[int, bool, int, str]:
         """Of columns that agree, the least is the fullest, needs no conversion and is short."""

@@ -4,7 +4,7 @@
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from rotinfer.columns import vocabulary as v
@@ -12,11 +12,18 @@ from rotinfer.columns.headings import QUANTITIES, Heading, words_of
 from rotinfer.columns.metadata import ColumnMetadata
 from rotinfer.columns.roles import EXTINCTIONS, IDENTIFIERS, PROPERTIES, ROLES, TEXT_ROLES, absolute
 from rotinfer.io import unit_names
-from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES
+from rotinfer.stellar.bands import BANDS, COLOURS, GAIA_BANDS, MAGNITUDES
 
 #: The weights of a claim. A column with `LAST_RESORT` serves only if nothing else gives a mass.
 PASSED_OVER, LAST_RESORT, POSSIBLE, USUAL = 0.0, 0.5, 1.0, 2.0
 
+#: Why the results of Gaia's GSP-Phot are used only if the user names them.
+GAIAS_OWN = {
+    "av": "Gaia's own extinctions are rough for single dwarfs",
+    "feh": "the metallicities of Gaia's GSP-Phot are biased, and need a calibration first",
+}
+#: Gaia's own labels, and the suffixes of a cross-match.
+_IDLE_BESIDE_GAIAS = ("gaia", "dr2", "dr3", "edr3", "val", "mag", "x", "y", "1", "2")
 _ABSOLUTE = {absolute(band): band for band in MAGNITUDES}
 _ABOUT_A_COLUMN = re.compile(r"([fnqrloux]|\w+_[fnql])_(?=\w)")  # the prefixes of the CDS
 _SPECTRAL_TYPE = r"(simbad_?)?(spt|spty|(sp|spec|spectral)_?(type|class))"
@@ -53,6 +60,8 @@ def claim(role: str, meta: ColumnMetadata) -> Claim | None:
     weight, why = suggested
     if role not in TEXT_ROLES and (objection := _objection(role, meta)):
         weight, why = objection if objection[0] <= weight else suggested
+    if weight and role in GAIAS_OWN and re.search("(?i)gsp.?phot", meta.name + meta.description):
+        weight, why = PASSED_OVER, GAIAS_OWN[role]
     if weight and ROLES[role].unit == "mag":
         weight += 0.2 * meta.is_dereddened
     return Claim(meta.name, weight, why)
@@ -72,11 +81,11 @@ def is_identifier(name: str) -> bool:
     return _as_identifier(ColumnMetadata(name)) is not None
 
 
-def extinction_ratio(heading: Heading) -> float | None:
-    """The ratio to A_V of the extinction or reddening that a heading names."""
-    for pattern, ratio in EXTINCTIONS.items():
+def extinction_band(heading: Heading) -> str | None:
+    """The band of the extinction, or the colour of the reddening, that a heading names."""
+    for pattern, band in EXTINCTIONS.items():
         if re.search(rf"(^|_)({pattern})(_|$)", heading.stem):
-            return ratio
+            return band
     return None
 
 
@@ -124,7 +133,7 @@ def _as_quantity(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         if not (spoken or starred or head == "per" or rest & (v.ADOPTED | v.OBSERVED)):
             return POSSIBLE, f"its name{evidence}"
     if labels or heading.dereddened or head == "mh":
-        return POSSIBLE, f"a word of its name{evidence}"
+        return POSSIBLE + 0.05 * (labels == {"value"}), f"a word of its name{evidence}"
     weight = USUAL + bool(rest & v.ADOPTED) - 0.5 * bool(rest & v.OBSERVED)
     weight += role == "period" and meta.says_rotation
     return weight + 0.1 * (head in ("teff", "feh")), f"its name{evidence}"
@@ -180,7 +189,10 @@ def _as_photometry(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         return USUAL, "its name"
     if role in ("b", "i") and meta.name == role:
         return None  # a latitude, an impact parameter or an inclination
-    if heading.matches(rf"(mag_|flux_)?{either}(_gaia|_e?dr\d|_2mass)*"):
+    level = replace(heading, words=tuple(w for w in heading.words if w not in v.LEVELS))
+    if level.matches(rf"(mag_|flux_)?{either}(_gaia|_e?dr\d|_2mass)*") and (
+        level == heading or role in GAIA_BANDS  # `v_mean` may be a velocity
+    ):
         return POSSIBLE, "its name"
     apparent = re.match(r"m_?[A-Z]", meta.name) and heading.matches(rf"m_?{band.in_colour}")
     return (POSSIBLE, "its name") if apparent else None
@@ -190,21 +202,23 @@ def _as_extinction(meta: ColumnMetadata) -> tuple[float, str] | None:
     heading = meta.heading
     if QUANTITIES & set(heading.words):
         return None
-    if heading.words[:1] == ("azero",) or (
-        extinction_ratio(heading) and {"gspphot", "val"} & set(heading.words)
-    ):
-        return PASSED_OVER, "Gaia's own extinctions are rough for single dwarfs"
-    if heading.stem == "reddening" or re.fullmatch("A_?0", meta.name):
+    band = extinction_band(heading)
+    # In Gaia's bands, an extinction is Gaia's own unless its name gives another source.
+    unlabelled = "".join(word for word in heading.words if word not in _IDLE_BESIDE_GAIAS)
+    is_gaias = re.fullmatch(r"(ag|ebp(min)?rp)(gspphot)?", unlabelled)
+    if is_gaias or heading.words[:1] == ("azero",) or meta.name == "A0":
+        return PASSED_OVER, GAIAS_OWN["av"]
+    if heading.stem == "reddening" or meta.name == "A_0":
         return PASSED_OVER, "it names no band or colour"
-    if (ratio := extinction_ratio(heading)) is None:
+    if band is None:
         return None
     if any(heading.matches(f"({pattern})(_?mag)?") for pattern in EXTINCTIONS):
-        return USUAL + (ratio == 1), "its name"
+        return USUAL + (band == "v"), "its name"
     # In lower case and among other words, `av` is as often an average.
     lower = meta.name.islower() and "mag" not in meta.unit and "ebv" not in heading.words
     if lower and set(heading.words) - {"av", "a", "v"} - v.CENTRAL - v.METHODS - v.ADOPTED:
         return PASSED_OVER, "it may be something other than an extinction"
-    return POSSIBLE + 0.5 * (ratio == 1), "a word of its name"
+    return POSSIBLE + 0.5 * (band == "v"), "a word of its name"
 
 
 def _as_identifier(meta: ColumnMetadata) -> tuple[float, str] | None:
@@ -228,6 +242,8 @@ def _as_described(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         return POSSIBLE, "its description"
     if re.match(declared.ucd, meta.ucd.casefold()):
         return POSSIBLE - 0.05, "its UCD"
+    if role == "period" and unit_names.per_day(meta.unit):
+        return PASSED_OVER, "it is a frequency"
     if role in ("mass", "radius") and re.fullmatch("solMass|Msun|solRad|Rsun", meta.unit):
         return (POSSIBLE, "its unit") if unit_names.spelt_factor(meta.unit, declared.unit) else None
     return None
@@ -261,6 +277,8 @@ def _objection(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
         # Its name is known whole, so only these can add to it.
         said &= v.BOUND.words | v.MODEL.words
     named = set(heading.words) if ROLES[role].words or role == "av" else set()
+    if "corrected" in named:
+        named -= v.CORRECTIONS
     for source, words in (
         ("it is", named - {"min"} if role == "av" else named),
         ("its description says that it is", said),

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
-from rotinfer.columns.claims import extinction_ratio
+from rotinfer.columns.claims import extinction_band
 from rotinfer.columns.metadata import ColumnMetadata
 from rotinfer.columns.roles import ROLES
 from rotinfer.errors import InputError, option_text
 from rotinfer.io import cells, unit_names
 from rotinfer.io.table import Table
 from rotinfer.io.unit_names import DIMENSIONLESS, LN_10
+from rotinfer.stellar.bands import EXTINCTION
 
 
 def log_base(meta: ColumnMetadata, values: np.ndarray) -> float:
@@ -34,22 +35,32 @@ def measure(table: Table, role: str, meta: ColumnMetadata) -> cells.Numbers:
     """The cells of a column in the unit of `role`, with NaN for a sentinel."""
     numbers = as_written(table, role, meta.name)
     base = log_base(meta, numbers.values) if ROLES[role].is_dimensional else 0.0
-    is_log_teff = base and role == "teff" and "t" not in meta.heading.words and not meta.is_forced
-    if is_log_teff and np.nanmin(numbers.values, initial=np.inf) > 7:
-        base = 1.0  # no star is at 10^7 K
-    scale = unit_factor(role, meta.name, meta.unit)
-    numbers.unit = ROLES[role].unit if scale == 1 else unit_names.logarithm(meta.unit)[1]
+    unit = meta.unit
+    if base and not meta.is_forced and np.isfinite(numbers.values).any():
+        least = np.nanmin(numbers.values)
+        if role == "teff" and "t" not in meta.heading.words and least > 7:
+            base = 1.0  # no star is at 10^7 K
+        if role == "age" and not unit_names.logarithm(unit)[1] and base * least > 5 * LN_10:
+            unit = "yr"  # no star is 10^5 Myr old
+    inner = unit_names.logarithm(unit)[1]
+    rate = unit_names.per_day(inner) if role == "period" else None
+    scale = rate or unit_factor(role, meta.name, unit)
+    numbers.unit = ROLES[role].unit if scale == 1 and not rate else inner
     if base:
         numbers.unit = f"{'ln' if base == 1 else 'log'}({numbers.unit})"
         numbers.values = np.exp(np.clip(base * numbers.values, -70, 70))
         if numbers.errors is not None:
             numbers.errors *= base * numbers.values
     if role == "av":
-        scale /= extinction_ratio(meta.heading) or 1.0
+        scale /= EXTINCTION[extinction_band(meta.heading) or "v"]
     scales = scale if numbers.scales is None else np.nan_to_num(numbers.scales, nan=scale)
     numbers.values *= scales
     if numbers.errors is not None:
         numbers.errors *= scales
+    if rate:  # P = 1 / f, so its error is that of f times P^2
+        numbers.values = 1 / np.where(numbers.values > 0, numbers.values, np.nan)
+        if numbers.errors is not None:
+            numbers.errors *= numbers.values**2
     return numbers
 
 

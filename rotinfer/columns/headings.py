@@ -35,10 +35,10 @@ _SIDES = {"p": 1, "u": 1, "1": 1, "m": -1, "l": -1, "n": -1, "2": -1}
 _SIDE_SIGNS = {
     r"^\+(e_)?|\+\)?$|\+(?=\W*[Ee]rr)|(?<=_)(?i:[pu]err|e_?up|e_?hi)$": " plus err ",
     r"^-(e_)?|-\)?$|(?<=_)(?i:[ml]err|e_?low?)$": " minus err ",
-    r"^B_(?=Prot|Per|Teff|Mass)": "upper ",  # the bounds of the CDS
-    r"^b_(?=Prot|Per|Teff|Mass)": "lower ",
     r"(?<=_)q(?=16|50|84)": "p",
 }
+#: The CDS's b_ and B_ are the bounds of the quantity that follows. A `b_teff` is of star B.
+_CDS_BOUND = re.compile(r"([bB])_(?=log|[^a-z])")
 #: Parts of a heading that say nothing about its quantity: footnotes, the name of SIMBAD's table of
 #: spectroscopic results, and lightkurve's words for the peak of a periodogram.
 _IDLE = re.compile(
@@ -53,7 +53,7 @@ _LETTER_O = re.compile(
 RUWE_IN_FULL = re.compile(r"(?i)(re-? ?normali[sz]ed|reduced)?[ _]?unit[-_ ]weight[ _]error")
 #: Spellings of a unit that are as often something else.
 _KNOWN_OTHERWISE = {"min", "sec", "second", "mag", "magnitude", "dex", "percent"}
-_KNOWN_OTHERWISE |= {"ms", "mj", "mo", "rj", "ro", "pc", "km", "kk", "wk", "au"}
+_KNOWN_OTHERWISE |= {"ms", "mj", "mo", "rj", "ro", "pc", "km", "kk", "wk", "au", "ma", "ga"}
 _LONGEST = 120
 
 
@@ -97,6 +97,8 @@ def heading_of(name: str) -> Heading:
     name = re.sub(r"(?<![A-Za-z])([MRTP])_?\*", r"\1_star", name)
     name, unit = _without_unit(re.sub(r"(?i)\b(fe|me?) ?/ ?h\b", r"\1_h", name))
     name = _LETTER_O.sub("0", name).strip()
+    if _CDS_BOUND.match(name) and {*QUANTITIES, "age", "av"} & set(words_of(name[2:])):
+        name = ("upper " if name[0] == "B" else "lower ") + name[2:]
     for sign, word in _SIDE_SIGNS.items():
         name = re.sub(sign, word, name)
     words = words_of(name.replace("/", " over "))

@@ -1,21 +1,24 @@
 """A measurement, with the errors and the limit flags that other columns give for it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from rotinfer.columns import qualifiers
+from rotinfer.columns import plausibility, qualifiers
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.assignment import Columns
 from rotinfer.columns.claims import USUAL
 from rotinfer.columns.conversion import as_written, log_base, measure, unit_factor
 from rotinfer.columns.metadata import ColumnMetadata, metadata_of
 from rotinfer.columns.roles import ERROR_SUFFIXES, ROLES
+from rotinfer.errors import InputError, either, option_text
 from rotinfer.io import cells, unit_names
 
 _LIMIT_MARK = r"[<>≤≥≲≳]=?|[gl]t|(?:upper|lower)(?:[ _]?lim(?:it)?)?|lim(?:it)?|[ul]l"
 _MOST_MARKS = 100
+#: A row with an implausible value in these roles is dropped, with a reason of its own.
+_DROPPED_BY_RANGE = ("period", "mass")
 _YES = ("1", "-1", "true", "t", "y", "yes", "u", "l")
 _NO = ("0", "false", "f", "n", "no", "=", *cells.BLANKS)
 
@@ -43,12 +46,46 @@ def measured(columns: Columns, role: str, *, quietly: bool = False) -> Measureme
     _note_changes(columns, role, numbers)
     limits = numbers.limits | _flagged_limits(columns, role)
     numbers.values[limits] = np.nan
+    _check_values(columns, role, numbers)
     errors = _errors(columns, role, numbers.values) if ROLES[role].has_errors else None
     if numbers.errors is not None:
         errors = numbers.errors if errors is None else np.where(errors > 0, errors, numbers.errors)
     if errors is not None:
         errors[~(errors >= 0)] = np.nan
     return Measurement(name, numbers.values, errors, numbers.unreadable, limits)
+
+
+def _check_values(columns: Columns, role: str, numbers: cells.Numbers) -> None:
+    """Refuse a column whose values cannot be true, and make NaN of a few such among true ones."""
+    meta = columns.metadata[columns.used[role]]
+    declared = ROLES[role]
+    values = plausibility.stated(role, numbers.values)
+    low, high = declared.plausible
+    span = f"{low:g} to {high:g} {declared.unit}".strip()
+    if role == "period" and not meta.unit and v.FREQUENCY & set(meta.heading.words):
+        cures = plausibility.unit_cures(role, {"1/d": "turns a day", "d": "periods after all"})
+        raise InputError(f"By its name, the values of {meta.name} are frequencies.{cures}")
+    if plausibility.mostly_impossible(role, values):
+        units = plausibility.plausible_units(columns.checks.sample, role, meta)
+        if units or role not in _DROPPED_BY_RANGE:
+            raise InputError(
+                f"The values of {meta.name}, near {np.median(values):.4g}, cannot be those of "
+                f"{role}, which runs from {span}.{plausibility.unit_cures(role, units)}"
+            )
+    # The one mistake of unit that leaves plausible values: every age in Gyr is also one in Myr.
+    if role == "age" and not meta.unit and values.size and values.max() < high / 1000:
+        units = plausibility.plausible_units(columns.checks.sample, role, meta)
+        columns.warnings.append(
+            f"{meta.name} states no unit, and in Myr its ages are all under {high / 1000:g}."
+            f"{plausibility.unit_cures(role, units)}"
+        )
+    if role not in _DROPPED_BY_RANGE:
+        wrong = plausibility.impossible(role, numbers.values)
+        numbers.values[wrong] = np.nan
+        change = f"read as missing, since no star that we model lies outside {span}"
+        columns.note_change(meta.name, wrong, change)
+    if role != "period":
+        columns.note_change(meta.name, numbers.unreadable, "read as missing, being no number")
 
 
 def _note_changes(columns: Columns, role: str, numbers: cells.Numbers) -> None:
@@ -74,48 +111,95 @@ def _note_changes(columns: Columns, role: str, numbers: cells.Numbers) -> None:
 
 def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | None:
     """The error, or the mean of its two sides. A side is an offset or an end of the interval."""
-    plain, lower, upper = (role + suffix for suffix in ERROR_SUFFIXES)
-    names = {end: columns.chosen[end] for end in (plain, lower, upper) if end in columns.chosen}
+    plain = f"{role}_err"
+    ends = [role + suffix for suffix in ERROR_SUFFIXES]
+    names = {end: columns.chosen[end] for end in ends if end in columns.chosen}
     if not names and columns.guess and plain not in columns.unwanted:
-        sides = _error_columns(columns, role)
-        if len(sides[-1]) == len(sides[1]) == 1 and len(sides[0]) != 1:
-            names = {lower: sides[-1][0], upper: sides[1][0]}
-        elif rivals := sides[0] or [
-            name for name in sides[-1] + sides[1] if columns.metadata[name].heading.is_error
-        ]:
-            if len(rivals) > 1:
-                columns.note(
-                    f"The {plain} could be any of the columns {', '.join(rivals)}, so none is "
-                    f"used. Choose one with {columns.any_of(plain, rivals)}."
-                )
-                return None
-            names = {plain: rivals[0]}
-    if not names:
-        return None
+        names = _guess_errors(columns, role)
     widths = []
     for end, name in names.items():
         columns.use(end, name, f"its name, beside {columns.used[role]}")
         if columns.metadata[name].is_forced:
             columns.units[end] = columns.metadata[name].unit
-        widths.append(_width(columns, role, name, values, is_side=end != plain))
-    if len(widths) == 1:
-        return widths[0]
-    return (np.fmin(widths[0], widths[-1]) + np.fmax(widths[0], widths[-1])) / 2
+        widths.append(_width(columns, role, columns.metadata[name], values, is_side=end != plain))
+    if not widths:
+        return None
+    errors = (np.fmin(widths[0], widths[-1]) + np.fmax(widths[0], widths[-1])) / 2
+    if plausibility.mostly_too_large(role, errors, values):
+        raise _too_large(columns, role, names, values, np.median(errors[errors > 0]))
+    wrong = errors > ROLES[role].largest_error
+    change = f"read as missing, being too large for an error of {columns.used[role]}"
+    columns.note_change(" and ".join(names.values()), wrong, change)
+    return np.where(wrong, np.nan, errors)
+
+
+def _too_large(
+    columns: Columns, role: str, names: dict[str, str], values: np.ndarray, typical: float
+) -> InputError:
+    """The error for columns of impossible errors, with each unit that would make them possible."""
+    declared = ROLES[role]
+    cures = ""
+    percent = {"%": "in per cent"} if declared.is_dimensional else {}
+    for unit, words in (percent | dict(declared.other_units)).items():
+        meta = plausibility.in_unit(columns.metadata[next(iter(names.values()))], unit)
+        errors = _width(columns, role, meta, values, is_side=False)
+        is_likely = "log" not in unit and not unit_names.is_planetary(unit)
+        if is_likely and not plausibility.mostly_too_large(role, errors, values):
+            flags = " ".join(option_text("units", unit, key=end) for end in names)
+            options = either(f"units={dict.fromkeys(names, unit)}", flags)
+            cures += f" If they are {words}, give {options}."
+    if not names.keys() & columns.named.keys():
+        cures += f" To do without them, give {columns.override(f'{role}_err', 'none')}."
+    return InputError(
+        f"The values of {' and '.join(names.values())}, near {typical:.3g} {declared.unit}, are "
+        f"too large to be errors of {columns.used[role]}.{cures}"
+    )
+
+
+def _guess_errors(columns: Columns, role: str) -> dict[str, str]:
+    """The column for the error, or one for each side. Any that is left out gets a note."""
+    plain, lower, upper = (role + suffix for suffix in ERROR_SUFFIXES)
+    parent = columns.metadata[columns.used[role]]
+    sides = _error_columns(columns, role)
+    if len(sides[-1]) == len(sides[1]) == 1 and len(sides[0]) != 1:
+        return {lower: sides[-1][0], upper: sides[1][0]}
+    one_sided = [name for name in sides[-1] + sides[1] if columns.metadata[name].heading.is_error]
+    rivals = sides[0] or one_sided
+    if len(rivals) == 1:
+        return {plain: rivals[0]}
+    if not rivals:
+        strays = qualifiers.stray_errors(role, parent, columns.metadata)
+        strays = [each for each in strays if _is_free(columns, role, each.name)]
+        numbered = {
+            each.heading.subject.removeprefix(parent.heading.subject): each for each in strays
+        }
+        if numbered.keys() == {"1", "2"}:
+            return {lower: numbered["2"].name, upper: numbered["1"].name}
+        rivals = [each.name for each in strays if not columns.checks.is_blank(role, each.name)]
+    if rivals:
+        columns.note(
+            f"{parent.name} is read without errors, since it is not clear that they are in "
+            f"{' or '.join(rivals)}. If they are, give {columns.any_of(plain, rivals)}."
+        )
+    return {}
 
 
 def _width(
-    columns: Columns, role: str, name: str, values: np.ndarray, *, is_side: bool
+    columns: Columns, role: str, meta: ColumnMetadata, values: np.ndarray, *, is_side: bool
 ) -> np.ndarray:
-    """The size of the error in column `name`, in the unit of `role`, however it is written."""
-    meta, parent = columns.metadata[name], columns.metadata[columns.used[role]]
+    """The size of the error in a column, in the unit of `role`, however it is written."""
+    name = meta.name
+    parent = columns.metadata[columns.used[role]]
     if (
         parent.is_forced
         and not meta.is_forced
         and meta.unit == metadata_of(columns.table, parent.name).unit
     ):
-        meta = replace(meta, stated_unit="", is_forced=True)  # it shares its parent's wrong unit
+        meta = plausibility.in_unit(meta, "")  # it shares its parent's wrong unit
     written = as_written(columns.table, role, name)
     width = written.values
+    if unit_names.spelt_factor(meta.unit, "") == 0.01:
+        return np.abs(values) * (np.abs(width) if is_side or meta.heading.side else width) / 100
     base = log_base(meta, width) if meta.heading.log or meta.unit else 0.0
     if is_side or not meta.unit:
         central = as_written(columns.table, role, parent.name).values
@@ -128,10 +212,10 @@ def _width(
             ends = ends and not meta.heading.is_error and np.nanstd(offsets) < np.nanstd(width)
         width = offsets if ends else width
     width = np.abs(width) if is_side or meta.heading.side else width
-    if unit_names.spelt_factor(meta.unit, "") == 0.01:
-        return width * np.abs(values) / 100
     if base and ROLES[role].is_dimensional:
         return width * base * values  # an error in the logarithm is a relative one
+    if role == "period" and (rate := unit_names.per_day(meta.unit or parent.unit)):
+        return width * rate * values**2
     scale = unit_factor(role, name, meta.unit or parent.unit)
     return width * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))
 
@@ -142,7 +226,7 @@ def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
     rivals = any(c.weight >= USUAL and c.name != parent.name for c in columns.claims(role))
     alone = not (rivals and role in columns.chosen)
     matching = qualifiers.errors_of(role, parent, columns.metadata, alone=alone)
-    matching = [each for each in matching if each.name not in columns.chosen.values()]
+    matching = [each for each in matching if _is_free(columns, role, each.name)]
     for alike in ("log", "dereddened"):
         wanted = getattr(parent.heading, alike)
         matching = [f for f in matching if getattr(f.heading, alike) == wanted] or matching
@@ -152,6 +236,11 @@ def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:
     return sides
 
 
+def _is_free(columns: Columns, role: str, name: str) -> bool:
+    """Whether a column has no role yet, unless as an error of `role`."""
+    return any(name not in columns.in_other_roles(role + end) for end in ERROR_SUFFIXES)
+
+
 def _flagged_limits(columns: Columns, role: str) -> np.ndarray:
     """The rows that a column such as `l_Prot`, `st_rotplim` or `Prot_flag` marks as limits."""
     parent, flag_role = columns.metadata[columns.used[role]], f"{role}_limit"
@@ -159,7 +248,7 @@ def _flagged_limits(columns: Columns, role: str) -> np.ndarray:
     flags = [columns.metadata[columns.chosen[flag_role]]] if is_named else []
     guess = columns.guess and not is_named and flag_role not in columns.unwanted
     for flag in qualifiers.flags_of(role, parent, columns.metadata) if guess else flags:
-        if (limits := _marked(columns, flag, is_named=is_named)).any():
+        if (limits := _marked(columns, flag, is_named=is_named)).any() or is_named:
             columns.use(flag_role, flag.name, f"its name, beside {parent.name}")
             columns.note_change(parent.name, limits, f"marked by {flag.name} as only a limit")
             return limits

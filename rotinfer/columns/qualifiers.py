@@ -23,15 +23,41 @@ def errors_of(
 ) -> list[ColumnMetadata]:
     """The columns with an error of `parent`, which is `alone` if no rival has the same role."""
     errors = [each for each in table.values() if each.heading.is_error or each.heading.side]
-    if role != "b_v":  # EB-V is a reddening
-        subject = f"e{parent.heading.subject}"
-        glued = [f for f in table.values() if f.heading.subject == subject and f.name[0] == "e"]
-    else:
-        glued = []
+    glued = [each for each in table.values() if is_glued_error(each, parent)]
     named = [f for f in errors if _belongs(f, f.heading.subject, parent, table)]
     stems = {f.name: f.heading.stem for f in errors if alone and f.heading.is_error}
     plain = _naming_only_the_quantity(role, stems, table)
     return [each for each in named or glued or plain if each.name != parent.name]
+
+
+def is_glued_error(meta: ColumnMetadata, parent: ColumnMetadata) -> bool:
+    """Whether a name is `parent`'s with a small e in front. But `ebv` is a reddening."""
+    if meta.name[0] != "e" or meta.heading.subject != f"e{parent.heading.subject}":
+        return False
+    return parent.heading.subject != "bv" or meta.name == f"e_{parent.name}"
+
+
+def stray_errors(
+    role: str, parent: ColumnMetadata, table: Mapping[str, ColumnMetadata]
+) -> list[ColumnMetadata]:
+    """The errors and bounds that may be `parent`'s, since they belong to no other column.
+
+    They name its quantity, as `eProt1` does beside `Prot`, or they name nothing and follow it.
+    """
+    qualifiers = [each for each in table.values() if each.heading.is_error or each.heading.side]
+    others = table.keys() - {parent.name, *(each.name for each in qualifiers)}
+    taken = {table[name].heading.subject for name in others}
+    previous = dict(zip(list(table)[1:], table, strict=False))
+
+    def may_belong(each: ColumnMetadata) -> bool:
+        if not each.heading.words:
+            return previous.get(each.name) == parent.name
+        suggested = claim(role, ColumnMetadata(each.heading.stem))
+        is_numbered = each.heading.subject.rstrip("12") == parent.heading.subject
+        is_free = each.heading.subject not in taken and _declared(each, table) not in others
+        return is_free and (is_numbered or bool(suggested and suggested.weight))
+
+    return [each for each in qualifiers if each.name != parent.name and may_belong(each)]
 
 
 def flags_of(
@@ -52,6 +78,7 @@ def flags_of(
 def unattached_flags(table: Mapping[str, ColumnMetadata]) -> list[ColumnMetadata]:
     """The columns, such as `is_limit`, that flag something but do not say what."""
     bare = (each for each in table.values() if set(each.heading.words) <= _FLAG_WORDS)
+    bare = (each for each in bare if each.name.partition("_")[2] not in table)  # as in `l_Log`
     return [each for each in bare if each.heading.words and not _declared(each, table)]
 
 

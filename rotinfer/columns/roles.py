@@ -5,9 +5,10 @@ one star, and gets a flag. The command line imports this module, so it must not 
 """
 
 import re
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 
-from rotinfer.stellar.bands import BANDS, COLOURS, EXTINCTION, MAGNITUDES, OBSERVABLES
+from rotinfer.stellar.bands import BANDS, COLOURS, MAGNITUDES, OBSERVABLES
 
 _NOTHING = "(?!)"
 
@@ -18,9 +19,13 @@ class Role:
 
     #: As astropy spells it. List its spellings in `io.unit_names` to recognise them in headings.
     unit: str
-    #: Nearly all values of such a column lie in this range, in `unit`.
+    #: Its values lie in this range, in `unit`. `plausibility` says what becomes of any others.
     plausible: tuple[float, float] = (-float("inf"), float("inf"))
     _: KW_ONLY
+    largest_error: float = float("inf")  #: no measurement has a larger one, in `unit`
+    error_below_value: bool = False  #: whether most errors are smaller than their values
+    #: The units that tables use without saying so, each with its words for a message.
+    other_units: Mapping[str, str] = field(default_factory=dict)
     words: tuple[str, ...] = ()  #: any of these in a heading names the quantity
     phrases: tuple[str, ...] = ()  #: two-word spellings of the first of `words`, such as "log g"
     weak_words: tuple[str, ...] = ()  #: these name it only with other evidence, such as a unit
@@ -38,7 +43,7 @@ class Role:
 
 @dataclass(frozen=True, kw_only=True)
 class Property(Role):
-    """A measurement that is optional and is read as it stands. Implausible values become NaN."""
+    """A measurement that is optional and is read as it stands."""
 
     kept: bool = True  #: if not, it only helps to drop rows, and is left out of `Cluster.stars`
 
@@ -46,6 +51,11 @@ class Property(Role):
 def absolute(band: str) -> str:
     """The role of a band's absolute magnitude."""
     return f"abs_{band}"
+
+
+def _photometric(name: str, plausible: tuple[float, float]) -> Role:
+    text = _PHOTOMETRY_HELP.get(name, "")
+    return Role("mag", plausible, largest_error=2, other_units={"mmag": "in mmag"}, help=text)
 
 
 _PHOTOMETRY_HELP = {
@@ -62,6 +72,9 @@ ROLES = {
     "period": Role(
         "d",
         (0.01, 1000),
+        largest_error=1000,
+        error_below_value=True,
+        other_units={"h": "in hours", "min": "in minutes", "s": "in seconds"},
         words=("prot", "period"),
         phrases=("p rot", "t rot"),
         weak_words=("per", "p", "rotation"),
@@ -72,6 +85,9 @@ ROLES = {
     "mass": Role(
         "solMass",
         (0.01, 5),
+        largest_error=1,
+        error_below_value=True,
+        other_units={"Mjup": "in Jupiter masses"},
         words=("mass",),
         weak_words=("m",),
         described=r"((stellar|star) )?mass$",
@@ -81,6 +97,9 @@ ROLES = {
     "teff": Role(
         "K",
         (1500, 60_000),
+        largest_error=3000,
+        error_below_value=True,
+        other_units={"log(K)": "logarithms", "kK": "thousands of kelvin"},
         words=("teff", "temperature", "temp"),
         phrases=("t eff", "effective temperature", "effective temp", "temp eff"),
         weak_words=("t",),
@@ -88,12 +107,14 @@ ROLES = {
         ucd=r"phys\.temperature\.effective",
         help="The star's effective temperature.",
     ),
-    **{name: Role("mag", (-2, 30), help=_PHOTOMETRY_HELP.get(name, "")) for name in BANDS},
-    **{absolute(name): Role("mag", (-8, 20)) for name in MAGNITUDES},
-    **{name: Role("mag", (-1, 11), help=_PHOTOMETRY_HELP.get(name, "")) for name in COLOURS},
+    **{name: _photometric(name, (-2, 30)) for name in BANDS},
+    **{name: _photometric(name, (-8, 20)) for name in map(absolute, MAGNITUDES)},
+    **{name: _photometric(name, (-1, 11)) for name in COLOURS},
     "parallax": Role(
         "mas",
         (-10, 800),
+        largest_error=15,
+        other_units={"uas": "in microarcseconds"},
         words=("parallax", "plx"),
         weak_words=("varpi",),
         described=r"parallax$",
@@ -107,6 +128,7 @@ ROLES = {
     "feh": Property(  # its flag is among the options for a whole catalogue
         "dex",
         (-5, 1.5),
+        largest_error=2,
         words=("feh", "metallicity", "met", "mh"),
         phrases=("fe h",),
         described=r"(stellar )?(metallicity|iron abundance)",
@@ -116,6 +138,7 @@ ROLES = {
     "logg": Property(
         "dex",
         (0.01, 9.8),
+        largest_error=2,
         words=("logg",),
         phrases=("log g", "log10 g", "lg g", "log gravity"),
         weak_words=("gravity",),
@@ -138,7 +161,17 @@ ROLES = {
         described=r".*\bruwe$",
         has_errors=False,
     ),
-    "age": Property("Myr", (1, 14_000)),  # no name suggests it, so it is read only when named
+    "age": Property(  # no name suggests it, so it is read only when named
+        "Myr",
+        (1, 14_000),
+        largest_error=14_000,
+        other_units={
+            "Gyr": "in Gyr",
+            "log(yr)": "logarithms of years",
+            "log(Gyr)": "logarithms of Gyr",
+            "yr": "in years",
+        },
+    ),
     "membership": Role(
         "",
         (0, 100),
@@ -172,20 +205,21 @@ ROLE_NAMES = [
     *(f"{name}_limit" for name in ROLES if name not in TEXT_ROLES),
 ]
 
-#: Patterns for the headings of an extinction or a reddening, with its ratio to A_V.
-EXTINCTIONS = {r"a_?v|(v_)?extinction(_v)?": 1.0}
-EXTINCTIONS |= {f"a_?{BANDS[band].in_colour}": EXTINCTION[band] for band in MAGNITUDES}
+#: Patterns for the headings of an extinction or a reddening, with its band or colour.
+EXTINCTIONS = {r"a_?v|(v_)?extinction(_v)?": "v"}
+EXTINCTIONS |= {f"a_?{BANDS[band].in_colour}": band for band in MAGNITUDES}
 EXTINCTIONS |= {
-    f"e_?{BANDS[colour.blue].in_colour}_?(min_?)?{BANDS[colour.red].in_colour}": colour.extinction
-    for colour in COLOURS.values()
+    f"e_?{BANDS[colour.blue].in_colour}_?(min_?)?{BANDS[colour.red].in_colour}": name
+    for name, colour in COLOURS.items()
 }
 #: Patterns for the headings of an identifier, best first.
 IDENTIFIERS = (
-    r"(star|source|object|target)?_?(id|name)|star|object|target|identifier|designation",
-    r"(epic|tic|kic|gaia|2mass)(_?e?dr\d)?(_?id)?|\w*dr\d_?name|\w+_id|seq"
+    r"(star|source|object|target)?_?(id|name)|star|source|object|target|identifier|designation",
+    r"(epic|tic|kic|gaia|2mass)(_?e?dr\d)?(_?id)?|\w*dr\d_?name|\w+_id"
     r"|kep(ler)?_?id|kid|host_?(name|id|star)?",
     r"(epic|tic|kic|toi|koi|hip|hd|tyc|gj|corot)(_?(name|num|number|no)|_[a-z]?\d+)?",
     r"\w+_?name|obj_?id",
+    "seq",
 )
 
 

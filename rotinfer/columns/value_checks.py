@@ -5,12 +5,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rotinfer.columns import vocabulary as v
-from rotinfer.columns.claims import PASSED_OVER, POSSIBLE, USUAL, Claim, claim
-from rotinfer.columns.conversion import log_base, measure
+from rotinfer.columns.claims import GAIAS_OWN, PASSED_OVER, POSSIBLE, USUAL, Claim, claim
+from rotinfer.columns.conversion import as_written, log_base, measure
 from rotinfer.columns.headings import words_of
 from rotinfer.columns.metadata import ColumnMetadata, metadata_of
+from rotinfer.columns.plausibility import mostly_impossible, stated
+from rotinfer.columns.qualifiers import is_glued_error
 from rotinfer.columns.roles import MASS_ROLES, ROLES, absolute
 from rotinfer.errors import InputError, either, option_text
 from rotinfer.io import cells, unit_names
@@ -32,6 +35,10 @@ _REDDEST_G_RP = 2.5
 #: TOPCAT's GroupID joins the few rows of one ambiguous match. A cluster has at least this many.
 _FEWEST_MEMBERS = 5
 _BURNS_DEUTERIUM = 0.0125  # solar masses
+#: All that the TESS Input Catalog's `disposition` says. It is about entries, not planets.
+_TIC_DISPOSITIONS = ("", "split", "duplicate", "artifact")
+#: The weight of an identifier that serves only if the stars have no names.
+_NOT_A_NAME = 0.1
 _OTHER_SURVEYS = re.compile(
     r"sdss|sloan|ps1|pan-?starrs|apass|skymapper|ztf|decam|\bg'|sy_[gi]mag", re.I
 )
@@ -42,6 +49,7 @@ class ValueChecks:
 
     def __init__(self, table: Table) -> None:
         step = -(-len(table.frame) // _SAMPLE_ROWS)
+        self._table = table
         self.sample = table.rows(np.arange(0, len(table.frame), max(step, 1)))
         self.metadata = {name: metadata_of(table, name) for name in table.frame.columns}
         self._claims: dict[str, list[Claim]] = {}
@@ -66,6 +74,18 @@ class ValueChecks:
             self._values[role, name] = values
         return self._values[role, name]
 
+    def could_be(self, role: str, name: str) -> bool:
+        """Whether a column has values, and they are mostly plausible for a role."""
+        values = stated(role, self.values(role, name))
+        return values.size > 0 and not mostly_impossible(role, values)
+
+    def is_blank(self, role: str, name: str) -> bool:
+        """Whether no row has a value, be it plausible or not."""
+        if stated(role, self.values(role, name)).size:
+            return False
+        values = as_written(self._table, role, name).values
+        return not (values > 0 if ROLES[role].is_dimensional else np.isfinite(values)).any()
+
     @cached_property
     def planet_signs(self) -> list[str]:
         """The columns which show that the table is about planets or eclipses."""
@@ -74,6 +94,12 @@ class ValueChecks:
             words, stem = set(meta.heading.words), meta.heading.stem
             if words & {"flag", "is", "has", "n", "nb", "num", "optical", "host", "cz", "conv"}:
                 continue
+            if stem == "disposition":
+                texts = cells.labels(self.sample.frame[name]).str.lower()
+                if texts.isin(_TIC_DISPOSITIONS).all():
+                    continue
+            if "rv" in words:
+                words -= {"tdur"}  # the time that the velocities span
             said = set(words_of(meta.opening)) & v.ORBIT_SIGNS - {"depth", "impact", "koi", "toi"}
             if (
                 words & v.ORBIT_SIGNS
@@ -125,8 +151,10 @@ class ValueChecks:
         return bool(self.planet_signs) or unit_names.is_planetary(meta.unit)
 
     def _tested(self, role: str, given: Claim) -> Claim:
-        if role == "id" or not given.weight:
+        if not given.weight:
             return given
+        if role == "id":
+            return self._as_names(given)
         meta = self.metadata[given.name]
         of_text = {"group": [self._not_labels], "spt": [self._not_spectral_types]}
         for test in of_text.get(role, [self._bad_values, self._out_of_place]):
@@ -138,6 +166,18 @@ class ValueChecks:
             why = f"its name, though {[*self.planet_signs, 'its unit'][0]} suggests planets"
             return Claim(given.name, min(given.weight, POSSIBLE), why)
         return replace(given, weight=given.weight - 0.01 * bool(meta.heading.log))
+
+    def _as_names(self, given: Claim) -> Claim:
+        """An identifier's claim, lowered if its values are not the names of stars."""
+        names = cells.labels(self.sample.frame[given.name])
+        names = names[names != ""]
+        numbers = pd.to_numeric(names, errors="coerce")
+        if self.metadata[given.name].heading.stem == "source" and not (numbers > 1e4).any():
+            if names.duplicated().any():
+                return Claim(given.name, PASSED_OVER, "it names papers or surveys, not stars")
+            return replace(given, weight=2 * _NOT_A_NAME)
+        counts_rows = (numbers - names.index).isin([0, 1]).all()
+        return replace(given, weight=_NOT_A_NAME * given.weight / USUAL) if counts_rows else given
 
     def _not_labels(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
         column = self.sample.frame[meta.name].dropna()
@@ -172,17 +212,20 @@ class ValueChecks:
             return why
         if role == "membership":
             return None
+        few_whole = raw.size >= 5 and not (raw % 1).any() and np.unique(raw).size <= 4
+        varies = role == "period" or np.unique(raw).size > 1  # a cluster may have one round A_V
+        if not usual and few_whole and varies and raw.max() < 10 and not log_base(meta, raw):
+            return "its values look like codes"
         try:
             values = measure(self.sample, role, meta).values
         except InputError:  # under a usual name, that is an error if the column is needed
             return None if usual else f"it is in {meta.unit}"
-        values, (low, high) = values[np.isfinite(values) & (values != 0)], ROLES[role].plausible
-        values = values[values > 0] if low > 0 else values
+        values = stated(role, values)
         unstated = meta.heading.log == "log" and "10" not in meta.description + meta.unit
         if role == "period" and unstated and values.size and np.median(values) > 60:
             return f"it may be a natural logarithm; if so, give {_as_logarithm(meta, 'ln')}"
         needed = usual and (role == "period" or role in MASS_ROLES)
-        if values.size and not needed and np.mean((values >= low) & (values <= high)) < 0.5:
+        if not needed and mostly_impossible(role, values):
             return f"its values, near {np.median(values):.4g}, are not those of a {role}"
         if role == "feh" and "feh" not in meta.heading.words and values.size > 2:
             return "it may be a mass fraction" if ((values > 0) & (values < 0.045)).all() else None
@@ -191,6 +234,10 @@ class ValueChecks:
     def _out_of_place(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
         if role == "period" and not meta.says_rotation and (sign := self._sign_of_orbit(meta.name)):
             return f"beside {sign} it is likely an orbit"
+        if role == "av" and any(is_glued_error(meta, each) for each in self.metadata.values()):
+            return "it is an error"
+        if role == "feh" and self._is_from_gsp_phot(meta):
+            return GAIAS_OWN[role]
         if role == "radius" and meta.name == "rad" and not (meta.unit or "e_rad" in self.metadata):
             return "its name is too short to tell"
         if role in ("rp", "g_rp") and claim("rp", meta) and claim("g_rp", meta):
@@ -208,6 +255,11 @@ class ValueChecks:
         if role == "radius" and unit_names.is_planetary(meta.unit):
             return f"it is {v.OTHER_BODY.reason}"
         return self._not_gaias(meta) if role in _WITH_G else None
+
+    def _is_from_gsp_phot(self, meta: ColumnMetadata) -> bool:
+        """VizieR renames `mh_gspphot` to [Fe/H], and it then stands among Gaia's extinctions."""
+        has_its_name = meta.name.strip("_") in ("[Fe/H]", "Fe_H") and not meta.description
+        return has_its_name and bool(self.metadata.keys() & {"AG", "A0", "E(BP-RP)", "E_BP-RP_"})
 
     def _not_gaias(self, meta: ColumnMetadata) -> str | None:
         name, said = meta.name, f"{meta.name} {meta.description}"
@@ -259,8 +311,6 @@ def _not_periods(meta: ColumnMetadata, raw: np.ndarray, usual: bool) -> str | No
         return None
     if np.unique(raw[raw < 0]).size > max(2, 0.1 * raw.size) and np.abs(raw).max() < 5:
         return f"its values look like logarithms; if so, give {_as_logarithm(meta, 'log')}"
-    if not usual and not (raw % 1).any() and np.unique(raw).size <= 4 and raw.max() < 10:
-        return "its values look like codes"
     if meta.heading.words[:1] == ("p",) and not (usual or meta.unit) and raw.max() <= 1:
         return "its values may be probabilities"
     return None

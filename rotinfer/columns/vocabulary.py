@@ -26,6 +26,12 @@ ADOPTED = _words("adopt adopted final best preferred recommended")
 OBSERVED = _words("obs observed meas measured")
 #: These mark a central value, whose errors may leave the word out of their names.
 CENTRAL = _words("val value mean med median avg 50 p50 percentile est")
+#: These say how a magnitude was taken from a light curve.
+LEVELS = _words("mean median unspotted corrected")
+#: Beside the word "corrected", these say what a value was corrected for.
+CORRECTIONS = _words("zp zpt zero offset shift")
+#: These name a frequency, which needs a unit before it can be turned into a period.
+FREQUENCY = _words("freq frequency frot nu omega")
 #: Surveys and methods, which vouch for a heading as short as `P`.
 METHODS = _words(
     "gaia dr1 dr2 dr3 edr3 2mass tmass tess kepler kep k2 ztf wasp ngts corot asas phot spec lit "
@@ -72,7 +78,8 @@ ANNOTATION = Meaning(
         "flag flags flg ref refs reference bibcode source src origin prov provenance qual quality "
         "grade power pow fap snr sn significance height amp amplitude method type class code "
         "note notes comment num number count nobs score conf confidence prob probability chi chisq "
-        "bin bins rank percent is has id name step grid weight epoch phase ok good reliable"
+        "bin bins rank percent is has id name step grid weight epoch phase ok good reliable "
+        "prec precision"
     ),
 )
 MODEL = Meaning(
@@ -163,5 +170,6 @@ KNOWN = frozenset().union(
     *(ABSOLUTE, DEREDDENED, SECONDARY, ORBIT_SIGNS, WHOLE, SPELT_OUT),
     *(kind.words for kind in (BOUND, OTHER_BODY, DERIVED, ANNOTATION, MODEL, OTHER_CYCLE)),
     *(INFERRED_PERIOD.words, NOT_MEMBERSHIP.words),
+    _words("age myr gyr freq frequency frot"),
     _words("mag magnitude color colour eff effective day days hour hours hrs msun rsun obj object"),
 )

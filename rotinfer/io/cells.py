@@ -19,6 +19,8 @@ _SENTINELS = (-99999.0, -9999.0, -999.0, -99.0, -99.9, -99.99, 999.0, 9999.0, 99
 #: Numbers that mean "no value" only where they stand out from the rest of their column.
 _NINES = [round(10**whole - 10**-part, part) for whole in range(1, 6) for part in range(7)][2:]
 _ROUND = (88.88, 888.0, 100.0, 1000.0, 1e4, 1e5)
+#: What a table of integers has in place of a blank: the ends of the range of its type.
+_FILLS = tuple(map(str, (2**31 - 1, -(2**31), 2**32 - 1, 2**63 - 1, -(2**63), 2**64 - 1)))
 NUMBER = re.compile(r"[-+−]?(\d+(?:[.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?")
 
 _N = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
@@ -57,6 +59,12 @@ def text(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "f" and (column.dropna().abs() < 2**53).all():
         column = column.astype("Int64") if (column.dropna() % 1 == 0).all() else column
     return column.astype("string").fillna("").str.strip().astype(object)
+
+
+def labels(column: pd.Series) -> pd.Series:
+    """The `text` of names, which is empty too where a blank or a fill value stands for one."""
+    names = text(column)
+    return names.mask(names.isin([*BLANKS, *map(str.upper, BLANKS), "NaN", "None", *_FILLS]), "")
 
 
 def is_measurement(cell: str) -> bool:

@@ -5,22 +5,24 @@ import io
 import re
 import warnings
 from bisect import bisect_right
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from statistics import mode
 
 import pandas as pd
 
 from rotinfer.errors import InputError
 from rotinfer.io import cells, limits, unit_names
 from rotinfer.io.table import Table, unique_names
+from rotinfer.system.text import counted
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 2000
 _ROWS_COMPARED = 20
 _SPELLINGS = {spelt for blank in cells.BLANKS for spelt in (blank, blank.upper())} | {"NaN"}
-_RULE = re.compile(r"(?=[-=+|;,\s]*+\Z).*?[-=]{3}.*", re.S)
+_RULE = re.compile(r"^(?=[-=+|;,: \t]*+$).*?[-=]{3}.*", re.M)
 _COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A)|```).*", re.M)
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)(?:\t\[ucd=(.*)\])?", re.M)
 _WORD = re.compile(r'"[^"]*"|[^\s#]+')
@@ -49,6 +51,14 @@ class _Row:
     def is_data(self) -> bool:
         return not self.commented and any(map(cells.is_measurement, self.cells))
 
+    @cached_property
+    def n_numbers(self) -> int:
+        return sum(map(cells.is_measurement, self.cells))
+
+    @property
+    def n_words(self) -> int:
+        return sum(cell.lower() not in cells.BLANKS for cell in self.cells) - self.n_numbers
+
     @property
     def is_units(self) -> bool:
         filled = [cell for cell in self.cells if cell.strip("-")]
@@ -59,7 +69,7 @@ def read_delimited(text: str, hints: NameHints) -> Table:
     """Read CSV, TSV, a whitespace table or a VizieR export, with LF line ends."""
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:5_000_000]), _SAMPLE_LINES)]
     for separator in _SEPARATORS:
-        rows = _split(lines, separator)
+        rows = _unstacked(_split(lines, separator), lines)
         if header := _find_header(rows, separator, hints):
             break
     else:
@@ -76,16 +86,40 @@ def read_delimited(text: str, hints: NameHints) -> Table:
             units = dict(zip(names, below[0].cells, strict=False))
         else:
             units = _aligned_units(names, lines[header.number], lines[below[0].number])
-    while _RULE.fullmatch(lines[start]) or not lines[start].strip():
-        start += 1
     exact = [name for name in names if hints.is_text(name)]
     exact += _long_integers(names, below)
-    frame = _parse(_Body(text, start), separator, names, exact)
+    table = _read_body(_Body(text, start), separator, names, exact)
     described = _VIZIER_COLUMN.findall("\n".join(lines))
     if described:  # VizieR puts the unit of a logarithm in brackets
         units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
     descriptions, ucds = ({row[0]: row[part] for row in described} for part in (1, 2))
-    return Table(frame, units, descriptions, ucds)
+    return replace(table, units=units, descriptions=descriptions, ucds=ucds)
+
+
+def _unstacked(rows: list[_Row], lines: list[str]) -> list[_Row]:
+    """The rows, with a header that the CDS wrote downwards joined into one row.
+
+    Such a header stands on a rule, and each of its names ends in its last row: `e_` above `Mass`.
+    """
+    block: list[_Row] = []
+    for row in rows:
+        if row.commented or 2 * row.n_numbers >= len(row.cells):
+            continue
+        follows = block and block[-1].number + 1 == row.number
+        block = [*block, row] if follows and len(block[-1].cells) == len(row.cells) else [row]
+        if _RULE.fullmatch("".join(lines[row.number + 1 : row.number + 2])):
+            if all(block[0].cells) and len(block[0].cells) < len(rows[-1].cells):
+                continue  # a title
+            break
+    else:
+        return rows
+    for header in (block, block[:-1] if block[-1].is_units else []):
+        pieces = list(zip(*(row.cells for row in header), strict=True))
+        ends_below = all(sorted(each, key=bool) == list(each) for each in pieces)
+        if header[1:] and ends_below and not all(header[0].cells):
+            joined = _Row(header[-1].number, list(map("".join, pieces)), False)
+            return [joined if row is header[-1] else row for row in rows if row not in header[:-1]]
+    return rows
 
 
 def _aligned_units(names: list[str], header: str, row: str) -> dict[str, str]:
@@ -110,19 +144,30 @@ def _without_header(text: str, lines: list[str]) -> Table:
 
     def count(separator: str) -> int:
         rows = [row for row in _split(lines[:200], separator) if not row.commented]
-        return sum(cells.is_measurement(cell) for row in rows for cell in row.cells)
+        return sum(row.n_numbers for row in rows)
 
     separator = max(_SEPARATORS, key=count)
     rows = [row for row in _split(lines, separator) if row.is_data]
     if not rows:
         raise InputError("It has no rows of numbers.")
-    names, start = unique_names([""] * len(rows[0].cells)), rows[0].number
-    limits.check_shape(text.count("\n") - start, len(names))
-    body = _Body(text, start)
+    width, n_numbers, n_words = mode((len(row.cells), row.n_numbers, row.n_words) for row in rows)
+
+    def is_title(row: _Row) -> bool:
+        return row.n_words > n_words and (row.n_numbers < n_numbers or len(row.cells) != width)
+
+    first = next(n for n, row in enumerate(rows) if not is_title(row))
+    names = unique_names([""] * width)
+    start = rows[first].number
+    limits.check_shape(text.count("\n") - start, width)
     try:
-        return Table(_parse(body, separator, names, _long_integers(names, rows)), has_header=False)
-    except InputError:
-        raise InputError(NO_HEADER) from None
+        table = _read_body(_Body(text, start), separator, names, _long_integers(names, rows))
+    except InputError as error:
+        raise InputError(f"{NO_HEADER} {error}") from None
+    titles = [
+        f"Line {row.number + 1} is skipped as a heading: {lines[row.number].strip()[:60]!r}."
+        for row in rows[:first]
+    ]
+    return replace(table, has_header=False, notes=(*titles, *table.notes))
 
 
 def _long_integers(names: list[str], rows: list[_Row]) -> list[str]:
@@ -158,8 +203,7 @@ def _find_header(rows: list[_Row], separator: str, hints: NameHints) -> _Row | N
         nearness = row.number if row.commented else -row.number
         if best and best[0] > (2, not row.commented, sum(map(bool, row.cells)), nearness):
             continue
-        numeric = sum(map(cells.is_measurement, row.cells))
-        if 3 * numeric > len(row.cells) or (len(row.cells) < 2 and separator != " "):
+        if 3 * row.n_numbers > len(row.cells) or (len(row.cells) < 2 and separator != " "):
             continue
         if row.is_units and index and len(rows[index - 1].cells) == len(row.cells):
             continue
@@ -171,7 +215,7 @@ def _find_header(rows: list[_Row], separator: str, hints: NameHints) -> _Row | N
                 continue
             limits.check_shape(columns=len(names))
             known = len(list(islice(filter(hints.is_known, filter(None, names)), 2)))
-            if known == 2 or not numeric:
+            if known == 2 or not row.n_numbers:
                 rank = (known, not row.commented, sum(map(bool, names)), nearness)
                 if best is None or rank > best[0]:
                     best = rank, _Row(row.number, names, row.commented)
@@ -196,12 +240,16 @@ def _join_units(words: list[str]) -> list[str]:
 
 
 class _Body(io.TextIOBase):
-    """The text with its comments and the lines before `start` left blank, a piece at a time."""
+    """The text with its comments, rules and lines before `start` left blank, a piece at a time."""
 
     def __init__(self, text: str, start: int) -> None:
-        self._text, self._blank, self._at = text, "\n" * start, 0
+        self._text = text
+        self._start = start
+        self._blank = "\n" * start
+        self._at = 0
         for _ in range(start):
             self._at = text.find("\n", self._at) + 1 or self._at
+        self._begins = self._at
         self.last_line = _COMMENT.sub("", text[text.rfind("\n") + 1 :])
 
     def read(self, size: int | None = -1) -> str:
@@ -209,7 +257,40 @@ class _Body(io.TextIOBase):
         end = self._text.find("\n", self._at + size) + 1 if size and size > 0 else 0
         piece = self._blank + self._text[self._at : end or None]
         self._blank, self._at = "", end or len(self._text)
+        piece = _RULE.sub("", piece) if "---" in piece or "===" in piece else piece
         return _COMMENT.sub("", piece) if "#" in piece or "```" in piece else piece
+
+    def comments(self) -> list[str]:
+        has_any = self._text.find("#", self._begins) >= 0
+        return _COMMENT.findall(self._text, self._begins) if has_any else []
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number in the file, from 1."""
+        return enumerate(self._text[self._begins :].split("\n"), self._start + 1)
+
+
+def _read_body(body: _Body, separator: str, names: list[str], exact: list[str]) -> Table:
+    """The rows. A comment that looks like one may be a star named #2, so it is counted too."""
+    frame = _parse(body, separator, names, exact)
+    comments = body.comments()
+    rows = (row for row in _split(comments, separator) if _fits(names, row.cells))
+    like_rows = {
+        comments[row.number]: row.cells[0]
+        for row in rows
+        if row.n_numbers > (separator == " ")  # prose has spaces too, and often one number
+    }
+    if not like_rows:
+        return Table(frame)
+    lines = (line for _, line in body.lines() if line.strip(f" \t{separator}"))
+    lines = (line for line in lines if line in like_rows or not _COMMENT.match(line))
+    lines = (line for line in lines if not _RULE.fullmatch(line))
+    commented = {n: f"#{like_rows[line]}" for n, line in enumerate(lines) if line in like_rows}
+    index = pd.RangeIndex(len(frame) + len(commented)).difference(commented)[: len(frame)]
+    note = (
+        f"Skipped as comments: {counted(len(commented), 'row')} with a # in front "
+        f"({', '.join(islice(commented.values(), 5))}). To keep a star, remove its #."
+    )
+    return Table(frame.set_axis(index), commented=commented, notes=(note,))
 
 
 def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> pd.DataFrame:
@@ -234,10 +315,9 @@ def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> p
                 skipinitialspace=True,
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning, OverflowError) as error:
-        cause = str(error).split("error: ")[-1].strip().rstrip(".")
-        if cause == "out of memory":
+        if "out of memory" in str(error):
             raise MemoryError from None
-        raise InputError(f"Its rows do not match its {len(names)} columns ({cause}).") from None
+        raise _ragged(body, separator, len(names)) from None
     if not (filled := frame.notna().any(axis=1)).all():
         frame = frame[filled].reset_index(drop=True)
     for last in _split([body.last_line], separator):
@@ -248,8 +328,20 @@ def _parse(body: _Body, separator: str, names: list[str], exact: list[str]) -> p
     if by_spaces and frame[names[-1]].dtype.kind not in "fiub":
         wrong |= cells.text(frame[names[-1]]) == ""
     if wrong.any():
-        raise InputError(
-            f"Data row {wrong.idxmax() + 1} does not have the {len(names)} cells of the header. "
-            "Quote any cell that contains the separator, and mark a missing value with NaN."
-        )
+        raise _ragged(body, separator, len(names))
     return frame
+
+
+def _ragged(body: _Body, separator: str, width: int) -> InputError:
+    """The error for rows that do not match the header, which names the first of them."""
+    cure = "Quote any cell that contains the separator, and mark a missing value with NaN."
+    for number, line in body.lines():
+        if line.count('"') % 2 and not _COMMENT.match(line):
+            return InputError(f"Line {number} has a quotation mark that is not closed.")
+        for row in _split([line], separator):
+            is_short = separator == " " and len(row.cells) < width
+            is_long = any(row.cells[width:]) or len(row.cells) > width + 1
+            if not row.commented and (is_short or is_long):
+                size = counted(len(row.cells), "cell")
+                return InputError(f"Line {number} has {size}, not {width}. {cure}")
+    return InputError(f"Its rows do not match its {width} columns. {cure}")

@@ -24,6 +24,9 @@ class Table:
     largest_first: bool = False  #: whether size, not order, settles a tie between tables
     has_header: bool = True
     labels: pd.Index | None = None  #: the index of the table in memory that it came from
+    #: The first cell of each row that a # makes a comment, by the index that `frame` skips for it.
+    commented: dict[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  #: about lines of the file that were skipped
 
     def find(self, name: str | int) -> str:
         """The column with this name, one that differs in case or unit, or this number, from 1."""
@@ -42,7 +45,7 @@ class Table:
 
     def rows(self, which: np.ndarray) -> "Table":
         """The rows at these positions, or where this mask is true."""
-        return replace(self, frame=self.frame.iloc[which])
+        return replace(self, frame=self.frame.iloc[which], commented={})
 
 
 def unique_names(names: Iterable[object]) -> list[str]:

@@ -28,6 +28,10 @@ _FACTORS: dict[str, dict[str, float]] = {
     | _all("solar sun suns solarunits")
     | _all("rjup rj rjupiter juprad jupiterrad jupiterradius jupiterradii", 0.10276)
     | _all("rearth r⊕ roplus rgeo georad earthrad earthradius earthradii", 0.009168),
+    "Myr": _all("myr myrs ma megayear megayears")
+    | _all("gyr gyrs ga gigayear gigayears", 1e3)
+    | _all("kyr kyrs", 1e-3)
+    | _all("yr yrs year years", 1e-6),
     "K": _all("k kelvin kelvins degk") | _all("kk", 1e3),
     "mag": _all("mag mags magnitude magnitudes vega vegamag dimensionless")
     | _all("mmag millimag", 1e-3),
@@ -38,8 +42,10 @@ _FACTORS: dict[str, dict[str, float]] = {
     "": _all("% percent pct", 0.01) | _all("dimensionless"),
 }
 _OTHERS = _all(
-    "deg degrees arcmin hms dms kms ms masyr pc kpc au km kg gyr myr hz mhz uhz μhz rads ppm ppt"
+    "deg degrees arcmin hms dms kms ms masyr pc kpc au km kg hz nhz mhz uhz μhz rads ppm ppt"
 )
+_HERTZ = {"hz": 1.0, "mhz": 1e-3, "uhz": 1e-6, "μhz": 1e-6, "nhz": 1e-9}
+_PER_TIME = re.compile(r"(1|c|cyc|cycles?|rev|(?P<angle>rad))?[ .]*(/ ?\w+|[a-z]+[ ^*({]*-1[)}]?)")
 _LOGARITHM = re.compile(r"(dex|log_?(?:10)?|lg|(ln))\b\s*[(\[]?(.*?)[)\]]?", re.I)
 
 
@@ -56,11 +62,21 @@ def is_unit(text: str) -> bool:
 
 def is_formula(text: str) -> bool:
     """Whether `text` is made of units, such as `10^3 s`, `1/d` or `log K`."""
-    if re.fullmatch(r"[kMμu]s|fortnights?|months?", text):
+    if re.fullmatch(r"[kMμu]s|fortnights?|months?", text) or per_day(text):
         return True
     words = re.findall(r"[^\W\d_]+", logarithm(text)[1])
     joined = re.search(r"[/^*]|\d\s|-\d", text) or logarithm(text)[0]
     return bool(joined) and all(is_unit(w) or w in ("m", "cm", "rad", "c") for w in words)
+
+
+def per_day(unit: str) -> float | None:
+    """The factor from a unit of frequency to turns a day, or None for any other unit."""
+    unit = unit.casefold().strip("[] ")
+    if unit in _HERTZ:
+        return _HERTZ[unit] * 86400
+    match = _PER_TIME.fullmatch(unit)
+    days = _FACTORS["d"].get(_spelling(match[3])) if match else None
+    return 1 / days / (math.tau if match["angle"] else 1) if match and days else None
 
 
 def is_planetary(unit: str) -> bool:

@@ -8,6 +8,7 @@ from rotinfer.catalog.bundled import bundled_clusters, bundled_name
 from rotinfer.likelihood.presets import preset_of
 from rotinfer.report.references import METHOD
 from rotinfer.spin.laws import LAWS
+from rotinfer.stellar.extinction import GAIA_LAW
 from rotinfer.stellar.grids import BHAC15, GRIDS
 
 #: Each is a paper, or several with semicolons between, and what it is credited for.
@@ -62,6 +63,8 @@ def of_clusters(clusters: Iterable[Mapping[str, Any]]) -> Credits:
         credits.append((cluster["credit"], f"the stars of {cluster['name']}"))
         if cluster["route"] != "mass":
             credits.append(("Pecaut & Mamajek 2013", "colours and bolometric corrections"))
+        if any(GAIA_LAW in note for note in cluster.get("notes", ())):
+            credits.append(("Gaia Collaboration 2016", f"the mission behind {GAIA_LAW}"))
     return credits
 
 

@@ -14,7 +14,7 @@ _MAG = "(_?mag(nitude)?)?"
 class Band:
     """One filter."""
 
-    extinction: float  #: over A_V
+    extinction: float  #: over A_V. In `GAIA_BANDS` it is only typical: see `extinction.py`
     in_colour: str  #: how the heading of a colour spells it
     usual: str  #: headings that certainly mean this band
     possible: str = "(?!)"  #: headings that serve if there is no usual one
@@ -57,6 +57,7 @@ BANDS = {
     "i": Band(0.6, "i(_?c)?", r"i_?c?_?mag", "i(_?c)?"),  # Cousins
     "j": Band(0.282, "j", r"(2_?mass_?|tmass_?)?j_?(mag|m)|(2|t)mass_j", "j"),
 }
+GAIA_BANDS = ("g", "bp", "rp")
 #: The bands whose absolute magnitude gives a mass, best first. All but Ks need a colour with Ks.
 MAGNITUDES = ("ks", "g")
 #: Best first, as mass estimators.

@@ -10,8 +10,15 @@ from rotinfer.errors import InputError, option_text
 def in_unit(value: Any, unit: str, name: str = "The value") -> Any:
     """An astropy Quantity or Column, or a list or tuple of them, as plain numbers in `unit`.
 
-    Anything else is in that unit already. The unit of a pure number is "".
+    Anything else is in that unit already. The unit of a pure number is "". A masked value is NaN.
     """
+    mask = getattr(value, "mask", None)
+    if mask is not None and hasattr(mask, "any") and mask.any():
+        import numpy as np
+
+        plain = np.asarray(getattr(value, "unmasked", value), dtype=float)
+        plain = np.where(mask, np.nan, plain)[()]
+        value = plain if getattr(value, "unit", None) is None else plain * value.unit
     if type(value) in (list, tuple):
         return type(value)(in_unit(item, unit, name) for item in value)
     if getattr(value, "unit", None) is not None:

@@ -21,8 +21,10 @@ def test_every_observable_is_kept_dereddened_and_absolute():
         TWO_STARS | PHOTOMETRY | {"e_Gmag": 0.03, "AV": 1.0, "FeH": [0.1, -9.99], "logg": 4.5}
     )
     first, second = cluster.stars.iloc[0], cluster.stars.iloc[1]
-    expected = {"g": 5, "ks": 3.6, "g_ks": 1.4, "bp_rp": 0.9, "feh": 0.1, "parallax_err": 0.2}
-    assert dict(first[list(expected)]) == pytest.approx(expected)
+    # By Gaia's law: at (BP-RP)_0 = 0.90467 and A_V = 1, A_G is 0.83638.
+    expected = {"g": 5.02362, "ks": 3.6, "g_ks": 1.42362, "bp_rp": 0.90467}
+    expected |= {"feh": 0.1, "parallax_err": 0.2}
+    assert dict(first[list(expected)]) == pytest.approx(expected, abs=1e-5)
     assert first.g_err == pytest.approx(np.hypot(0.03, 5 / np.log(10) * 0.02))
     assert second[["g", "g_err", "feh"]].isna().all()
     assert not {"logg_err", "ruwe", "b_v"} & set(cluster.stars)
