@@ -212,7 +212,7 @@ def _check_named(photometry: Photometry, options: Options) -> None:
         quantity = measured_by(role)
         # The options that `inspect` prints, with guess=False, may name a column that is blank.
         may_be_blank = role != "age" and (not options.guess or role.endswith("_limit"))
-        needs_numbers = role not in (*TEXT_ROLES, "membership") and not may_be_blank
+        needs_numbers = role not in (*TEXT_ROLES, "membership", "period") and not may_be_blank
         if role == "av" and role not in columns.used:
             measured(columns, role)
             columns.note(f"{name} changes nothing, since no magnitude or colour needs dereddening.")

@@ -33,7 +33,7 @@ def log_base(meta: ColumnMetadata, values: np.ndarray) -> float:
 
 def measure(table: Table, role: str, meta: ColumnMetadata) -> cells.Numbers:
     """The cells of a column in the unit of `role`, with NaN for a sentinel."""
-    numbers = as_written(table, role, meta.name)
+    numbers = as_written(table, role, meta)
     base = log_base(meta, numbers.values) if ROLES[role].is_dimensional else 0.0
     unit = meta.unit
     if base and not meta.is_forced and np.isfinite(numbers.values).any():
@@ -64,15 +64,25 @@ def measure(table: Table, role: str, meta: ColumnMetadata) -> cells.Numbers:
     return numbers
 
 
-def as_written(table: Table, role: str, name: str) -> cells.Numbers:
+def as_written(table: Table, role: str, meta: ColumnMetadata) -> cells.Numbers:
     """The cells as they are written, with NaN for a sentinel."""
-    numbers = cells.read(table.frame[name], thousands=role == "teff", unit=ROLES[role].unit)
+    column = table.frame[meta.name]
+    numbers = cells.read(column, thousands=has_thousands(role, meta), unit=ROLES[role].unit)
     missing = cells.sentinels(numbers.values)
+    if role == "age":
+        missing &= ~np.isin(numbers.values, (100, 1000, 10_000))  # adopted ages are round
     if ROLES[role].unit == "mag":
         missing |= np.abs(numbers.values) > 90
     numbers.sentinels = numbers.values[missing]
     numbers.values[missing] = np.nan
     return numbers
+
+
+def has_thousands(role: str, meta: ColumnMetadata) -> bool:
+    """Whether 4,600 is over four thousand, as it is in K or Myr but not in Gyr or a logarithm."""
+    is_linear = not (meta.heading.log or unit_names.logarithm(meta.unit)[0])
+    is_small = (unit_names.spelt_factor(meta.unit, ROLES[role].unit) or 1) <= 1
+    return ROLES[role].plausible[1] >= 10_000 and is_linear and is_small
 
 
 def unit_factor(role: str, name: str, unit: str) -> float:

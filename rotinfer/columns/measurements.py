@@ -1,7 +1,7 @@
 """A measurement, with the errors and the limit flags that other columns give for it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,13 +72,8 @@ def _check_values(columns: Columns, role: str, numbers: cells.Numbers) -> None:
                 f"The values of {meta.name}, near {np.median(values):.4g}, cannot be those of "
                 f"{role}, which runs from {span}.{plausibility.unit_cures(role, units)}"
             )
-    # The one mistake of unit that leaves plausible values: every age in Gyr is also one in Myr.
-    if role == "age" and not meta.unit and values.size and values.max() < high / 1000:
-        units = plausibility.plausible_units(columns.checks.sample, role, meta)
-        columns.warnings.append(
-            f"{meta.name} states no unit, and in Myr its ages are all under {high / 1000:g}."
-            f"{plausibility.unit_cures(role, units)}"
-        )
+    if role == "age" and values.size:
+        _check_ages(columns, meta, values)
     if role not in _DROPPED_BY_RANGE:
         wrong = plausibility.impossible(role, numbers.values)
         numbers.values[wrong] = np.nan
@@ -86,6 +81,23 @@ def _check_values(columns: Columns, role: str, numbers: cells.Numbers) -> None:
         columns.note_change(meta.name, wrong, change)
     if role != "period":
         columns.note_change(meta.name, numbers.unreadable, "read as missing, being no number")
+
+
+def _check_ages(columns: Columns, meta: ColumnMetadata, ages: np.ndarray) -> None:
+    """Warn of ages that may be a thousand times too small: any age in Gyr is plausible in Myr."""
+    oldest = ROLES["age"].plausible[1] / 1000
+    small = ages < oldest
+    if small.all() and not meta.unit:
+        units = plausibility.plausible_units(columns.checks.sample, "age", meta)
+        columns.warnings.append(
+            f"{meta.name} states no unit, and in Myr its ages are all under {oldest:g}."
+            f"{plausibility.unit_cures('age', units)}"
+        )
+    elif (ages[small] % 1).any() and 100 < ages.max() < 1000 and not (ages[~small] % 1).any():
+        columns.warnings.append(
+            f"{meta.name} has ages such as {ages[small].max():.3f} Myr. If that point separates "
+            "thousands, take it out."
+        )
 
 
 def _note_changes(columns: Columns, role: str, numbers: cells.Numbers) -> None:
@@ -196,13 +208,13 @@ def _width(
         and meta.unit == metadata_of(columns.table, parent.name).unit
     ):
         meta = plausibility.in_unit(meta, "")  # it shares its parent's wrong unit
-    written = as_written(columns.table, role, name)
+    written = as_written(columns.table, role, replace(meta, stated_unit=meta.unit or parent.unit))
     width = written.values
     if unit_names.spelt_factor(meta.unit, "") == 0.01:
         return np.abs(values) * (np.abs(width) if is_side or meta.heading.side else width) / 100
     base = log_base(meta, width) if meta.heading.log or meta.unit else 0.0
     if is_side or not meta.unit:
-        central = as_written(columns.table, role, parent.name).values
+        central = as_written(columns.table, role, parent).values
         if not meta.unit and meta.heading.log == parent.heading.log:
             base = log_base(parent, central)
         offsets = np.abs(width - central)

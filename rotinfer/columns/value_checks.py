@@ -9,7 +9,7 @@ import pandas as pd
 
 from rotinfer.columns import vocabulary as v
 from rotinfer.columns.claims import GAIAS_OWN, PASSED_OVER, POSSIBLE, USUAL, Claim, claim
-from rotinfer.columns.conversion import as_written, log_base, measure
+from rotinfer.columns.conversion import as_written, has_thousands, log_base, measure
 from rotinfer.columns.headings import words_of
 from rotinfer.columns.metadata import ColumnMetadata, metadata_of
 from rotinfer.columns.plausibility import mostly_impossible, stated
@@ -83,7 +83,7 @@ class ValueChecks:
         """Whether no row has a value, be it plausible or not."""
         if stated(role, self.values(role, name)).size:
             return False
-        values = as_written(self._table, role, name).values
+        values = as_written(self._table, role, self.metadata[name]).values
         return not (values > 0 if ROLES[role].is_dimensional else np.isfinite(values)).any()
 
     @cached_property
@@ -203,7 +203,7 @@ class ValueChecks:
 
     def _bad_values(self, role: str, meta: ColumnMetadata, usual: bool) -> str | None:
         column = self.sample.frame[meta.name]
-        parsed = cells.read(column, thousands=role == "teff", unit=ROLES[role].unit)
+        parsed = cells.read(column, thousands=has_thousands(role, meta), unit=ROLES[role].unit)
         raw = parsed.values[np.isfinite(parsed.values) & ~cells.sentinels(parsed.values)]
         flags = parsed.unreadable.sum() > 1 and np.unique(raw).size < 2
         if flags or parsed.unreadable.all() or (column.dtype.kind == "b" and role != "membership"):

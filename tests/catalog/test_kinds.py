@@ -148,6 +148,18 @@ def test_the_error_of_an_age_has_its_unit():
     np.testing.assert_allclose(in_dex.stars.age_err, 0.1 * np.log(10) * AGES)
 
 
+def test_thousands_in_an_age():
+    def ages(name, *cells):
+        rows = [f"Prot;Teff;{name}", *(f"9,5;5000;{cell}" for cell in cells)]
+        return list(load(saved("\n".join(rows)), columns={"age": name}).stars.age)
+
+    assert ages("Age_Myr", "700", "2,400", "4 600") == [700, 2400, 4600]
+    assert ages("Age_Gyr", "0,700", "2,400") == [700, 2400]
+    assert ages("Age", 50, 120, 135, 1000, 1000, 1000)[3:] == [1000] * 3
+    with pytest.warns(ri.RotinferWarning, match="If that point separates thousands"):
+        ages("Age_Myr", "700", "2.400")
+
+
 def test_an_age_whose_unit_is_not_stated():
     with pytest.warns(ri.RotinferWarning, match=r"give units=\{'age': 'Gyr'"):
         load(CLEAN | {"Age": AGES / 1e3}, columns={"age": "Age"})
