@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import Cluster, load_groups
 from rotinfer.catalog.options import plain_number
-from rotinfer.columns.plausibility import mostly_too_large
+from rotinfer.columns.plausibility import impossible_errors
 from rotinfer.columns.roles import ROLE_NAMES, ROLES, TEXT_ROLES, measured_by
 from rotinfer.errors import InputError, either, option_text, unknown, warn
 from rotinfer.stellar.bands import MAGNITUDES, OBSERVABLES
@@ -81,11 +81,11 @@ def _check(role: str, values: Mapping[str, Any]) -> None:
             raise InputError(f"{name} must lie between {span}, not {value:g}.")
     elif value < 0:
         raise InputError(f"{name} must be 0 or more, not {value:g}.")
-    elif "_err" in role and mostly_too_large(measured, *np.array([[value], [values[measured]]])):
+    elif "_err" in role and impossible_errors(measured, *np.array([[value], [values[measured]]])):
         in_full = option_text(role, float(f"{value * values[measured] / 100:.3g}"))
         cure = either(in_full, option_text("units", "%", key=role))
         raise InputError(
-            f"{option_text(role, value)} is too large to be the error of "
+            f"{option_text(role, value)} cannot be the error of "
             f"{option_text(measured, values[measured])}."
             + (f" If it is in per cent, give {cure}." if declared.is_dimensional else "")
         )

@@ -174,7 +174,9 @@ class Columns:
 
     def note_passed_over(self, role: str) -> None:
         """Say why nothing plays `role`, though some column seems to."""
-        for claim in [] if role in (*self.used, *self.unwanted) else self.doubts(role)[:3]:
+        doubts = [] if role in (*self.used, *self.unwanted) else self.doubts(role)
+        central = [claim for claim in doubts if not self.metadata[claim.name].heading.side]
+        for claim in (central or doubts)[:3]:
             cure = self._cure(role, claim)
             offer = f" To use it, give {cure}." if cure else ""
             self.note(f"{claim.name} is not used as the {role}: {claim.why}.{offer}")
@@ -263,7 +265,8 @@ class Columns:
         if unit is None and unit_names.factor(meta.unit, wanted) is None:
             in_degrees = wanted == "K" and re.fullmatch("deg(rees?)?|°", meta.unit)
             # A table in memory has Quantities, and a frequency is no mistake in a heading.
-            means_it = self.table.labels is not None or re.search("(?i)hz|/|-1|%", meta.unit)
+            is_rate = re.search("(?i)hz|/|-1", meta.unit)
+            means_it = self.table.labels is not None or is_rate or unit_names.relative(meta.unit)
             if in_degrees or (role in self.named and not means_it):
                 unit, report = wanted, self.note if in_degrees else self.warnings.append
                 report(f"{meta.name} says that it is in {meta.unit}, but is read in {wanted}.")

@@ -265,7 +265,8 @@ def _objection(role: str, meta: ColumnMetadata) -> tuple[float, str] | None:
     if prefixed or (re.match(r"meta\.(code|ref|note|number)", ucd) and role != "membership"):
         return PASSED_OVER, f"it is {v.ANNOTATION.reason}"
     multiple = re.search(r"^2[ x*]?P|(?<![a-z])(x ?2|2x)", meta.name)
-    if multiple or (heading.words[:1] == ("d",) and heading.words[1:]):
+    is_ratio = role == "parallax" and heading.words[:1] == ("r",)  # VizieR's RPlx, over its error
+    if multiple or is_ratio or (heading.words[:1] == ("d",) and heading.words[1:]):
         return PASSED_OVER, f"it is {v.DERIVED.reason}"
     if re.search(r"(/|over|divided by|times) ?\(?sin", meta.description, re.I):
         return PASSED_OVER, f"its description says that it is {v.DERIVED.reason}"

@@ -38,7 +38,8 @@ _SIDE_SIGNS = {
     r"(?<=_)q(?=16|50|84)": "p",
 }
 #: The CDS's b_ and B_ are the bounds of the quantity that follows. A `b_teff` is of star B.
-_CDS_BOUND = re.compile(r"([bB])_(?=log|[^a-z])")
+_CDS_BOUND = re.compile(r"[bB]_(?=log|[^a-z])")
+_EXTINCTION = re.compile(r"A_?(0|V|G|BP|RP)\b|E ?[(_]")
 #: Parts of a heading that say nothing about its quantity: footnotes, the name of SIMBAD's table of
 #: spectroscopic results, and lightkurve's words for the peak of a periodogram.
 _IDLE = re.compile(
@@ -97,7 +98,9 @@ def heading_of(name: str) -> Heading:
     name = re.sub(r"(?<![A-Za-z])([MRTP])_?\*", r"\1_star", name)
     name, unit = _without_unit(re.sub(r"(?i)\b(fe|me?) ?/ ?h\b", r"\1_h", name))
     name = _LETTER_O.sub("0", name).strip()
-    if _CDS_BOUND.match(name) and {*QUANTITIES, "age", "av"} & set(words_of(name[2:])):
+    if _CDS_BOUND.match(name) and (
+        _EXTINCTION.match(name, 2) or {*QUANTITIES, "age"} & set(words_of(name[2:]))
+    ):
         name = ("upper " if name[0] == "B" else "lower ") + name[2:]
     for sign, word in _SIDE_SIGNS.items():
         name = re.sub(sign, word, name)
@@ -118,6 +121,8 @@ def heading_of(name: str) -> Heading:
         elif words[0] in ("e", "ep", "em", "eu", "el") or re.match(r"d_", name):
             first = words.pop(0)
             is_error, side = True, _SIDES.get(first[1:], 0)
+        elif re.search(r"[_ ]e[12]$", name):
+            is_error = bool(words.pop(-2))
         elif re.search(r"[_ ]e[pmul]?$", name):
             is_error, side = True, _SIDES.get(words.pop()[1:], 0)
     if len(words) > 2 and words[-2] in v.ERROR and words[-1] in _SIDES:
@@ -126,6 +131,8 @@ def heading_of(name: str) -> Heading:
         side = side or bool(v.UPPER & set(words)) - bool(v.LOWER & set(words))
     is_error |= bool(take(v.ERROR))
     take(v.UPPER | v.LOWER)
+    if is_error and (relative := take(v.RELATIVE)):
+        unit = unit or ("%" if "percent" in relative else unit_names.FRACTION)
     log, dereddened = "".join(take(v.LOGARITHM)[:1]), bool(words[1:] and take(v.DEREDDENED))
     if log == "dex":
         log, unit = "", unit or "dex"

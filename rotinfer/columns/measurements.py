@@ -128,24 +128,26 @@ def _errors(columns: Columns, role: str, values: np.ndarray) -> np.ndarray | Non
     names = {end: columns.chosen[end] for end in ends if end in columns.chosen}
     if not names and columns.guess and plain not in columns.unwanted:
         names = _guess_errors(columns, role)
-    widths = []
     for end, name in names.items():
         columns.use(end, name, f"its name, beside {columns.used[role]}")
         if columns.metadata[name].is_forced:
             columns.units[end] = columns.metadata[name].unit
-        widths.append(_width(columns, role, columns.metadata[name], values, is_side=end != plain))
+    widths = [
+        _width(columns, role, columns.metadata[name], values, is_side=end != plain)
+        for end, name in names.items()
+    ]
     if not widths:
         return None
     errors = (np.fmin(widths[0], widths[-1]) + np.fmax(widths[0], widths[-1])) / 2
-    if plausibility.mostly_too_large(role, errors, values):
-        raise _too_large(columns, role, names, values, np.median(errors[errors > 0]))
+    if plausibility.impossible_errors(role, errors, values):
+        raise _not_errors(columns, role, names, values, np.median(errors[errors > 0]))
     wrong = errors > ROLES[role].largest_error
     change = f"read as missing, being too large for an error of {columns.used[role]}"
     columns.note_change(" and ".join(names.values()), wrong, change)
     return np.where(wrong, np.nan, errors)
 
 
-def _too_large(
+def _not_errors(
     columns: Columns, role: str, names: dict[str, str], values: np.ndarray, typical: float
 ) -> InputError:
     """The error for columns of impossible errors, with each unit that would make them possible."""
@@ -155,16 +157,17 @@ def _too_large(
     for unit, words in (percent | dict(declared.other_units)).items():
         meta = plausibility.in_unit(columns.metadata[next(iter(names.values()))], unit)
         errors = _width(columns, role, meta, values, is_side=False)
-        is_likely = "log" not in unit and not unit_names.is_planetary(unit)
-        if is_likely and not plausibility.mostly_too_large(role, errors, values):
+        if not unit_names.is_planetary(unit) and not plausibility.impossible_errors(
+            role, errors, values
+        ):
             flags = " ".join(option_text("units", unit, key=end) for end in names)
             options = either(f"units={dict.fromkeys(names, unit)}", flags)
             cures += f" If they are {words}, give {options}."
     if not names.keys() & columns.named.keys():
         cures += f" To do without them, give {columns.override(f'{role}_err', 'none')}."
     return InputError(
-        f"The values of {' and '.join(names.values())}, near {typical:.3g} {declared.unit}, are "
-        f"too large to be errors of {columns.used[role]}.{cures}"
+        f"The values of {' and '.join(names.values())}, near {typical:.3g} {declared.unit}, "
+        f"cannot be errors of {columns.used[role]}.{cures}"
     )
 
 
@@ -189,9 +192,11 @@ def _guess_errors(columns: Columns, role: str) -> dict[str, str]:
             return {lower: numbered["2"].name, upper: numbered["1"].name}
         rivals = [each.name for each in strays if not columns.checks.is_blank(role, each.name)]
     if rivals:
+        ends = {-1: lower, 0: plain, 1: upper}
+        cures = (columns.override(ends[columns.metadata[n].heading.side], n) for n in rivals[:3])
         columns.note(
             f"{parent.name} is read without errors, since it is not clear that they are in "
-            f"{' or '.join(rivals)}. If they are, give {columns.any_of(plain, rivals)}."
+            f"{' or '.join(rivals)}. If they are, give {' or '.join(cures)}."
         )
     return {}
 
@@ -210,8 +215,8 @@ def _width(
         meta = plausibility.in_unit(meta, "")  # it shares its parent's wrong unit
     written = as_written(columns.table, role, replace(meta, stated_unit=meta.unit or parent.unit))
     width = written.values
-    if unit_names.spelt_factor(meta.unit, "") == 0.01:
-        return np.abs(values) * (np.abs(width) if is_side or meta.heading.side else width) / 100
+    if part := unit_names.relative(meta.unit):
+        return part * np.abs(values) * (np.abs(width) if is_side or meta.heading.side else width)
     base = log_base(meta, width) if meta.heading.log or meta.unit else 0.0
     if is_side or not meta.unit:
         central = as_written(columns.table, role, parent).values
@@ -220,8 +225,7 @@ def _width(
         offsets = np.abs(width - central)
         ends = is_side and np.sum(offsets < np.abs(width)) > np.isfinite(offsets).sum() / 2
         if role == "feh":  # near zero, an end lies no nearer to the value than an offset does
-            ends = is_side and (meta.heading.side * (width - central) >= 0)[offsets >= 0].all()
-            ends = ends and not meta.heading.is_error and np.nanstd(offsets) < np.nanstd(width)
+            ends = is_side and not meta.heading.is_error and _enclosed(columns, role, central)
         width = offsets if ends else width
     width = np.abs(width) if is_side or meta.heading.side else width
     if base and ROLES[role].is_dimensional:
@@ -230,6 +234,16 @@ def _width(
         return width * rate * values**2
     scale = unit_factor(role, name, meta.unit or parent.unit)
     return width * (scale if written.scales is None else np.nan_to_num(written.scales, nan=scale))
+
+
+def _enclosed(columns: Columns, role: str, values: np.ndarray) -> bool:
+    """Whether no value lies outside the columns that were taken for its two sides."""
+    for suffix, sign in zip(ERROR_SUFFIXES[1:], (-1, 1), strict=True):
+        if name := columns.used.get(role + suffix):
+            end = as_written(columns.table, role, columns.metadata[name]).values
+            if (sign * (end - values) < 0).any():
+                return False
+    return True
 
 
 def _error_columns(columns: Columns, role: str) -> dict[int, list[str]]:

@@ -32,13 +32,15 @@ def mostly_impossible(role: str, values: np.ndarray) -> bool:
     return bool(wrong.any() and np.unique(values[wrong]).size > np.unique(values[~wrong]).size)
 
 
-def mostly_too_large(role: str, errors: np.ndarray, values: np.ndarray) -> bool:
-    """Whether most of the errors of these values are larger than any measurement has."""
-    too_large = errors > ROLES[role].largest_error
-    if ROLES[role].error_below_value:
-        too_large |= errors > values
-    given = (errors > 0) & (values > 0 if ROLES[role].error_below_value else np.isfinite(values))
-    return bool(2 * (too_large & given).sum() > given.sum())
+def impossible_errors(role: str, errors: np.ndarray, values: np.ndarray) -> bool:
+    """Whether most of the errors of these values are of a size that no measurement has."""
+    declared = ROLES[role]
+    given = (errors > 0) & np.isfinite(values)
+    wrong = (errors < declared.least_error) | (errors > declared.largest_error)
+    if declared.error_below_value:
+        given &= values > 0
+        wrong |= errors > values
+    return bool(2 * (wrong & given).sum() > given.sum())
 
 
 def in_unit(meta: ColumnMetadata, unit: str) -> ColumnMetadata:

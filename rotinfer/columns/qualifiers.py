@@ -45,6 +45,7 @@ def stray_errors(
     They name its quantity, as `eProt1` does beside `Prot`, or they name nothing and follow it.
     """
     qualifiers = [each for each in table.values() if each.heading.is_error or each.heading.side]
+    differences = (f"d{parent.heading.subject}", f"delta{parent.heading.subject}")
     others = table.keys() - {parent.name, *(each.name for each in qualifiers)}
     taken = {table[name].heading.subject for name in others}
     previous = dict(zip(list(table)[1:], table, strict=False))
@@ -57,7 +58,8 @@ def stray_errors(
         is_free = each.heading.subject not in taken and _declared(each, table) not in others
         return is_free and (is_numbered or bool(suggested and suggested.weight))
 
-    return [each for each in qualifiers if each.name != parent.name and may_belong(each)]
+    strays = [each for each in qualifiers if each.name != parent.name and may_belong(each)]
+    return strays or [each for each in table.values() if each.heading.subject in differences]
 
 
 def flags_of(

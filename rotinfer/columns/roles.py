@@ -22,6 +22,7 @@ class Role:
     #: Its values lie in this range, in `unit`. `plausibility` says what becomes of any others.
     plausible: tuple[float, float] = (-float("inf"), float("inf"))
     _: KW_ONLY
+    least_error: float = 0.0  #: a column of smaller errors is in another unit
     largest_error: float = float("inf")  #: no measurement has a larger one, in `unit`
     error_below_value: bool = False  #: whether most errors are smaller than their values
     #: The units that tables use without saying so, each with its words for a message.
@@ -97,6 +98,7 @@ ROLES = {
     "teff": Role(
         "K",
         (1500, 60_000),
+        least_error=0.1,
         largest_error=3000,
         error_below_value=True,
         other_units={"log(K)": "logarithms", "kK": "thousands of kelvin"},

@@ -39,6 +39,7 @@ METHODS = _words(
 )
 
 ERROR = _words("err error errors errs unc uncert uncertainty sig sigma sd std stdev stddev ue le")
+RELATIVE = _words("rel relative frac fractional percent")
 UPPER = _words("upper upp up hi high plus pos ue 84 p84")
 LOWER = _words("lower low lo down minus neg le 16 p16")
 LIMIT = _words("lim limit limits ul ll ulim llim uplim lolim")

@@ -93,7 +93,14 @@ def read_delimited(text: str, hints: NameHints) -> Table:
     if described:  # VizieR puts the unit of a logarithm in brackets
         units = {name: re.sub(r"^\[(.+)\]$", r"log(\1)", unit) for name, unit in units.items()}
     descriptions, ucds = ({row[0]: row[part] for row in described} for part in (1, 2))
-    return replace(table, units=units, descriptions=descriptions, ucds=ucds)
+    short = [
+        f"Line {row.number + 1} has {counted(len(row.cells), 'cell')}, not {len(names)}. In such "
+        "a line, it is the last cells that are taken to be blank."
+        for row in below
+        if any(header.cells[len(row.cells) :]) and row.is_data
+    ]
+    notes = (*table.notes, *short[:1])
+    return replace(table, units=units, descriptions=descriptions, ucds=ucds, notes=notes)
 
 
 def _unstacked(rows: list[_Row], lines: list[str]) -> list[_Row]:
@@ -149,7 +156,8 @@ def _without_header(text: str, lines: list[str]) -> Table:
     separator = max(_SEPARATORS, key=count)
     rows = [row for row in _split(lines, separator) if row.is_data]
     if not rows:
-        raise InputError("It has no rows of numbers.")
+        hint = " A line that starts with # is a comment." if _COMMENT.search(text) else ""
+        raise InputError(f"It has no rows of numbers.{hint}")
     width, n_numbers, n_words = mode((len(row.cells), row.n_numbers, row.n_words) for row in rows)
 
     def is_title(row: _Row) -> bool:
@@ -158,6 +166,8 @@ def _without_header(text: str, lines: list[str]) -> Table:
     first = next(n for n, row in enumerate(rows) if not is_title(row))
     names = unique_names([""] * width)
     start = rows[first].number
+    while start and _COMMENT.match(lines[start - 1]):  # the first star may be named #1
+        start -= 1
     limits.check_shape(text.count("\n") - start, width)
     try:
         table = _read_body(_Body(text, start), separator, names, _long_integers(names, rows))

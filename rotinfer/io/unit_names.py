@@ -5,6 +5,8 @@ import re
 
 #: What a Quantity with no dimension states, as against a column that states nothing.
 DIMENSIONLESS = "dimensionless"
+#: The unit of an error that is given as a part of its value.
+FRACTION = "fraction"
 LN_10 = math.log(10)
 
 
@@ -77,6 +79,11 @@ def per_day(unit: str) -> float | None:
     match = _PER_TIME.fullmatch(unit)
     days = _FACTORS["d"].get(_spelling(match[3])) if match else None
     return 1 / days / (math.tau if match["angle"] else 1) if match and days else None
+
+
+def relative(unit: str) -> float | None:
+    """The factor that turns a relative error into a fraction, or None for any other unit."""
+    return {FRACTION: 1.0}.get(unit) or (0.01 if spelt_factor(unit, "") == 0.01 else None)
 
 
 def is_planetary(unit: str) -> bool:

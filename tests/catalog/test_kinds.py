@@ -78,6 +78,7 @@ def test_one_stars_error_in_per_cent(cli):
             M / 20,
         ),
         ({"Prot": P, "BP-RP": BP_RP, "e_BP-RP": 12.0}, {"bp_rp_err": "mmag"}, "bp_rp_err", 0.012),
+        (CLEAN | {"e_Teff": 0.01}, {"teff_err": "log(K)"}, "teff_err", 0.01 * np.log(10) * T),
         ({"Prot": P, "Teff": np.log10(T)}, {"teff": "log(K)"}, "teff", T),
         ({"Prot": P * 1440, "Teff": T}, {"period": "min"}, "period", P),
         ({"Prot": P, "Mass": M / 9.5459e-4}, {"mass": "Mjup"}, "mass", M),
@@ -175,7 +176,7 @@ def test_an_age_whose_unit_is_not_stated():
         ("logg", "high", "it has no usable values"),
         ("feh", T, "cannot be those of feh"),
         ("av", T / 100, "cannot be those of av"),
-        ("teff_err", 2 * T, "too large to be errors"),
+        ("teff_err", 2 * T, "cannot be errors"),
         ("mass_err", SMALL, "no column is used as the mass"),
         ("age_err", AGES, "no column is used as the age"),
         ("g", G, "it needs a parallax"),
@@ -240,11 +241,31 @@ def test_numbered_errors_are_the_two_sides():
     assert not load(of_others).stars.period_err.any()
 
 
-@pytest.mark.parametrize("name", ["e_Prot_LS", "eProt1", "err", "Prot_err_boot"])
+@pytest.mark.parametrize("name", ["e_Prot_LS", "eProt1", "err", "dProt"])
 def test_an_error_that_is_left_out_is_named(cli, name):
     path = saved({"Prot": P, name: SMALL, "Teff": T})
     (note,) = cli("inspect --json", path).json["notes"]
     assert cli("inspect --json", path, *cures(note)[0]).json["columns"]["period_err"] == name
+
+
+def test_a_lone_bound_is_offered_as_a_bound(cli):
+    path = saved(CLEAN | {"Prot_upper": P + 0.3})
+    (note,) = cli("inspect --json", path).json["notes"]
+    assert cures(note) == [["--column", "period_err_upper=Prot_upper"]]
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [{"rel_err_Prot": 0.05}, {"Prot_err_percent": 5.0}, {"Prot_e1": P / 25, "Prot_e2": 0.06 * P}],
+)
+def test_other_ways_to_give_an_error(errors):
+    np.testing.assert_allclose(load(CLEAN | errors).stars.period_err, 0.05 * P)
+
+
+def test_a_short_row_and_a_first_star_behind_a_hash():
+    assert "Line 3 has 2 cells, not 3" in load(saved("Prot,Teff,Q\n6,5600,1\n7,5000\n")).notes[0]
+    cluster = load(saved("#1 6.1 5600\nB 7.1 5000\n"), columns={"period": 2, "teff": 3})
+    assert cluster.dropped == {"commented out with #": 1}
 
 
 def test_a_row_behind_a_hash_is_counted_and_named(cli):
@@ -449,6 +470,13 @@ def test_viziers_bounds(name, role, value):
     values = value + SMALL - 0.06
     table = CLEAN | {name: values, f"b_{name}": values - 0.04, f"B_{name}": values + 0.06}
     np.testing.assert_allclose(load(table).stars[f"{role}_err"], 0.05)
+    assert load(pd.DataFrame(table)[:1]).stars[f"{role}_err"][0] == pytest.approx(0.05)
+
+
+def test_viziers_other_columns_are_no_extinction_or_parallax():
+    table = {"Prot": P, "BP-RP": BP_RP, "AG": SMALL, "b_AG": SMALL / 2, "RPlx": 300.0}
+    table |= {"B_E(BP-RP)": SMALL, "b_E_BP-RP_": SMALL, "B_A0": SMALL}
+    assert load(table).columns == {"period": "Prot", "bp_rp": "BP-RP"}
 
 
 def test_simbads_precision_is_no_parallax():
