@@ -33,6 +33,7 @@ from rotinfer.io.delimited import NO_HEADER
 from rotinfer.io.table import Table
 from rotinfer.stellar.bands import BANDS, MAGNITUDES
 from rotinfer.stellar.evolved_stars import not_dwarfs
+from rotinfer.system.text import counted
 
 #: Stars of unknown age are sorted by their mass at this age in Myr, on the main sequence.
 REFERENCE_AGE = 500.0
@@ -153,8 +154,15 @@ def _read(
     stars = dict(zip(STAR_COLUMNS[1:], numbers, strict=True))
     stars |= {estimator.name: estimator.values, f"{estimator.name}_err": estimator.errors}
     stars |= properties(photometry, estimator.name, options)
-    low = options.min_period or ROLES["period"].plausible[0]
+    low = options.min_period or 0.0
     high = options.max_period or MAX_PERIOD
+    # Such rows are kept, since a density is also evaluated on grids of periods that start near 0.
+    shortest = ROLES["period"].plausible[0]
+    if too_fast := ((period.values > low) & (period.values < shortest)).sum():
+        columns.warnings.append(
+            f"{period.name} has {counted(too_fast, 'period')} under {shortest:g} d, which no star "
+            f"has. To drop such rows, give {option_text('min_period', shortest)}."
+        )
     roles = _mass_roles(photometry, estimator.estimator)
     or_parallax = " or parallax" if "parallax" in roles else ""
     no_distance = (stars.get("parallax", np.full(len(mass), np.nan)) <= 0) & bool(or_parallax)

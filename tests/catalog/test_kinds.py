@@ -112,7 +112,10 @@ def test_large_errors_that_can_be_true_stay():
 
 
 def test_no_star_turns_in_a_minute():
-    assert load(CLEAN | {"Prot": [1e-3, *P[1:]]}).dropped == {"period below 0.01 d": 1}
+    table = CLEAN | {"Prot": [1e-3, *P[1:]]}
+    with pytest.warns(ri.RotinferWarning, match=r"1 period under .* give min_period=0\.01"):
+        load(table)
+    assert load(table, min_period=0.01).dropped == {"period below 0.01 d": 1}
 
 
 # A named column is used, or the command stops

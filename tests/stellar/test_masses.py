@@ -48,7 +48,8 @@ def test_distance_parallax_and_extinction_are_taken_out():
     assert mass(ks=10.0, distance_modulus=5) == pytest.approx(near)
     assert mass(ks=10.0, parallax=10.0) == pytest.approx(near)
     assert mass(ks=10.114, distance_modulus=5, av=1) == pytest.approx(near)
-    assert mass(bp_rp=1.415, av=1) == pytest.approx(mass(bp_rp=1.0))
+    # In Gaia's law, at (BP-RP)_0 = 1 and A_V = 1, A_BP is 1.04044 and A_RP is 0.63646.
+    assert mass(bp_rp=1.40398, av=1) == pytest.approx(mass(bp_rp=1.0))
     assert mass(bp_rp_0=1.0, av=1) == pytest.approx(mass(bp_rp=1.0))
 
 
