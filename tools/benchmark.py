@@ -204,6 +204,7 @@ def ages(arguments):
     beside_release("`age --each-star`, 100,000 stars", partial(command, many), arguments, "age")
     random_stars(100_000, "stars.csv", "feh", "logg")
     show("The same with [Fe/H], log g and `--field`", cost(command(f"{many} --field")))
+    show("The same with `--posterior`", cost(command(f"{many} --field --posterior all.fits")))
 
 
 def fits(arguments):

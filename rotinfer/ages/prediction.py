@@ -13,10 +13,11 @@ from rotinfer.calibration.period_table import BIN_WIDTH, FEH, LN_PERIODS, LOG_AG
 from rotinfer.calibration.tabulation import period_table
 from rotinfer.calibration.tracks import N_DRAWS, dating_tracks, dating_values
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import warn
+from rotinfer.errors import option_text, warn
 from rotinfer.likelihood.selection import Selection
 from rotinfer.spin.parameters import Values, hat_functions
-from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
+from rotinfer.stellar.bands import MAGNITUDES
+from rotinfer.stellar.masses import MIN_PHOTOMETRIC_MASS, equivalent_masses, with_m_dwarf_error
 from rotinfer.stellar.metallicity import at_metallicity, true_mass, usable_feh
 from rotinfer.stellar.structure import StellarGrid
 from rotinfer.stellar.temperatures import column
@@ -38,7 +39,14 @@ def predicted(
     masses, errors = equivalent_masses(calibration.grid, stars, cluster.route, age)
     if calibration.preset.tabulated:
         errors = with_m_dwarf_error(cluster.route, masses, errors)
-    _warn_of_evolved(calibration.grid, stars, masses - errors, age)
+    evolved = _evolved(calibration.grid, stars, masses - errors, age)
+    if evolved.any():
+        warn(
+            f"{evolved.sum()} of {len(stars)} stars would have left the main sequence by {age:g} "
+            "Myr. They are given the periods of their last main-sequence age, which mean little."
+        )
+    if cluster.route != "mass":
+        _warn_of_masses(calibration, cluster.route, np.where(evolved, np.nan, masses), age)
     table = pd.concat(
         [
             _summary(calibration, selection, stars[part], masses[part], errors[part], age)
@@ -170,20 +178,39 @@ def _rounded_feh(stars: pd.DataFrame) -> np.ndarray:
     return np.round(usable_feh(column(stars, "feh")) / _FEH_STEP) * _FEH_STEP
 
 
-def _warn_of_evolved(
+def _evolved(
     grid: StellarGrid, stars: pd.DataFrame, lightest: np.ndarray, age: float
-) -> None:
-    """Warn of stars whose tracks end before `age`, even at the `lightest` masses they may have."""
+) -> np.ndarray:
+    """Which stars' tracks end before `age`, even at the `lightest` masses they may have."""
     metallicities = _rounded_feh(stars)
-    count = sum(
-        int((at_metallicity(grid, feh).last_age(lightest[metallicities == feh]) < age).sum())
-        for feh in np.unique(metallicities)
-    )
-    if count:
-        warn(
-            f"{count} of {len(stars)} stars would have left the main sequence by {age:g} Myr. "
-            "They are given the periods of their last main-sequence age, which mean little."
-        )
+    evolved = np.zeros(len(stars), bool)
+    for feh in np.unique(metallicities):
+        rows = metallicities == feh
+        evolved[rows] = at_metallicity(grid, feh).last_age(lightest[rows]) < age
+    return evolved
+
+
+def _warn_of_masses(
+    calibration: Calibration, estimator: str, masses: np.ndarray, age: float
+) -> None:
+    """Warn of stars to which the models of this age give no mass that can be trusted.
+
+    Every star was within the models when it was read, so the likely cause is a wrong age.
+    """
+    heaviest = calibration.grid.max_mass
+    hot, cool = ("bright", "faint") if estimator in MAGNITUDES else ("hot", "cool")
+    faults = {
+        f"too {hot} for the models at {age:g} Myr. They are given the highest mass, "
+        f"{heaviest:g} Msun": masses >= heaviest,
+        f"too {cool} for the models at {age:g} Myr. Their masses come out below "
+        f"{MIN_PHOTOMETRIC_MASS:g} Msun": masses < MIN_PHOTOMETRIC_MASS,
+    }
+    hint = ""
+    if 1000 * age <= calibration.model.age_range[1]:
+        hint = f" If you meant {age:g} Gyr, give {option_text('age', round(1000 * age))}."
+    for fault, rows in faults.items():
+        if count := rows.sum():
+            warn(f"{count} of {len(masses)} stars are {fault}, so their periods mean little.{hint}")
 
 
 @lru_cache(maxsize=2)

@@ -15,7 +15,7 @@ from rotinfer.cli.options import with_groups
 from rotinfer.cli.output import complain, say
 from rotinfer.errors import InputError, RotinferWarning, command_line
 from rotinfer.system.files import forget_inputs
-from rotinfer.system.progress import note
+from rotinfer.system.progress import note, use_utf8
 from rotinfer.system.startup import quick_process
 from rotinfer.system.status import activity
 
@@ -67,9 +67,7 @@ for _command in (
 
 def main() -> int:
     """Run the command in `sys.argv`, and return the exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    use_utf8()
     forget_inputs()
     with warnings.catch_warnings(), command_line(), quick_process():
         warnings.simplefilter("default", RotinferWarning)

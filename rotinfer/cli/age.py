@@ -1,7 +1,9 @@
 """`age` and `predict`: the commands that use a calibration."""
 
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,12 +23,15 @@ from rotinfer.cli.output import command_line, complain, print_json, print_table,
 from rotinfer.cli.star_options import StarOptions
 from rotinfer.cli.table_output import FIGURES, Out, check_outputs, write_outputs
 from rotinfer.errors import InputError
-from rotinfer.io.output import check_output, write_table
+from rotinfer.io.output import check_length, check_output, max_rows, write_pieces, write_table
 from rotinfer.system.parallel import dask_executor
 from rotinfer.system.progress import note, progress_bar
+from rotinfer.system.status import activity
 
 if TYPE_CHECKING:
+    from rotinfer.ages.dating import Dating
     from rotinfer.calibration.calibration import Calibration
+    from rotinfer.catalog.cluster import Cluster
     from rotinfer.report.layout import Report
     from rotinfer.results.age_table import AgeTable
 
@@ -90,6 +95,7 @@ def age(
     """Find the age of a cluster or of a single star from its rotation."""
     from rotinfer.catalog.single_star import one_star
     from rotinfer.results.age_table import AgeTable
+    from rotinfer.results.star_posteriors import StarPosteriors
     from rotinfer.workflows.ages import date_each_star, dating_of
 
     values = {name: value for name, value in asdict(star).items() if value is not None}
@@ -104,18 +110,22 @@ def age(
     else:
         clusters = [one_star(values, **catalogue.keywords())]
     _check_outputs(out or [], posterior, report, each_star=each_star)
-    ages, dated = [], []
-    if each_star:
-        wanted = {"progress": True, "with_posteriors": posterior is not None}
-        with dask_executor(scheduler) as executor:
-            dated = [date_each_star(dating, cluster, executor, **wanted) for cluster in clusters]
-    else:
-        with progress_bar(f"Dating {len(clusters)} groups", show=len(clusters) > 1) as show:
-            ages = dating.ages(clusters, show)
-    stars = [table for table, _ in dated]
-    curves = [table for _, table in dated if table is not None]
-    results = AgeTable(clusters, dating, command_line(), ages, stars, curves)
-    _write(results, out or [], posterior, report)
+    _check_lengths(out or [], posterior, dating, clusters, each_star=each_star)
+    with ExitStack() as stack:
+        if each_star:
+            curves = StarPosteriors(stack.enter_context(TemporaryFile())) if posterior else None
+            with dask_executor(scheduler) as executor:
+                stars = [
+                    date_each_star(dating, cluster, executor, progress=True, posteriors=curves)
+                    for cluster in clusters
+                ]
+            results = AgeTable(clusters, dating, command_line(), [], stars, curves)
+        else:
+            with progress_bar(f"Dating {len(clusters)} groups", show=len(clusters) > 1) as show:
+                results = AgeTable(
+                    clusters, dating, command_line(), dating.ages(clusters, show), []
+                )
+        _write(results, out or [], posterior, report)
     if as_json:
         print_json(results.record(), compact=each_star)
     else:
@@ -124,7 +134,7 @@ def age(
         complain("Warning", message)
     if prior is None and (each_star or values):
         complain("Note", DEFAULT_PRIOR_NOTE)
-    if not by and any("discordant" in each.warning_codes for each in ages):
+    if not by and any("discordant" in each.warning_codes for each in results.ages):
         complain("Note", "To date each star by itself, add --each-star.")
 
 
@@ -163,6 +173,23 @@ def _check_outputs(
         ownership.check(folder, "report", names)
 
 
+def _check_lengths(
+    out: list[Path],
+    posterior: Path | None,
+    dating: "Dating",
+    clusters: list["Cluster"],
+    *,
+    each_star: bool,
+) -> None:
+    from rotinfer.workflows.ages import posterior_rows
+
+    for path in out:
+        check_length(path, sum(each.n_rows for each in clusters) if each_star else len(clusters))
+    if max_rows(posterior, in_pieces=True) and (each_star or len(clusters) > 1):
+        n_rows = posterior_rows(dating, clusters, each_star=each_star)
+        check_length(posterior, n_rows, in_pieces=True)
+
+
 def _report(*, each_star: bool) -> "Report[AgeTable]":
     from rotinfer.report.age import OF_EACH_STAR, OF_GROUPS
 
@@ -186,7 +213,8 @@ def _write(
             write_table(path, results.every_row())
         note(f"Wrote {path}")
     if posterior:
-        write_table(posterior, results.posteriors())
+        with activity("Writing the posteriors"):
+            write_pieces(posterior, results.posteriors_in_pieces)
         note(f"Wrote {posterior}")
     if folder:
         page = _report(each_star=bool(results.stars)).write(results, folder)
@@ -239,7 +267,7 @@ def predict(
         (cluster,) = catalogue.load([source], needs_periods=False)
     else:
         cluster = one_star(values, needs_periods=False, **catalogue.keywords())
-    check_outputs(out)
+    check_outputs(out, cluster.n_rows)
     table = ri.predict(
         cluster, age, calibration=used, survey=survey, completeness=completeness
     ).drop(columns="dropped", errors="ignore")
@@ -267,4 +295,5 @@ def predict(
     print_table(list(forms), ([form.format(**row) for form in forms.values()] for row in rows))
     if len(table) > len(rows):
         say(f"... and {len(table) - len(rows)} more. --out FILE writes them all.")
+    say(f"Predicted for an age of {about['age_myr']:g} Myr.")
     return say_version(calibration=used)

@@ -31,7 +31,7 @@ from rotinfer.cli.options import (
 )
 from rotinfer.cli.output import listed, print_json, print_table, say, say_version
 from rotinfer.errors import InputError, warn
-from rotinfer.io.output import check_output, write_table
+from rotinfer.io.output import check_length, check_output, write_table
 from rotinfer.system.parallel import dask_executor
 from rotinfer.system.progress import emit, note
 from rotinfer.system.text import csv
@@ -99,6 +99,7 @@ def tau2(
     built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     check_output(out)
     check_destinations([out])
+    check_length(out, sum(map(len, clusters)))
     stars = ri.tau2_per_star(clusters, built, pairs("--set", settings))
     total, used = (stars.weight * stars.tau2).sum(), stars.attrs["parameters"]
     _write(out, stars)
@@ -162,6 +163,7 @@ def simulate(
     chosen, stamp = _model_or_calibration(model, calibration)
     check_output(out)
     check_destinations([out])
+    check_length(out, stars)
     if as_json and not out:
         raise InputError("With --json the stars need somewhere to go. Give --out FILE.")
     limits: dict[str, Any] = {"min_period": min_period, "max_period": max_period}

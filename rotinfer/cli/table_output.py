@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from rotinfer.cli.destinations import check_destinations
 from rotinfer.cli.options import option
-from rotinfer.io.output import check_output, write_table
+from rotinfer.io.output import check_length, check_output, write_table
 from rotinfer.system.files import to_json, write_atomic
 from rotinfer.system.progress import note
 
@@ -25,9 +25,10 @@ Out = Annotated[
 ]
 
 
-def check_outputs(out: list[Path] | None) -> None:
+def check_outputs(out: list[Path] | None, n_rows: int = 0) -> None:
     for path in out or []:
         check_output(path, (".json", *FIGURES))
+        check_length(path, n_rows)
     check_destinations(out or [])
 
 

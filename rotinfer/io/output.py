@@ -2,47 +2,45 @@
 
 import gzip
 import io
-import re
-import tempfile
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from rotinfer._version import __version__
 from rotinfer.errors import InputError
-from rotinfer.system import text
+from rotinfer.io.writers import WRITERS, Pieces
 from rotinfer.system.files import check_replaceable, write_atomic
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The unit of each column of results, by a pattern for its name. The first that matches counts.
-_UNITS = {
-    r"(.*_)?per_dex": "1/dex",
-    r".*_dex": "dex",
-    r"torque_erg.*": "erg",
-    r".*_myr|((?!period_|rossby_).*_)?ci\d\d_(low|high)": "Myr",
-    r"period(_.*)?": "d",
-    r"mass": "solMass",
-    r"teff": "K",
-    r"ks|g|(bp|v|g|b|j)_(rp|ks|v|i)": "mag",
-}
-#: The formats that accept dex as a unit.
-_KNOW_DEX = ("ascii.ecsv", "ascii.ipac", "ascii.latex", "parquet")
+#: That of the gzip program. Python's default is several times slower, for little gain.
+_COMPRESSION_LEVEL = 6
+#: The most rows of a table in pieces that are joined again, for a format that needs it whole.
+_MOST_JOINED = 400_000
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
-    """Write a table in the format of the path's suffix."""
+    """Write a table in the format of the path's suffix, which `.gz` may follow."""
     check_output(path)
-    write_atomic(path, table_bytes(path, table))
+    check_length(path, len(table))
+    write_atomic(path, partial(_write, path, lambda: iter([table])))
+
+
+def write_pieces(path: Path, pieces: Pieces) -> None:
+    """Write a table that is too long to hold in memory. Its pieces have the same columns."""
+    check_output(path)
+    if max_rows(path, in_pieces=True):
+        check_length(path, sum(map(len, pieces())), in_pieces=True)
+    write_atomic(path, partial(_write, path, pieces))
 
 
 def table_bytes(path: Path, table: "pd.DataFrame") -> bytes:
-    """A table's file, with a last column that names the version of rotinfer, if it has none."""
-    stamped = table if "version" in table else table.assign(version=__version__)
-    data = _WRITERS[_suffix(path)](stamped)
-    return gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data
+    """What `write_table` would write."""
+    buffer = io.BytesIO()
+    _write(path, lambda: iter([table]), buffer)
+    return buffer.getvalue()
 
 
 def check_output(path: Path | None, others: Collection[str] = (), *, table: bool = True) -> None:
@@ -54,73 +52,43 @@ def check_output(path: Path | None, others: Collection[str] = (), *, table: bool
         return
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
-    if path.suffix.lower() not in others and not (table and _suffix(path) in _WRITERS):
-        known = dict.fromkeys([*(filter(None, _WRITERS) if table else ()), *others])
+    if path.suffix.lower() not in others and not (table and _suffix(path) in WRITERS):
+        known = dict.fromkeys([*(filter(None, WRITERS) if table else ()), *others])
         raise InputError(f"Cannot write {path}: its suffix must be one of {', '.join(known)}.")
     check_replaceable(path)
+
+
+def max_rows(path: Path | None, *, in_pieces: bool = False) -> int | None:
+    """The most rows that a file of this format can take, if it is a table with a limit."""
+    writer = WRITERS.get(_suffix(path)) if path else None
+    if writer is None:
+        return None
+    return _MOST_JOINED if in_pieces and writer.needs_whole else writer.max_rows
+
+
+def check_length(path: Path | None, n_rows: int, *, in_pieces: bool = False) -> None:
+    """Refuse a format that cannot take a table of this length."""
+    if path and (most := max_rows(path, in_pieces=in_pieces)) and n_rows > most:
+        raise InputError(
+            f"{path} would have {n_rows:,} rows, and at most {most:,} can be written as "
+            f"{_suffix(path)}. Write it as .parquet, .fits or .csv."
+        )
 
 
 def _suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _delimited(separator: str, table: "pd.DataFrame") -> bytes:
-    return text.csv(table, separator).encode()
+def _write(path: Path, pieces: Pieces, stream: BinaryIO) -> None:
+    """Write the table with a last column that names the version of rotinfer, if it has none."""
 
+    def stamped() -> Iterator["pd.DataFrame"]:
+        for piece in pieces():
+            yield piece if "version" in piece else piece.assign(version=__version__)
 
-def _workbook(table: "pd.DataFrame") -> bytes:
-    buffer = io.BytesIO()
-    text.with_plain_cells(table, lambda cell: text.defused(text.printable(cell))).to_excel(
-        buffer, index=False
-    )
-    return buffer.getvalue()
-
-
-def _through_astropy(kind: str, table: "pd.DataFrame") -> bytes:
-    """Write with astropy. FITS and fixed-width tables allow only ASCII, so the rest is escaped."""
-    import numpy as np
-    from astropy.table import Table
-
-    def cleaned(cell: str) -> str:
-        if kind == "ascii.latex":
-            return text.latex(cell)
-        if kind in ("fits", "ascii.ipac", "ascii.mrt"):
-            return text.printable(cell).encode("ascii", "backslashreplace").decode()
-        return text.printable(cell)
-
-    converted = Table()
-    for name, column in text.with_plain_cells(table, cleaned).items():
-        values = column.to_numpy(None if column.dtype.kind in "fiub" else str)
-        if kind in ("ascii.ipac", "ascii.mrt") and values.dtype == bool:
-            values = values.astype(int)
-        if kind == "ascii.mrt":  # it cannot spell NaN, and astropy misaligns an empty column
-            missing = (column.isna() | (column == "")).to_numpy()
-            is_text = values.dtype.kind == "U" or missing.all()
-            values = (
-                np.where(missing, "-", values.astype(str))
-                if is_text
-                else np.ma.array(values, mask=missing)
-            )
-        heading = text.latex(str(name)) if kind == "ascii.latex" else name
-        converted[heading] = values
-        units = (unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, str(name)))
-        unit = next(units, "") if values.dtype.kind in "fiu" else ""
-        converted[heading].unit = None if "dex" in unit and kind not in _KNOW_DEX else unit or None
-    with tempfile.TemporaryDirectory() as folder:
-        converted.write(Path(folder, "table"), format=kind)
-        return Path(folder, "table").read_bytes()
-
-
-#: A file with no suffix, which may be a pipe, gets CSV. Any of these may be followed by `.gz`.
-_WRITERS: dict[str, Callable[["pd.DataFrame"], bytes]] = {
-    **dict.fromkeys((".csv", ".txt", ".dat", ""), partial(_delimited, ",")),
-    ".tsv": partial(_delimited, "\t"),
-    ".ecsv": partial(_through_astropy, "ascii.ecsv"),
-    **dict.fromkeys((".fits", ".fit"), partial(_through_astropy, "fits")),
-    **dict.fromkeys((".vot", ".xml"), partial(_through_astropy, "votable")),
-    **dict.fromkeys((".tbl", ".ipac"), partial(_through_astropy, "ascii.ipac")),
-    ".mrt": partial(_through_astropy, "ascii.mrt"),
-    ".tex": partial(_through_astropy, "ascii.latex"),
-    ".parquet": partial(_through_astropy, "parquet"),
-    ".xlsx": _workbook,
-}
+    write = WRITERS[_suffix(path)].write
+    if path.suffix.lower() == ".gz":
+        with gzip.GzipFile("", "wb", _COMPRESSION_LEVEL, stream, mtime=0) as compressed:
+            write(stamped, cast(BinaryIO, compressed))
+    else:
+        write(stamped, stream)

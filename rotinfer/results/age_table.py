@@ -1,5 +1,6 @@
 """The ages that one command found, with what they came from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from rotinfer.ages.posteriors import myr, myr_range
 from rotinfer.ages.priors import sets_the_interval
 from rotinfer.calibration.calibration import Calibration
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.results.star_posteriors import StarPosteriors
 from rotinfer.system.text import counted, listed
 
 _NAMED_UP_TO = 5
@@ -28,8 +30,8 @@ class AgeTable:
     command: str
     ages: list[GyroAge]
     stars: list[pd.DataFrame]
-    #: If they were asked for, the posteriors of each cluster's `stars`.
-    star_posteriors: list[pd.DataFrame]
+    #: If they were asked for, the posteriors of the `stars`.
+    star_posteriors: StarPosteriors | None = None
 
     @property
     def calibration(self) -> Calibration:
@@ -196,10 +198,18 @@ class AgeTable:
         return [f"{who(message)}: {message} [{code}]" for message, code in codes.items()]
 
     def posteriors(self) -> pd.DataFrame:
-        """A row for each age of the grid, for each of the things that were dated."""
-        frames = self.star_posteriors or [age.posterior.assign(name=age.name) for age in self.ages]
+        """A row for each age of the grid, for each of the `ages`."""
+        frames = [age.posterior.assign(name=age.name) for age in self.ages]
         table = pd.concat(frames)[["name", "age_myr", "density_per_dex", "likelihood"]]
         return table.assign(**self.calibration.stamp)
+
+    def posteriors_in_pieces(self) -> Iterator[pd.DataFrame]:
+        """That table, or that of the `stars`, which may be too long to hold in memory."""
+        if self.star_posteriors is None:
+            yield self.posteriors()
+        else:
+            stamp = self.calibration.stamp
+            yield from (piece.assign(**stamp) for piece in self.star_posteriors.pieces())
 
     def headline(self) -> str:
         if len(self.ages) == 1:

@@ -19,6 +19,7 @@ from rotinfer.results import integrity, legacy, netcdf, ownership, records, sche
 from rotinfer.results.ownership import (
     ARRAYS,
     BLOCKS,
+    CALIBRATION,
     CHECKPOINT,
     POSTERIOR,
     RUN_DATA,
@@ -36,7 +37,6 @@ from rotinfer.system.files import (
     write_atomic,
 )
 
-CALIBRATION = "calibration.json"
 _KIND = "rotinfer-run"
 _CONTENT_CHANGED = "the stars, a prior, the torque law or a table of the model has changed"
 
@@ -71,7 +71,7 @@ def check_claim(
         if (folder / SUMMARY).exists():
             return "finished"
     found = check_writable(folder, report, overwrite=overwrite)
-    if found.run_data and not (is_run or overwrite):
+    if found.kind == "run" and not (is_run or overwrite):
         raise InputError(f"The run in {folder} has no {SETTINGS}. {ownership.overwrite_cure()}")
     return "open" if is_run and not overwrite else "new"
 

@@ -27,6 +27,7 @@ SETTINGS = "run.json"
 SUMMARY = "summary.json"
 POSTERIOR = "posterior.nc"
 ARRAYS = "arrays.npz"
+CALIBRATION = "calibration.json"
 CHECKPOINT = "checkpoint"
 BLOCKS = f"{CHECKPOINT}/{'[0-9]' * 5}.npz"
 #: The data of a run, in the order in which they can be removed without leaving a false folder.
@@ -59,7 +60,7 @@ def contents(folder: Path) -> Contents:
     files = {name: digest for name, digest in record.files.items() if (folder / name).is_file()}
     runs = [name for name in record.runs if (folder / name / SETTINGS).is_file()]
     kind: Kind | None = None
-    if run_data:
+    if run_data or CALIBRATION in files:  # which is of use without its run, and cannot be redrawn
         kind = "run"
     elif runs:
         kind = "ranking"

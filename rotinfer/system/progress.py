@@ -11,6 +11,13 @@ from rotinfer.system import status
 Report = Callable[[float], None]
 
 
+def use_utf8() -> None:
+    """Make a command's output UTF-8 if it goes to a file or a pipe. A terminal keeps its own."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+
+
 def emit(text: str, stream: TextIO) -> None:
     """Print at once. If the reader has gone, as `head` does, the work goes on in silence."""
     if stream is sys.stdout:  # the work is done, and its result must not be drawn over

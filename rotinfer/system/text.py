@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 _FORMULA = re.compile(r"\s*(?![-+]?[\d.]+$)[-=+@]")
 _LATEX = {ord(sign): rf"\{sign}" for sign in "&%$#_{}"} | {
     ord("\\"): r"\textbackslash{}",
@@ -21,7 +22,18 @@ _LATEX = {ord(sign): rf"\{sign}" for sign in "&%$#_{}"} | {
 
 def printable(text: str) -> str:
     """One line, with no control characters."""
-    return _CONTROL.sub(" ", text)
+    return _CONTROL.sub(" ", decoded(text))
+
+
+def decoded(text: str) -> str:
+    """Text that UTF-8 can hold.
+
+    In an argument or a file's name, Python keeps each byte that the locale cannot read as a lone
+    surrogate. Such bytes are nearly always UTF-8.
+    """
+    return _UNDECODED.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode(errors="replace"), text
+    )
 
 
 def identifier(name: str) -> str:
@@ -40,19 +52,27 @@ def defused(text: str) -> str:
 
 def with_plain_cells(table: Any, cleaned: Callable[[str], str]) -> Any:
     """A DataFrame in which whatever is no number is `cleaned` text. Lists are joined."""
+    import pandas as pd
 
-    def as_text(cell: Any) -> str:
-        return cleaned("; ".join(map(str, cell)) if isinstance(cell, tuple | list) else str(cell))
+    def joined(cell: Any) -> str:
+        return "; ".join(map(str, cell)) if isinstance(cell, tuple | list) else str(cell)
 
-    texts = table.select_dtypes(exclude=["number", "bool"]).astype(object)
-    return table.assign(
-        **{name: cells.map(as_text, na_action="ignore").fillna("") for name, cells in texts.items()}
-    )
+    def plain(cells: Any) -> Any:
+        if pd.api.types.infer_dtype(cells) != "string":
+            cells = cells.astype(object).map(joined, na_action="ignore")
+        # A long table repeats its texts, so each is cleaned once. A missing cell has the code -1.
+        codes, texts = cells.factorize()
+        distinct = pd.Series([*map(cleaned, texts), ""], dtype=object)
+        return distinct.take(codes).set_axis(cells.index)
+
+    others = table.select_dtypes(exclude=["number", "bool"])
+    return table.assign(**{name: plain(cells) for name, cells in others.items()})
 
 
-def csv(table: Any, separator: str = ",") -> str:
+def csv(table: Any, separator: str = ",", *, header: bool = True) -> str:
     """A DataFrame as delimited text that is safe to open in a spreadsheet."""
-    return with_plain_cells(table, defused).to_csv(index=False, sep=separator, lineterminator="\n")
+    plain = with_plain_cells(table, defused)
+    return plain.to_csv(index=False, header=header, sep=separator, lineterminator="\n")
 
 
 _CELL = 'style="text-align: left; padding: 0.15em 1.2em 0.15em 0"'

@@ -1,6 +1,7 @@
 """Gyro-ages from a calibration, and the periods that it predicts."""
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,7 @@ from rotinfer.catalog.single_star import one_star
 from rotinfer.errors import InputError, option_text
 from rotinfer.likelihood.surveys import named_survey
 from rotinfer.results.calibrations import bundled_calibration, calibration_of, load_calibration
+from rotinfer.results.star_posteriors import StarPosteriors
 from rotinfer.spin.parameters import Parameter
 from rotinfer.system.histograms import centres
 from rotinfer.system.parallel import chunks, map_tasks, thread_count
@@ -142,7 +144,7 @@ def star_ages(
     """
     cluster = stars if isinstance(stars, Cluster) else load_groups(stars, pooled=False)[0]
     dating = dating_of(calibration, prior, rotation_only, with_outliers, survey, completeness)
-    table = date_each_star(dating, cluster, executor, progress=progress)[0]
+    table = date_each_star(dating, cluster, executor, progress=progress)
     if from_frame(cluster):
         table = spread_ages(cluster, table)
     return table.assign(**dating.calibration.stamp)
@@ -174,53 +176,60 @@ def date_each_star(
     executor: Executor | None = None,
     *,
     progress: bool = False,
-    with_posteriors: bool = False,
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A row for each star, and if asked, a row for each star and age of their posteriors."""
+    posteriors: StarPosteriors | None = None,
+) -> pd.DataFrame:
+    """A row for each star. If there are `posteriors`, the stars' own are added to them."""
     # Stars that are alike share most of their work, so each task gets such stars.
     estimators = np.full(len(cluster), cluster.route, object)
     kinds = RotatingStars.of(dating.calibration, cluster.stars, estimators).kinds()
     order = np.argsort(kinds, kind="stable")
     parts = chunks(len(cluster), _STARS_PER_TASK)
     tasks = (replace(cluster, stars=cluster.stars.iloc[order[p]], origin=None) for p in parts)
-    results = []
+    first = posteriors.reserve(cluster.stars.id.tolist()) if posteriors else 0
+    tables = []
     with (
         progress_bar(f"Dating {len(cluster)} stars", show=progress) as report,
         ThreadPoolExecutor(min(thread_count(), _TASKS_AT_ONCE)) as threads,
     ):
         executor = executor or (threads if len(parts) > 1 else None)
-        for result in map_tasks(partial(_each_age, dating, with_posteriors), tasks, executor):
-            results.append(result)
-            report(len(results) / len(parts))
-    tables, grids, curves = zip(*results, strict=True)
-    restored = np.argsort(order)
-    table = pd.concat(tables, ignore_index=True).iloc[restored].reset_index(drop=True)
+        results = map_tasks(partial(_each_age, dating, bool(posteriors)), tasks, executor)
+        for part, (table, ages, curves) in zip(parts, results, strict=True):
+            tables.append(table)
+            if posteriors and curves is not None:
+                posteriors.put(first + order[part], ages, curves)
+            report(len(tables) / len(parts))
+    table = pd.concat(tables, ignore_index=True).iloc[np.argsort(order)].reset_index(drop=True)
     seen = not_independent(dating.calibration, cluster)
     for column, added in zip(("warning_codes", "warnings"), zip(*seen, strict=True), strict=False):
         table[column] = [each + added for each in table[column]]
     table.insert(list(table).index("warnings") + 1, "independent", not seen)
-    if not with_posteriors:
-        return table, None
-    density, likelihood = np.concatenate(curves, axis=1)[:, restored]
-    density[table.unexplained] = likelihood[table.unexplained] = np.nan
-    return table, pd.DataFrame(
-        {
-            "name": table.id.to_numpy().repeat(grids[0].size),
-            "age_myr": np.tile(grids[0], len(table)),
-            "density_per_dex": density.ravel(),
-            "likelihood": likelihood.ravel(),
-        }
-    )
+    return table
+
+
+def posterior_rows(dating: Dating, clusters: Sequence[Cluster], *, each_star: bool) -> int:
+    """The length of the table of posteriors. The least that can be dated shows the grid of ages."""
+    smallest = min(clusters, key=len)
+    if not each_star:
+        return len(clusters) * len(dating.ages([smallest])[0].posterior)
+    one = replace(smallest, stars=smallest.stars[:1], origin=None)
+    return sum(map(len, clusters)) * dating.each_age(one)[1].probability.shape[1]
 
 
 def _each_age(
     dating: Dating, with_posteriors: bool, cluster: Cluster
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray | None]:
-    """The table, the grid of ages, and if asked the density and the likelihood on that grid."""
+    """The table, the grid of ages, and if asked the density and the likelihood on that grid.
+
+    Those two have the shape (stars, 2, ages), and are NaN for a star that has no age.
+    """
     table, posteriors = dating.each_age(cluster)
-    curves = [posteriors.probability / np.diff(posteriors.edges), posteriors.likelihood]
     ages = 10 ** centres(posteriors.edges)
-    return table, ages, np.array(curves, np.float32) if with_posteriors else None
+    if not with_posteriors:
+        return table, ages, None
+    density = posteriors.probability / np.diff(posteriors.edges)
+    curves = np.stack([density, posteriors.likelihood], axis=1, dtype=np.float32)
+    curves[posteriors.unexplained] = np.nan
+    return table, ages, curves
 
 
 def cluster_or_star(cluster: Any, star: dict[str, float], caller: str, **options: Any) -> Cluster:

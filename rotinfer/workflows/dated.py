@@ -52,5 +52,5 @@ class GyroAge(gyro_age.GyroAge):
         from rotinfer.report.age import OF_GROUPS
         from rotinfer.results.age_table import AgeTable
 
-        results = AgeTable([self.evidence["cluster"]], self.evidence["dating"], "", [self], [], [])
+        results = AgeTable([self.evidence["cluster"]], self.evidence["dating"], "", [self], [])
         return OF_GROUPS.write(results, Path(folder))

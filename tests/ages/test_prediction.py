@@ -80,3 +80,21 @@ def test_the_command_writes_a_table_and_a_plot(cli):
 def test_bad_input_names_its_cause(cli, command, cause):
     outcome = cli(command)
     assert (outcome.status, cause in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("stars", "warning"),
+    [
+        ("young.csv", "2 of 4 stars are too hot for the models at 4.6 Myr"),
+        ("--teff 5772", "1 of 1 stars are too hot for the models at 4.6 Myr"),
+        ("--bp-rp 0.82 --feh 0.2", "too hot"),
+        ("--ks 11 --parallax 20", "too faint"),
+    ],
+)
+def test_stars_beyond_the_models_at_that_age_are_counted(cli, stars, warning):
+    Path("young.csv").write_text("Name,Teff\nS1,5770\nS2,5400\nS3,4300\nS4,3600\n", "utf-8")
+    young = cli(f"predict {stars} --age 4.6")
+    assert warning in young.err
+    assert "If you meant 4.6 Gyr, give --age 4600." in young.err
+    assert "4.6 Myr" in young.out
+    assert "Warning" not in cli(f"predict {stars} --age 4600").err

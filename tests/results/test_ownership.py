@@ -199,6 +199,11 @@ def test_redrawing_a_calibration_keeps_its_file():
     for _ in range(2):
         ri.Posterior.load("run").report("run")
         assert Path("run/calibration.json").exists()
+    for name in visible("run") - {"calibration.json"}:  # which is still worth keeping
+        Path("run", name).unlink()
+    for write in (stored(3).save, stored(3).report, ri.gyro_age(period=11, teff=4500).report):
+        with pytest.raises(ri.InputError):
+            write("run")
     stored(3).save("run", overwrite=True)
     assert not Path("run/calibration.json").exists()
 

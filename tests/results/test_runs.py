@@ -9,6 +9,7 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rotinfer as ri
@@ -156,12 +157,16 @@ def test_a_calibration_of_format_2_opens_whole(repository):
 
 @pytest.mark.slow
 def test_a_calibration_of_format_2_gives_nearly_the_ages_that_it_gave(repository):
-    """It keeps its model, but today's likelihood may move its ages by up to 0.03 dex."""
+    """It keeps its model, but today's likelihood may move its ages by up to 0.03 dex.
+
+    The ages that it gave are those of release d67a085, which wrote it.
+    """
     path = repository / "tests/data/calibration-v2.json"
     star = ri.gyro_age(period=11, teff=4500, calibration=path)
-    assert star.ci68 == pytest.approx((266.9, 738.9), rel=0.07)
     group = ri.gyro_age(repository / "examples/group_x.csv", calibration=path)
-    assert 318.4 < group.median < 405.5  # its 68% interval then
+    now = [star.median, *star.ci68, group.median]
+    then = [472.55, 266.87, 738.81, 361.71]
+    assert np.log10(now) == pytest.approx(np.log10(then), abs=0.03)
 
 
 @pytest.mark.parametrize(
