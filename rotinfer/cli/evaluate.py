@@ -55,7 +55,7 @@ def grid(
 
     With no range set, the grid is that of Breimann et al. (2021).
     """
-    from rotinfer.likelihood.settings import age_names
+    from rotinfer.likelihood.per_cluster import own_names
 
     built, clusters = model_and_clusters(sources, model, catalogue, by=by)
     if out:
@@ -73,7 +73,8 @@ def grid(
         write_grid(result, out, overwrite=overwrite)
         note(f"Wrote {out}")
     if as_json:
-        ages = dict(zip(result.clusters, map(best.get, age_names(clusters)), strict=False))
+        names = [own["age"] for own in own_names(clusters, built) if "age" in own]
+        ages = dict(zip(result.clusters, map(best.get, names), strict=False))
         about = {"n_stars": result.n_stars, "n_cells": result.tau2.size}
         print_json(about | {"best": {"age": ages} | best, "axes": result.axes})
     else:

@@ -33,7 +33,9 @@ Sources = Annotated[list[str], typer.Argument(metavar="CLUSTER", help=_CLUSTER_H
 OptionalSources = Annotated[list[str] | None, typer.Argument(metavar="CLUSTER", help=_CLUSTER_HELP)]
 AsJson = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
 Seed = Annotated[int, option("N", "The seed of the random numbers.")]
-Overwrite = Annotated[bool, option(None, "Replace what is already in --out.", "--overwrite")]
+Overwrite = Annotated[
+    bool, option(None, "Replace rotinfer's earlier result in --out.", "--overwrite")
+]
 Scheduler = Annotated[str | None, option("ADDRESS", "Spread the work over this Dask cluster.")]
 CalibrationPath = Annotated[
     Path | None,
@@ -189,9 +191,11 @@ class ModelOptions:
     model: Annotated[
         str | None,
         option(
-            "paper|full",
-            "paper is the model of Breimann et al. (2021). full adds core-envelope coupling, "
-            "binaries and more, and fits real clusters better.  [default: paper]",
+            "paper|free|full",
+            "paper is the model of Breimann et al. (2021). free adds core-envelope coupling, "
+            "binaries and more, and samples all of it: use it to publish a torque. full is "
+            "quicker, but fixes most of it at values fitted to the bundled clusters."
+            "  [default: paper]",
         ),
     ] = None
     torque: Annotated[str, option("NAME", f"The wind torque: {', '.join(LAWS)}.")] = "breimann"

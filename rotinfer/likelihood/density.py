@@ -24,6 +24,11 @@ _DYING = f32(LEAVING_MAIN_SEQUENCE)
 _CHUNK_SIZE = 500_000
 
 
+def has_given_feh(cluster: Cluster) -> bool:
+    """Whether the user gave one [Fe/H] for all of a cluster's stars, which every model takes."""
+    return "feh" in cluster.stars and "feh" not in cluster.columns
+
+
 def metallicity(cluster: Cluster, model: Model) -> float:
     """The [Fe/H] at which a cluster is modelled.
 
@@ -31,7 +36,7 @@ def metallicity(cluster: Cluster, model: Model) -> float:
     """
     uses_catalogue = model.recipe.uses_metallicity
     measured = "feh" in cluster.stars and cluster.stars.feh.notna().any()
-    if measured and (uses_catalogue or "feh" not in cluster.columns):
+    if measured and (uses_catalogue or has_given_feh(cluster)):
         return float(usable_feh(cluster.stars.feh.median()))
     return (cluster.adopted_feh or 0.0) if uses_catalogue else 0.0
 
@@ -51,6 +56,8 @@ class PeriodDensity(ABC):
 
     def __init__(self, cluster: Cluster, model: Model, masses: np.ndarray) -> None:
         self.cluster, self.masses = cluster, masses
+        #: Which of the `masses` have tracks that `ln_density` reads.
+        self.needed_masses = np.ones(masses.size, bool)
         #: Unless its [Fe/H] is 0, every mass here is a solar-equivalent one.
         self.grid = at_metallicity(model.spin.grid, metallicity(cluster, model))
         self._population = list(model.population)
@@ -109,9 +116,9 @@ class PeriodDensity(ABC):
             table[ages, 0], table[ages, 1] = np.minimum(masses, self.grid.max_mass).T, spread.T
         return table
 
-    def population(self, values: Values, age: str = "age") -> np.ndarray:
-        """A record for each set: the population's parameters, and that named `age` as its age."""
-        return values.packed([age, *self._population]).view(self._record)[:, 0]
+    def population(self, values: Values) -> np.ndarray:
+        """A record for each set of `values`: its `age`, and the population's parameters."""
+        return values.packed(["age", *self._population]).view(self._record)[:, 0]
 
     @property
     def outlier_density(self) -> np.ndarray:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rotinfer.catalog.cluster import from_frame
 from rotinfer.likelihood.likelihood import Likelihood
-from rotinfer.likelihood.model import Model, as_model
-from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
+from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.settings import Clusters, by_name, read_settings, with_defaults
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.metallicity import true_mass
 
@@ -69,7 +69,7 @@ def tau2_per_star(
     >>> list(ri.tau2_per_star("ngc752"))
     ['cluster', 'id', 'mass', 'period', 'tau2', 'weight']
     """
-    likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
+    likelihood = Likelihood.of(clusters, model, by_name(values))
     parameters = likelihood.parameters
     used = with_defaults(read_settings(values, parameters, likelihood.clusters), parameters)
     masses: list[tuple[np.ndarray, Any]] = [

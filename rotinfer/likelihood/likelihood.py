@@ -1,34 +1,32 @@
 """tau^2 of several clusters, for many sets of parameters at once."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable, Collection, Sequence
+from typing import Self
 
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster, fingerprint, is_field_sample, without_stars
 from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood.binned import BinnedDensity
-from rotinfer.likelihood.density import PeriodDensity
+from rotinfer.likelihood.cluster_tracks import ClusterTracks
+from rotinfer.likelihood.density import PeriodDensity, has_given_feh
 from rotinfer.likelihood.field_stars import FieldStars
 from rotinfer.likelihood.mixture import MixtureDensity
-from rotinfer.likelihood.model import Model, cluster_weight
-from rotinfer.likelihood.settings import age_names, all_parameters
+from rotinfer.likelihood.model import Model, as_model, cluster_weight
+from rotinfer.likelihood.per_cluster import all_parameters, is_implied_sun, own_names
+from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.likelihood.smooth import SmoothDensity
-from rotinfer.likelihood.sun import SolarAnchor, is_sun
-from rotinfer.spin.evolution import Spin
+from rotinfer.likelihood.sun import SolarAnchor, is_sun, sun
 from rotinfer.spin.parameters import Values
-from rotinfer.stellar.metallicity import at_metallicity
 from rotinfer.system.parallel import chunks, over_rows
+from rotinfer.system.text import listed
 
 #: Gives ln P for sets of parameters, with shape (clusters, sets, masses, initial periods).
 TrackSource = Callable[[Values], np.ndarray]
 
 #: Sets are taken few enough at a time that their arrays have about this many numbers.
 _CHUNK_SIZE = 1_000_000
-#: Many clusters' tracks are interpolated in [Fe/H], between nodes at most this far apart.
-_FEH_STEP = 0.125
 #: The kinds of density that a preset can name.
 DENSITIES: dict[str, Callable[[Cluster, Model], PeriodDensity]] = {
     "binned": BinnedDensity,
@@ -46,9 +44,12 @@ class Likelihood:
     """The likelihood of some stars under a model. Methods take `Values` of all `parameters`.
 
     Each of the `clusters` has an age among the parameters. `field` has the other tables of stars.
+    Among the names `set_by_user`, one such as `scatter_praesepe` adds a parameter for that cluster.
     """
 
-    def __init__(self, clusters: Sequence[Cluster], model: Model) -> None:
+    def __init__(
+        self, clusters: Sequence[Cluster], model: Model, set_by_user: Collection[str] = ()
+    ) -> None:
         fingerprints = [fingerprint(cluster) for cluster in clusters]
         for index, cluster in enumerate(clusters):
             if fingerprints[index] in fingerprints[:index]:
@@ -57,77 +58,65 @@ class Likelihood:
                 warn(
                     f"{model.recipe.title} ignores the column {cluster.columns['feh']}. "
                     f"Give one value with {option_text('feh')}, "
-                    f"or use {either('Model.full()', '--model full')}."
+                    f"or use {either('Model.free()', '--model free')}."
                 )
         self.field = [FieldStars(each, model) for each in clusters if is_field_sample(each)]
         clusters = [each for each in clusters if not is_field_sample(each)]
         if model.likelihood == "binned":
             clusters = [_within_bins(cluster) for cluster in clusters]
         self.clusters, self.model = list(clusters), model
-        self.parameters = all_parameters(clusters, model)
-        self.age_names = age_names(clusters)
         self.densities = [
             SolarAnchor(each, model) if is_sun(each) else period_density(each, model)
             for each in clusters
         ]
         #: The clusters, and then the tables of field stars, as they are used.
         self.samples = self.clusters + [each.cluster for each in self.field]
+        self.own_names = own_names(self.samples, model, set_by_user)
+        self.parameters = all_parameters(self.samples, model, self.own_names)
+        self.age_names = [own["age"] for own in self.own_names[: len(clusters)]]
         self.weights = [cluster_weight(model.weighting, len(each)) for each in self.samples]
         if model.weighting == "capped":  # only a cluster's stars share the model's errors
             self.weights[len(clusters) :] = [1.0] * len(self.field)
         self.n_stars = sum(map(len, self.samples))
-        shapes = [(each.masses.size, each.initial_periods.size) for each in self.densities]
-        self.track_shape = shapes[0] if shapes else (0, 0)
+        #: The `TrackSource` that integrates every track.
+        self.integrate = ClusterTracks(model, self.densities, self.own_names[: len(clusters)])
+
+    @classmethod
+    def of(cls, clusters: Clusters, model: Model | None, set_by_user: Collection[str] = ()) -> Self:
+        """For what a user gave. If the model includes the Sun, that comes last."""
+        model = as_model(model)
+        samples = [each for each in as_clusters(clusters, model) if not is_implied_sun(each, model)]
+        if model.recipe.includes_sun:
+            samples.append(sun())
+        likelihood = cls(samples, model, set_by_user)
+        likelihood._check_metallicity()
+        return likelihood
+
+    def _check_metallicity(self) -> None:
+        """Warn if the torque law asks for [Fe/H], and the model gives it 0 for want of a value."""
+        model = self.model
+        if model.recipe.uses_metallicity:
+            return
+        ignored = [each.name for each in self.samples if not (has_given_feh(each) or is_sun(each))]
+        if ignored and model.spin.law.reads_metallicity():
+            warn(
+                f"The torque law {model.spin.law.name} depends on [Fe/H], but this model ignores "
+                f"metallicity and gives it 0 for {listed(ignored)}. Give one value with "
+                f"{option_text('feh')}, or use {either('Model.free()', '--model free')}."
+            )
 
     @property
     def sizes(self) -> list[int]:
         """The number of terms of each of `samples`. The Sun has two."""
         return [each.size for each in self.densities] + [each.size for each in self.field]
 
-    def integrate(self, values: Values) -> np.ndarray:
-        """The `TrackSource` that integrates every track."""
-        if not self.densities:
-            return np.empty((0, len(values), *self.track_shape), np.float32)
-        first, ages = self.densities[0], values.packed(self.age_names)
-        parts = []
-        for spin, weights in self._metallicities:
-            wanted = ages[:, weights != 0]
-            tracks = spin.evolve(
-                values,
-                first.masses,
-                first.initial_periods,
-                self.model.initial_distribution.age,
-                wanted,
-            )
-            parts.append(tracks.swapaxes(0, 1))
-        if len(parts) == 1:
-            return np.ascontiguousarray(parts[0])
-        mixed = np.zeros((ages.shape[1], len(values), *self.track_shape), np.float32)
-        for part, (_, weights) in zip(parts, self._metallicities, strict=True):
-            for cluster, tracks in zip(np.flatnonzero(weights), part, strict=True):
-                mixed[cluster] += np.float32(weights[cluster]) * tracks
-        return mixed
-
-    @cached_property
-    def _metallicities(self) -> list[tuple[Spin, np.ndarray]]:
-        """The spins that are integrated, and the weight of each in every cluster's tracks.
-
-        At a fixed solar-equivalent mass, ln P changes little and smoothly with [Fe/H].
-        """
-        feh, spin = np.array([density.grid.feh for density in self.densities]), self.model.spin
-        nodes, enough = np.unique(feh), 1 + max(2, math.ceil(np.ptp(feh) / _FEH_STEP))
-        weights = (nodes[:, None] == feh).astype(float)
-        if nodes.size > enough:
-            from scipy.interpolate import CubicSpline
-
-            nodes = np.linspace(feh.min(), feh.max(), enough)
-            weights = CubicSpline(nodes, np.eye(enough))(feh).T
-        spins = [replace(spin, grid=at_metallicity(spin.grid, float(node))) for node in nodes]
-        return list(zip(spins, weights, strict=True))
+    def values_of(self, values: Values, sample: int) -> Values:
+        """The parameters of one of the `samples`, under their plain names."""
+        return values.renamed(self.own_names[sample])
 
     def population(self, values: Values, cluster: int) -> np.ndarray:
         """The records that one cluster's `PeriodDensity` takes."""
-        return self.densities[cluster].population(values, self.age_names[cluster])
+        return self.densities[cluster].population(self.values_of(values, cluster))
 
     def tau2(self, values: Values, source: TrackSource | None = None) -> np.ndarray:
         """The weighted sum over all stars, shape (sets,)."""
@@ -159,7 +148,7 @@ class Likelihood:
         take: Callable[[slice, int, np.ndarray], None],
     ) -> None:
         """Call `take(sets, cluster, ln_density)` for every cluster and chunk of the sets."""
-        per_set = self.n_stars + len(self.densities) * math.prod(self.track_shape)
+        per_set = self.n_stars + len(self.densities) * math.prod(self.integrate.shape)
         per_set += sum(stars.size * stars.ages.size for stars in self.field)
 
         def work(share: slice) -> None:
@@ -171,7 +160,7 @@ class Likelihood:
                     method = density.ln_density if source else density.ln_density_of_changed
                     take(sets, i, method(tracks[i], self.population(some, i)))
                 for i, stars in enumerate(self.field, len(self.densities)):
-                    take(sets, i, stars.ln_density(some))
+                    take(sets, i, stars.ln_density(self.values_of(some, i)))
 
         over_rows(work, len(values), grain=4 if source else 1)
 

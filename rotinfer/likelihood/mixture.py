@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.likelihood import presets, segments
+from rotinfer.likelihood import segments
 from rotinfer.likelihood.density import masses_at
+from rotinfer.likelihood.initial_correction import MOST_COEFFICIENTS, segment_tables
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import (
     LN_PERIOD,
@@ -50,22 +51,29 @@ _THREE_MASSES = np.array([[0, -1.35, 1.35], [0.54, 0.23, 0.23], [1 - 0.46 * 1.35
 class MixtureDensity(SmoothDensity):
     def __init__(self, cluster: Cluster, model: Model) -> None:
         super().__init__(cluster, model)
-        knots = presets.INITIAL_KNOTS
-        scalars = [(name, float) for name in ("age", *self._population) if name not in knots]
-        self._record = np.dtype([*scalars, ("initial_knots", float, len(knots))])
-        unfitted = upper_sco() if model.initial == "fitted" else model.initial_distribution
-        self._initial = presets.initial_period_tables(unfitted, self.masses, LANES)
+        self._correction = model.recipe.initial_correction(model.initial)
+        of_correction = self._correction.parameters if self._correction else {}
+        self._population = [name for name in self._population if name not in of_correction]
+        scalars = [(name, float) for name in ("age", *self._population, "mass_scale", "rounding")]
+        self._record = np.dtype([*scalars, ("initial_correction", float, MOST_COEFFICIENTS)])
+        self._rounding = float(model.recipe.rounds_segments)
+        uncorrected = upper_sco() if model.initial == "fitted" else model.initial_distribution
+        self._initial = segment_tables(uncorrected, self._correction, self.masses, LANES)
         self._mass_nodes = _THREE_MASSES if model.surface else _ONE_MASS
         self._is_magnitude, self._primaries = cluster.route in MAGNITUDES, self._star_masses
         if self._is_magnitude:
             values, errors = self._measured
             self._primaries = self._mass_table(values + _EXCESS, np.hypot(errors, _EXCESS_SPREAD))
 
-    def population(self, values: Values, age: str = "age") -> np.ndarray:
-        table = values.packed([age, *self._population])
-        if unfitted := self._record.itemsize // table.itemsize - table.shape[1]:
-            table = np.pad(table, ((0, 0), (0, unfitted)))
-        records = table.view(self._record)[:, 0]
+    def population(self, values: Values) -> np.ndarray:
+        records = np.zeros(len(values), self._record)
+        scalars = values.packed(["age", *self._population])
+        records.view(float).reshape(len(values), -1)[:, : scalars.shape[1]] = scalars
+        records["mass_scale"] = values.get("mass_scale", 1.0)
+        records["rounding"] = self._rounding
+        if self._correction:
+            coefficients = self._correction.coefficients(values)
+            records["initial_correction"][:, : coefficients.shape[1]] = coefficients
         if self.cluster.route == "mass":
             records["pairs"] = 0  # nothing says how a companion would have shifted a given mass
         elif self._is_magnitude:
@@ -187,15 +195,14 @@ def _part_weight(population: Any, part: int) -> float:
 def _tabulate(tracks: np.ndarray, population: Any, initial: Any, table: np.ndarray) -> None:
     """`segments.tabulate`, with w_i = (1 - fast) u_i exp(s_i) / sum_j u_j exp(s_j).
 
-    u is the initial period distribution before the fit. s is bilinear in mass and ln P between
-    the fitted knots.
+    u is the initial period distribution before the fit, and s is its correction.
     """
     ln_unfitted, by_mass, by_period = initial
     weights, fast = np.empty((len(by_mass), LANES), f32), _grown(population.fast, population)
     shapes = np.zeros((by_mass.shape[1], LANES), f32)
     for j in range(len(shapes)):
         for k in range(len(by_period)):
-            value = f32(population.initial_knots[j * len(by_period) + k])
+            value = f32(population.initial_correction[j * len(by_period) + k])
             for i in range(LANES):
                 shapes[j, i] += value * by_period[k, i]
     for mass in range(len(weights)):
@@ -211,7 +218,7 @@ def _tabulate(tracks: np.ndarray, population: Any, initial: Any, table: np.ndarr
         for i in range(LANES):
             row[i] *= f32(1 - fast) / total
         row[LOCKED] = fast
-    segments.tabulate(tracks, weights, table, True)
+    segments.tabulate(tracks, weights, table, True, population.rounding)
 
 
 @simd.step
@@ -229,6 +236,7 @@ def _fill_blur(
     variance = population.scatter**2 + (population.tail_scatter**2 if part == _TAIL else 0.0)
     variance = f32(variance * _maturity(population) ** (2 * population.scatter_growth))
     shift = f32(population.pair_shift if part == _BINARY else 0.0)
+    scale = (ONE + shift) * f32(population.mass_scale)
     spread = f32(population.mass_scatter**2) + (HALF * shift) ** 2
     spread += f32(population.tail_mass_scatter**2 if part == _TAIL else 0.0)
     heaviest, n_steps = f32(MASS_STEP * (skipped + ln_last_age.size)), ln_last_age.size - 1
@@ -236,7 +244,8 @@ def _fill_blur(
         f32(2) * np.minimum(f32(np.log(population.age)) - ln_last_age, ZERO)
     )
     for star in range(stars.shape[1]):
-        mass, error = min(out[0, star] * (ONE + shift), heaviest), out[1, star]
+        mass = min(out[0, star] * scale, heaviest)
+        error = out[1, star]
         step, t = segments.place(mass, skipped, n_steps)
         evolved = turnoff[step] + t * (turnoff[step + 1] - turnoff[step])
         out[0, star], out[2, star] = mass, variance + stars[VARIANCE, star]
@@ -282,6 +291,7 @@ def _ln_density(
     where s is the part of rho that lies within those periods. M_primary is the mass of a fainter
     star if masses come from a magnitude. Otherwise it is M (1 + pair_shift), since an unresolved
     binary is redder than its primary.
+    Every mass is multiplied by the cluster's `mass_scale`, if the model has one.
     A star's relative error in mass gains turnoff_scatter (age / the end of its track)^2.
     """
     n_stars, n_steps = stars.shape[1], tracks.shape[1] - 1

@@ -9,6 +9,7 @@ import numpy as np
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, either, unknown
 from rotinfer.likelihood import presets
+from rotinfer.likelihood.presets.full import fitted_initial_periods
 from rotinfer.spin.evolution import Spin
 from rotinfer.spin.initial_periods import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
 from rotinfer.spin.parameters import CORRECTION_CURVE, CORRECTION_SURFACE, Parameter
@@ -35,7 +36,7 @@ POPULATION = {
 }
 #: The stars of one cluster share the model's errors, so beyond this many they add little.
 _CAPPED_STARS = 100
-_INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": presets.fitted_initial_periods}
+_INITIAL = {"upper-sco": upper_sco, "tophat": tophat, "fitted": fitted_initial_periods}
 _MAX_BINS = 20_000
 
 
@@ -67,14 +68,15 @@ class Model:
         with ``capped`` no cluster counts for more than 100 stars.
     structure : {"bhac15"}
         The grid of stellar models.
-    preset : {"paper", "full"}
+    preset : {"paper", "full", "free"}
         The components of the period distribution, and the parameters' defaults. ``paper`` is
-        the model of Breimann et al. (2021). For ``full``, use `Model.full`.
+        the model of Breimann et al. (2021). For the others, use `Model.full` and `Model.free`.
     bent : bool
         Add a free correction to the torque law at seven Rossby numbers. k_s, p_s and p then lose
         their usual meaning.
     surface : bool
         Add one that depends on both mass and Rossby number, as a calibration does.
+
     Examples
     --------
     >>> ri.Model(interior="two-zone").parameters["coupling_time"].unit
@@ -113,6 +115,7 @@ class Model:
         if self.counting and self.likelihood != "binned":
             raise InputError("Counting fills bins, so it needs the binned likelihood.")
         reserved = {*POPULATION, *self.population, "rossby_crit", "systematic", "drift", "tau2"}
+        reserved |= {*self.recipe.per_cluster, *self.spin.departure_parameters}
         for name in self.spin.law.parameters:
             if name in reserved or name.partition("_")[0] in ("age", "coupling"):
                 raise InputError(f"A torque law's parameter cannot be called {name!r}.")
@@ -143,6 +146,31 @@ class Model:
         """
         return cls(**{**presets.FULL.options, **options})
 
+    @classmethod
+    def free(cls, **options: Any) -> "Model":
+        """The model in which nothing has been fitted beforehand. Use it to publish a torque.
+
+        `fit` samples about 50 parameters under wide priors: the torque law and its strength, a
+        smooth departure from it, the coupling of core and envelope, the initial periods, the
+        scatter, the outliers and binaries, and each cluster's age and shared errors. The Sun is
+        always included.
+
+        Parameters
+        ----------
+        **options
+            Those of `Model`, to change the preset.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> ri.Model.free(torque="kawaler").parameters["departure"].default
+        0.5
+        """
+        return cls(**{**presets.FREE.options, **options})
+
     def __repr__(self) -> str:
         usual = {field.name: field.default for field in fields(self)} | dict(self.recipe.options)
         options = {name: getattr(self, name) for name in usual}
@@ -170,7 +198,11 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """Every parameter but the ages, with its default and its default prior."""
+        """Every parameter that the clusters share, with its default and its default prior."""
+        return dict(self._parameters)
+
+    @cached_property
+    def _parameters(self) -> dict[str, Parameter]:
         return self.recipe.defaults(self.spin.parameters | self.population, self.spin)
 
     @property

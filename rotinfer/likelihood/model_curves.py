@@ -6,6 +6,7 @@ import pandas as pd
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.segments import MASS_STEP
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.structure import solar_rossby_period
@@ -16,6 +17,8 @@ MAP_PERIODS = np.geomspace(0.05, 200, 180)
 TORQUE_MASSES, TORQUE_AGE, ROSSBY = (1.0, 0.5), 1000.0, np.geomspace(0.005, 2, 96)
 #: The masses at which a run stores its torque.
 STORED_MASSES = (1.2, 1.0, 0.75, 0.5, 0.35, 0.2)
+#: Stars bear on the torque at any mass within this many solar masses of their own.
+_NEAR_MASS = 0.11
 _FEW_OUTLIERS, _N_TRACKS = 0.001, 64
 
 
@@ -51,8 +54,23 @@ def percentile_periods(model: Model, values: Values, levels: np.ndarray) -> np.n
     return np.where(spin.grid.last_age(masses)[:, None] < age, np.nan, periods)
 
 
-def torque_curves(model: Model, values: Values, mass: float) -> np.ndarray:
-    """|dJ/dt| over the Sun's, shape (sets, ROSSBY)."""
+def torque_curves(
+    model: Model, values: Values, mass: float, rossby: np.ndarray = ROSSBY
+) -> np.ndarray:
+    """|dJ/dt| over `TORQUE_SUN` at `TORQUE_AGE`, shape (sets, rossby)."""
     teff = model.spin.grid.history(mass).at("teff", TORQUE_AGE)
-    periods = ROSSBY * solar_rossby_period(teff)
+    periods = rossby * solar_rossby_period(teff)
     return abs(model.spin.torque(values, mass, TORQUE_AGE, periods)) / TORQUE_SUN
+
+
+def covered_rossby(
+    model: Model, masses: np.ndarray, periods: np.ndarray, mass: float
+) -> np.ndarray:
+    """The lowest and highest Rossby number of those stars that lie near a mass, or two NaNs."""
+    near = abs(masses - mass) < _NEAR_MASS
+    if not near.any():
+        return np.full(2, np.nan)
+    nodes = model.spin.grid.masses(MASS_STEP)
+    teff = [model.spin.grid.history(each).at("teff", TORQUE_AGE) for each in nodes]
+    rossby = periods[near] / solar_rossby_period(np.interp(masses[near], nodes, teff))
+    return np.array([rossby.min(), rossby.max()])

@@ -127,6 +127,10 @@ def _special() -> Any:
     return scipy.special
 
 
+def _normal_scores(fractions: np.ndarray) -> np.ndarray:
+    return _special().ndtri(np.clip(fractions, 1e-15, 1 - 1e-15))
+
+
 Setting = float | Prior | np.ndarray
 
 
@@ -219,7 +223,7 @@ class JointPrior:
 
     def __init__(self, priors: dict[str, Prior]) -> None:
         self.priors = priors
-        each = list(priors.values())
+        each = self._each = list(priors.values())
         self.in_logs = np.array([prior.in_logs for prior in each], bool)
         self._low, self._high = (
             np.array([getattr(p, end) for p in each]) for end in ("low", "high")
@@ -234,6 +238,8 @@ class JointPrior:
         ).T
         normal = np.array(["normal" in prior.family for prior in each])
         self._precision = normal / scale**2
+        self._scale = scale
+        self._uniform = np.array(["uniform" in prior.family for prior in each])
         kept = np.array([prior.kept for prior in each])
         self._constant = -np.log(scale * kept * np.where(normal, math.sqrt(2 * math.pi), 1)).sum()
 
@@ -250,6 +256,31 @@ class JointPrior:
         levels = np.broadcast_to(levels, (*np.shape(levels)[:-1], len(self.priors)))
         columns = [p.quantile(levels[..., i]) for i, p in enumerate(self.priors.values())]
         return self.points(np.stack(columns, axis=-1))
+
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        """Rows of points, in the coordinates in which every prior is a standard normal.
+
+        A normal or log-normal prior that is cut off stays cut off there.
+        """
+        values = self.values(points)
+        scores = (np.where(self._log_family, points, values) - self._centre) / self._scale
+        scores[:, self._uniform] = _normal_scores(scores[:, self._uniform])
+        for column, _ in self._scipy:
+            scores[:, column] = _normal_scores(self._each[column].cdf(values[:, column]))
+        return scores
+
+    def from_scores(self, scores: np.ndarray) -> np.ndarray:
+        """The inverse of `scores`."""
+        ndtr = _special().ndtr
+        scaled = self._centre + self._scale * np.where(self._uniform, ndtr(scores), scores)
+        for column, _ in self._scipy:
+            scaled[:, column] = self._each[column].quantile(ndtr(scores[:, column]))
+        return np.where(self._log_family, scaled, self.points(scaled))
+
+    def ln_stretch(self, points: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """ln |d points / d scores| for each row, but for a constant. It is 0 outside the priors."""
+        ln_prior = self.log_density(points, self.values(points))
+        return np.where(np.isfinite(ln_prior), -(scores**2).sum(axis=1) / 2 - ln_prior, 0)
 
     def log_density(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """ln prior per unit of the sampled coordinates, for rows of `points` and their `values`."""

@@ -31,7 +31,8 @@ LN_PERIOD, VARIANCE, MEMBERSHIP, OUTLIVES = range(4)
 # segments' weights, midpoints and half-widths. Then come bounds on ln P and on its squared slope.
 _WEIGHT, _MIDDLE, _HALF_WIDTH, _SLOWEST = 0, 2 * LANES, 6 * LANES, 10 * LANES
 _FASTEST, _STEEPEST = _SLOWEST + 1, _SLOWEST + 2
-TABLE_WIDTH = 11 * LANES
+# Last is each segment's `rounding`.
+_ROUNDING, TABLE_WIDTH = 11 * LANES, 12 * LANES
 
 #: A narrower segment, in standard deviations, would lose its digits in the difference.
 _NARROWEST = f32(0.02)
@@ -47,13 +48,19 @@ _THREE = f32(3)
 
 
 @simd.kernel
-def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, locked: bool) -> None:
+def tabulate(
+    tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, locked: bool, rounding: float
+) -> None:
     """Fill `table`, of shape (masses - 1, TABLE_WIDTH), for one model's tracks.
 
     Segment i has the midpoint mu_i = (ln P_i+1 + ln P_i)/2, the half-width h_i = (ln P_i+1 -
     ln P_i)/2 and the weight w_i. Across a step in mass, mu_i and h_i are cubic and w_i is linear.
     The tracks leave the last lane free. With `locked` it is the segment of the tidally locked
     binaries, from 0.2 d to the mean of the mu_i.
+
+    Each segment between two tracks is blurred by a further variance of `rounding` h_i^2. With 0 the
+    density is a staircase wherever the tracks are far apart, and a star's ln density ripples as its
+    steps pass by. With 1 it is smooth.
     """
     n_steps = len(table)
     nodes = np.zeros((2, n_steps + 3, LANES), f32)
@@ -86,11 +93,14 @@ def tabulate(tracks: np.ndarray, weights: np.ndarray, table: np.ndarray, locked:
         for i in range(LANES):
             row[_WEIGHT + i] = weights[step, i]
             row[_WEIGHT + LANES + i] = weights[step + 1, i] - weights[step, i]
+            row[_ROUNDING + i] = rounding
+        row[_ROUNDING + LOCKED] = ZERO
         slowest, fastest, steepest = f32(-1e9), f32(1e9), ZERO
         for i in range(LANES):
             m, w = _MIDDLE + i, _HALF_WIDTH + i
             a, b, c = row[m + LANES], abs(row[m + 2 * LANES]), abs(row[m + 3 * LANES])
             room = b + c + abs(row[w]) + abs(row[w + LANES])
+            room += _THREE * row[_ROUNDING + i] * abs(row[w])
             slowest = max(slowest, row[m] + max(a, ZERO) + room)
             fastest = min(fastest, row[m] + min(a, ZERO) - room)
             steepest = max(steepest, abs(a) + TWO * b + _THREE * c)
@@ -124,7 +134,8 @@ def _segment(
     a, b, c = row[m + LANES], row[m + 2 * LANES], row[m + 3 * LANES]
     middle, slope = row[m] + t * (a + t * (b + t * c)), a + (TWO * t) * b + (_THREE * t * t) * c
     half = row[w] + t * (row[w + LANES] + t * (row[w + 2 * LANES] + t * row[w + 3 * LANES]))
-    per_sigma = ONE / np.sqrt(variance + slope * slope * in_mass)
+    rounded = row[_ROUNDING + i] * half * half
+    per_sigma = ONE / np.sqrt(variance + slope * slope * in_mass + rounded)
     weight = row[_WEIGHT + i] + t * row[_WEIGHT + LANES + i]
     return weight, middle, max(abs(half) * per_sigma, _NARROWEST), per_sigma
 

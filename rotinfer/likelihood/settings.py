@@ -1,14 +1,14 @@
 """The parameters of a model of some clusters, and what the user set them to."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from rotinfer.catalog.cluster import Cluster, is_field_sample, load_groups
+from rotinfer.catalog.cluster import Cluster, load_groups
 from rotinfer.errors import InputError, option_text, unknown, warn
 from rotinfer.likelihood.model import POPULATION, Model, as_model
+from rotinfer.likelihood.per_cluster import cluster_parameters
 from rotinfer.likelihood.priors import Prior, Setting, parse
 from rotinfer.spin.parameters import COUPLING, Parameter, Values
 from rotinfer.stellar.structure import MAX_AGE
@@ -32,37 +32,6 @@ def as_clusters(given: Clusters, model: Model | None = None) -> list[Cluster]:
     return [c if isinstance(c, Cluster) else load_groups(c, grid=grid)[0] for c in several]
 
 
-def age_names(clusters: Sequence[Cluster]) -> list[str]:
-    """`age` for one cluster, else `age_` and each name in letters, digits and underscores.
-
-    Field stars have no age among the parameters, and get no name.
-    """
-    clusters = [each for each in clusters if not is_field_sample(each)]
-    if len(clusters) == 1:
-        return ["age"]
-    seen: Counter[str] = Counter()
-    names = []
-    for cluster in clusters:
-        name = f"age_{identifier(cluster.name) or 'cluster'}"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
-    return names
-
-
-def age_parameter(model: Model, cluster: Cluster | None = None) -> Parameter:
-    """A cluster's age. Its default is NaN if the cluster has none."""
-    age, width = (cluster.age, cluster.age_width) if cluster is not None else (None, 0.0)
-    prior = f"lognormal({age}, {width})" if age and width else None
-    low, high = model.age_range
-    return Parameter(age or np.nan, prior, unit="Myr", low=low, high=high)
-
-
-def all_parameters(clusters: Sequence[Cluster], model: Model) -> dict[str, Parameter]:
-    """The model's parameters, then an age for each cluster."""
-    ages = zip(age_names(clusters), clusters, strict=True)
-    return model.parameters | {name: age_parameter(model, cluster) for name, cluster in ages}
-
-
 def by_name(given: Any) -> dict[str, Any]:
     """The `values`, `priors` or `ranges` that a user gave."""
     if given is None:
@@ -79,8 +48,9 @@ def read_settings(
 ) -> dict[str, Setting]:
     """The settings that were given, parsed, under the names that `parameters` has for them."""
     aliases = {name: name for name in parameters}
-    if len(clusters) == 1:
-        aliases[f"age_{identifier(clusters[0].name)}"] = "age"
+    if clusters and "age" in parameters:  # a lone cluster's parameters answer to full names too
+        label = identifier(clusters[0].name)
+        aliases = {f"{name}_{label}": name for name in parameters} | aliases
     settings = {}
     for typed, value in by_name(given).items():
         name = aliases.get(typed) or aliases.get(identifier(typed))
@@ -88,9 +58,11 @@ def read_settings(
             raise InputError(
                 f"{typed} has no part in this model. It needs {option_text(*_NEEDS[typed])}."
             )
-        if name is None and typed == "age" and clusters:
-            each = ", ".join(age_names(clusters))
-            raise InputError(f"With several clusters, each has its own age. Set {each}.")
+        each = [full for full in parameters if full.startswith(f"{typed}_")]
+        if name is None and any(f"{typed}_{identifier(c.name)}" in each for c in clusters):
+            raise InputError(
+                f"With several clusters, each has its own {typed}. Set {', '.join(each)}."
+            )
         if name is None:
             raise unknown("parameter", typed, parameters)
         if name in settings:
@@ -120,18 +92,22 @@ def with_defaults(
 def values_at_one_age(
     model: Model, values: Mapping[str, Any] | None, cluster: Cluster | None = None
 ) -> Values:
-    """The model's parameters and one `age`, from the values of a wider fit.
+    """The parameters of one cluster under their plain names, from the values of a wider fit.
 
-    The ages of other clusters are ignored, and so is what is no parameter of the likelihood.
+    Those of other clusters are ignored, and so is what is no parameter of the likelihood.
     """
-    parameters = model.parameters | {"age": age_parameter(model, cluster)}
-    its_age = f"age_{identifier(cluster.name)}" if cluster is not None else None
+    of_each = cluster_parameters(model, cluster)
+    parameters = model.parameters | of_each
+    suffix = f"_{identifier(cluster.name)}" if cluster is not None else None
     ignored = ("tau2", "systematic", "drift")
-    given = {
-        "age" if name == its_age else name: value
-        for name, value in by_name(values).items()
-        if name == its_age or not (name.startswith("age_") or name in ignored)
-    }
+    prefixes = tuple(f"{name}_" for name in of_each)
+    given, its_own = {}, {}
+    for name, value in by_name(values).items():
+        if suffix and name not in parameters and name.removesuffix(suffix) in parameters:
+            its_own[name.removesuffix(suffix)] = value
+        elif name in parameters or not (name.startswith(prefixes) or name in ignored):
+            given[name] = value
+    given |= its_own
     return Values.of(with_defaults(read_settings(given, parameters), parameters))
 
 

@@ -75,7 +75,7 @@ class SmoothDensity(PeriodDensity):
         the outliers that may have any period. `masses` are exact and evenly spaced.
         """
         table = np.empty((self.masses.size - 1, segments.TABLE_WIDTH), f32)
-        segments.tabulate(tracks, self._weights, table, False)
+        segments.tabulate(tracks, self._weights, table, False, 0.0)
         clocks = self._on_grid(table, population, population["scatter"], masses, ln_periods)
         return np.array([clocks, 0 * clocks])
 
@@ -98,7 +98,7 @@ class SmoothDensity(PeriodDensity):
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         table = np.empty((self.masses.size - 1, segments.TABLE_WIDTH), f32)
-        segments.tabulate(tracks, self._weights, table, False)
+        segments.tabulate(tracks, self._weights, table, False, 0.0)
         ln_period, fraction = _draw(
             table,
             population,
@@ -145,7 +145,7 @@ def _ln_density(
     for model in range(len(tracks)):
         values, result = population[model], out[model]
         ln_age, fraction = np.log(values.age), f32(values.fraction)
-        segments.tabulate(tracks[model], weights, table, False)
+        segments.tabulate(tracks[model], weights, table, False, 0.0)
         masses_at(star_masses, ln_age, masses)
         for star in range(n_stars):
             steps[star], ts[star] = segments.place(masses[0, star], skipped, n_steps)

@@ -14,6 +14,9 @@ from rotinfer.spin.kernels.lanes import LANES
 from rotinfer.spin.parameters import Values, hat_functions
 from rotinfer.stellar.constants import SUN_AGE
 
+#: Only the tracks within this many solar masses of the Sun are followed to its age.
+_NEAR_SUN = 0.11
+
 
 @cache
 def sun() -> Cluster:
@@ -54,6 +57,8 @@ class SolarAnchor(SmoothDensity):
         super().__init__(cluster, model)
         self.size, self._tolerance = 2, model.recipe.solar_tolerance
         weights = _twin_weights(model, self.masses)
+        # The predictive check takes the Sun for an ordinary star, with errors in its mass.
+        self.needed_masses = abs(self.masses - cluster.stars.mass.iloc[0]) < _NEAR_SUN
         self._near = np.flatnonzero(weights)
         self._weights = weights.ravel()[self._near]
 

@@ -20,19 +20,19 @@ from rotinfer.spin.kernels.lanes import LANES, N_STAR_COLUMNS
 from rotinfer.spin.kernels.structure_table import structure_table
 from rotinfer.spin.parameters import (
     COUPLING,
+    DEPARTURE_RMS,
     MOST_ROSSBY_KNOTS,
+    TOLERANCE,
     WIND,
     MassCurve,
     Parameter,
     TorqueCorrection,
     Values,
 )
+from rotinfer.spin.smooth_surface import MOST_WAVES, SmoothSurface
 from rotinfer.spin.torque import TorqueLaw, torque
 from rotinfer.stellar.structure import History, StellarGrid, solar_rossby_period
 from rotinfer.system.parallel import over_rows
-
-#: The error in ln P that one step aims for when a population is evolved.
-TOLERANCE = 1.5e-4
 
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
 _RECORD = np.dtype(
@@ -42,6 +42,10 @@ _RECORD = np.dtype(
         ("correction", np.float32),
         ("knots", np.float32, MOST_ROSSBY_KNOTS),
         ("slopes", np.float32, MOST_ROSSBY_KNOTS - 1),
+        # The departure from the law: its range in ln Ro, and the coefficients of its cosines.
+        ("departure_range", np.float32, 2),
+        ("n_cosines", np.int32),
+        ("cosines", np.float32, MOST_WAVES),
     ]
 )
 
@@ -58,6 +62,8 @@ class Spin:
     grid: StellarGrid
     curves: tuple[MassCurve, ...] = ()
     correction: TorqueCorrection | None = None
+    #: Times the parameter `departure`, this is added to ln T. Its second axis is ln Ro.
+    departure: SmoothSurface | None = None
     #: `rossby_crit` acts only after this age in Myr.
     weakens_after: float = 0.0
     #: Changes the star that each mass of the grid stands for, to test an assumption.
@@ -69,11 +75,13 @@ class Spin:
         parameters = self.law.parameters | (COUPLING if self.two_zone else {}) | WIND
         for curve in self.curves:
             parameters |= curve.parameters
-        return (
-            parameters
-            | (self.correction.parameters if self.correction else {})
-            | self.law.parameters
-        )
+        if self.correction:
+            parameters |= self.correction.parameters
+        return parameters | self.departure_parameters | self.law.parameters
+
+    @property
+    def departure_parameters(self) -> dict[str, Parameter]:
+        return {"departure": DEPARTURE_RMS} | self.departure.parameters if self.departure else {}
 
     def evolve(
         self,
@@ -83,6 +91,7 @@ class Spin:
         start: float,
         ages: np.ndarray,
         tolerance: float = TOLERANCE,
+        needed: np.ndarray | None = None,
     ) -> np.ndarray:
         """ln(P/day) in single precision, shape (sets, ages, masses, initial periods).
 
@@ -94,6 +103,9 @@ class Spin:
             In days, at the age `start` in Myr.
         ages
             In Myr, in any order, shape (sets, ages).
+        needed
+            Which tracks are needed, shape (ages, masses). A mass is followed no further than its
+            last needed age, and keeps its periods from then on. By default, all are needed.
         """
         self._check(values)
         _check_positive(
@@ -110,6 +122,13 @@ class Spin:
         ln_initial = np.log(np.pad(initial_periods, (0, -n_periods % LANES), mode="edge"))
         ln_ages = np.log(np.ascontiguousarray(ages, dtype=float))
         order = np.argsort(ln_ages, axis=1)
+        wanted = True if needed is None else needed
+        ln_ends = np.max(
+            np.broadcast_to(ln_ages[..., None], (*ln_ages.shape, len(masses))),
+            axis=1,
+            where=wanted,
+            initial=0.0,
+        )
         # Derivatives ask for many sets that differ from the first at a few masses, or at none.
         same_ages = (ln_ages == ln_ages[0]).all(axis=1, keepdims=True)
         repeats = same_ages & (law_values == law_values[0]).all(axis=2)
@@ -132,6 +151,7 @@ class Spin:
                 math.log(start),
                 ln_ages[part],
                 order[part],
+                ln_ends[part],
                 tolerance,
                 out[part],
                 fault,
@@ -155,6 +175,10 @@ class Spin:
         knots = spins["knots"][0]
         along = np.clip(np.log(rossby), knots[:-1, None], knots[1:, None]) - knots[:-1, None]
         correction = spins["correction"][:, None] + spins["slopes"] @ along
+        if self.departure:
+            correction += (
+                spins["cosines"] @ self.departure.other.cosines(np.log(rossby), MOST_WAVES).T
+            )
         active = active_fraction(np.log(rossby / spins["rossby_crit"][:, None]))
         bare = torque(self.law, law_values, star, age, periods)
         return spins["wind"][:, None] * np.exp(correction) * active * bare
@@ -196,6 +220,11 @@ class Spin:
             spins["correction"], spins["is_corrected"] = at_knots[..., 0], True
             spins["knots"] = np.pad(knots, (0, MOST_ROSSBY_KNOTS - knots.size), "edge")
             spins["slopes"][..., : knots.size - 1] = np.diff(at_knots) / np.diff(knots)
+        if self.departure:
+            cosines = self.departure.at_masses(values, values["departure"], masses)
+            spins["departure_range"] = self.departure.other.low, self.departure.other.high
+            spins["n_cosines"] = cosines.shape[-1]
+            spins["cosines"][..., : cosines.shape[-1]] = cosines
         for curve in self.curves:
             scaled = (
                 law_values[..., of_law.index(curve.scales)]

@@ -111,6 +111,11 @@ class Values:
         """With these parameters changed or added."""
         return Values.of({name: self[name] for name in self.columns} | changes)
 
+    def renamed(self, sources: Mapping[str, str]) -> "Values":
+        """With each key of `sources` standing for the parameter that it maps to."""
+        columns = {name: self.columns[source] for name, source in sources.items()}
+        return Values({**self.columns, **columns}, self.table)
+
     def packed(self, names: Iterable[str]) -> np.ndarray:
         """These parameters as one array for a kernel, shape (sets, names)."""
         return self.table.take([self.columns[name] for name in names], axis=1)
@@ -173,9 +178,14 @@ def hat_functions(knots: tuple[float, ...] | np.ndarray, at: np.ndarray) -> np.n
     return np.column_stack([np.interp(at, knots, row) for row in np.eye(len(knots))])
 
 
+def is_knot(name: str) -> bool:
+    """Whether a parameter is the value of a curve at one of its knots."""
+    return bool(_KNOT.fullmatch(name))
+
+
 def without_knots(named: Mapping[str, Entry]) -> dict[str, Entry]:
     """The entries without the knots of curves, if there are many, to keep a listing short."""
-    rest = {name: entry for name, entry in named.items() if not _KNOT.fullmatch(name)}
+    rest = {name: entry for name, entry in named.items() if not is_knot(name)}
     return rest if len(named) - len(rest) > _FEW_KNOTS else dict(named)
 
 
@@ -202,6 +212,10 @@ WIND = {
     # The surface keeps its initial period until this age.
     "disc_time": Parameter(0.0, unit="Myr", low=0.0, high=1000.0, symbol=r"$t_\mathrm{disc}$"),
 }
+#: The error in ln P that one step aims for when a population is evolved.
+TOLERANCE = 1.5e-4
+#: The rms by which ln T departs from the torque law, in a model that lets it.
+DEPARTURE_RMS = Parameter(0.5, low=0.0, high=5.0, symbol="Departure from the law")
 #: The most Rossby numbers that a `TorqueCorrection` may have.
 MOST_ROSSBY_KNOTS = 10
 #: The correction of `Model(bent=True)`, which is the same at every mass.

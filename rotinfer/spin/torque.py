@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -63,6 +64,8 @@ class TorqueLaw:
                 raise InputError(f"{name} must be a rotinfer.Parameter, not {parameter!r}.")
         self.name = function.__name__
         self.parameters = {name: parameters[name] for name in expected}
+        #: Wide priors for parameters that the law fixes at published values. Internal.
+        self.shape_priors: dict[str, Any] = {}
         self._function = function
 
     def __repr__(self) -> str:
@@ -94,6 +97,15 @@ class TorqueLaw:
                 return name
         return None
 
+    def reads_metallicity(self) -> bool:
+        """Whether the torque on a star changes with its `feh` alone. Internal."""
+        return not np.allclose(self._probes(), self._probes(0.3), rtol=1e-4, equal_nan=True)
+
+    def has_free_factor(self) -> bool:
+        """Whether a fit samples a `factor` by default, so that `wind` adds nothing. Internal."""
+        factor = self.factor()
+        return factor is not None and self.parameters[factor].prior is not None
+
     def failure(self, values: np.ndarray, star: np.ndarray, ln_omega: float) -> InputError:
         """The error for the lane at which the compiled law found no torque. Internal."""
         law, cause = compiler.jitted(self._function), "is too steep to follow"
@@ -116,13 +128,20 @@ class TorqueLaw:
             "for every star and spin, and over the whole of its priors."
         )
 
-    def _probes(self, **changes: float) -> np.ndarray:
+    def _probes(self, feh: float = 0.0, /, **changes: float) -> np.ndarray:
         """The torque on a few test stars, at the default parameters but for `changes`."""
         values = {name: parameter.default for name, parameter in self.parameters.items()} | changes
         row, periods = np.array([list(values.values())]), np.geomspace(0.05, 100, 24)
         return np.array(
             [
-                torque(self, row, DEFAULT_GRID.history(mass), age, periods, strict=False)
+                torque(
+                    self,
+                    row,
+                    replace(DEFAULT_GRID.history(mass), feh=feh),
+                    age,
+                    periods,
+                    strict=False,
+                )
                 for mass in (0.2, 0.7, 1.2)
                 for age in (10.0, 1000.0)
             ]
@@ -138,6 +157,7 @@ class _PublishedLaw(TorqueLaw):
 
     def __init__(self, name: str) -> None:
         self.name, self.parameters = name, dict(LAWS[name].parameters)
+        self.shape_priors = LAWS[name].shape
 
     def compiled(self) -> Any:
         return compiler.published(self.name)

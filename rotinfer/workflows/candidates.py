@@ -4,16 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rotinfer.catalog.cluster import Cluster, is_field_sample
+from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, either, option_text, unknown
-from rotinfer.inference.target import Target
+from rotinfer.inference.target import Target, implied_settings
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.settings import (
-    all_parameters,
-    read_settings,
-    with_default_priors,
-)
+from rotinfer.likelihood.per_cluster import is_implied_sun
+from rotinfer.likelihood.settings import read_settings, with_default_priors
 from rotinfer.spin.laws import FACTOR, LAWS
 from rotinfer.spin.torque import TorqueLaw, torque_law
 from rotinfer.system.text import identifier
@@ -81,12 +78,13 @@ def priors_by_law(
             raise unknown("law", law, models)
         given[law][name] = value
     known = {name for model in models.values() for name in model.parameters}
-    parsed, clusters = {}, [each for each in clusters if not is_field_sample(each)]
+    parsed = {}
     for law, model in models.items():
-        parameters = all_parameters(clusters, model)
+        likelihood = Likelihood.of(clusters, model, [*given[""], *given[law]])
+        parameters = likelihood.parameters
         shared = {n: x for n, x in given[""].items() if n in parameters or n not in known}
-        parsed[law] = read_settings(shared, parameters, clusters)
-        parsed[law] |= read_settings(given[law], parameters, clusters)
+        parsed[law] = read_settings(shared, parameters, likelihood.clusters)
+        parsed[law] |= read_settings(given[law], parameters, likelihood.clusters)
         with_default_priors(
             parsed[law], {name: parameters[name] for name in parsed[law]}
         )  # a check
@@ -96,8 +94,21 @@ def priors_by_law(
 def target_of(
     clusters: Sequence[Cluster], model: Model, given: Mapping[str, Any], free: Collection[str]
 ) -> Target:
-    """The posterior of one law as published, with one factor free and the cluster ages fixed."""
-    likelihood, law = Likelihood(clusters, model), model.spin.law
+    """The posterior of one law. The free model frees it all, as in a fit."""
+    likelihood = Likelihood.of(clusters, model, given)
+    if model.recipe.has_nuisance:
+        defaults = implied_settings(likelihood, given)
+    else:
+        defaults = _as_published(likelihood, given, free)
+    return Target(likelihood, with_default_priors(defaults | dict(given), likelihood.parameters))
+
+
+def _as_published(
+    likelihood: Likelihood, given: Mapping[str, Any], free: Collection[str]
+) -> dict[str, Any]:
+    """The settings that leave a law one free factor, and that fix the clusters' ages."""
+    model = likelihood.model
+    law = model.spin.law
     # A preset may give one law values and curves that were fitted for it. They are taken back.
     common = replace(model, torque="kawaler").parameters.keys() - {"wind"}
     defaults: dict[str, Any] = {
@@ -122,10 +133,9 @@ def target_of(
             for n, c in zip(likelihood.age_names, likelihood.clusters, strict=True)
             if c.age
         }
-    settings = read_settings(
+    return read_settings(
         {n: x for n, x in defaults.items() if n not in given}, likelihood.parameters
     )
-    return Target(likelihood, with_default_priors(settings | dict(given), likelihood.parameters))
 
 
 def factor_of(target: Target) -> str | None:
@@ -151,9 +161,16 @@ def notes(targets: Mapping[str, Target]) -> list[str]:
         f"{cluster.name} {first.settings[name]:g} Myr"
         for cluster, name in zip(likelihood.clusters, likelihood.age_names, strict=True)
         if not any(name in target.names for target in targets.values())
+        and not is_implied_sun(cluster, likelihood.model)
     ]
     if fixed:
         sentences.append(f"Ages are fixed, and the ranking depends on them: {', '.join(fixed)}.")
+    if first.settings.get("departure"):
+        sentences.append(
+            "Each law may depart smoothly from its published form, which hides much of what sets "
+            "the laws apart. To rank the pure laws, give "
+            f"{option_text('priors', 0, key='departure')}."
+        )
     if likelihood.model.recipe.fitted_to():
         sentences.append(
             "No law has the full model's corrections to the torque. But its initial periods, "

@@ -71,7 +71,7 @@ def star_scores(fit: Posterior) -> tuple[np.ndarray, int]:
 
 def _ln_likelihood(fit: Posterior) -> np.ndarray:
     """Shape (draws, stars), with the clusters in an order that does not depend on the run."""
-    likelihood = Likelihood(fit.clusters, fit.model)
+    likelihood = Likelihood(fit.clusters, fit.model, fit.median)
     densities = likelihood.by_star(Values.of(fit.run.rows(_DRAWS)))
     ordered = np.argsort([fingerprint(cluster) for cluster in likelihood.samples])
     # An outlier scores the same in every draw, which the Pareto fit cannot take.

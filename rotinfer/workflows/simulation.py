@@ -14,7 +14,8 @@ from rotinfer.catalog.options import plain_number
 from rotinfer.errors import InputError, option_text, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
-from rotinfer.likelihood.settings import age_parameter, by_name, read_settings, with_defaults
+from rotinfer.likelihood.per_cluster import cluster_parameters
+from rotinfer.likelihood.settings import by_name, read_settings, with_defaults
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar import structure
 from rotinfer.stellar.metallicity import at_metallicity, equivalent_mass, true_mass
@@ -86,7 +87,7 @@ def simulate(
     feh = None if feh is None else plain_number(feh, "dex", "feh")
     grid = at_metallicity(model.spin.grid, feh or 0.0)
 
-    parameters = model.parameters | {"age": age_parameter(model)}
+    parameters = model.parameters | cluster_parameters(model)
     used = with_defaults({"age": DEFAULT_AGE} | read_settings(values, parameters), parameters)
     alive = grid.masses(0.005, _MARGIN)
     alive = alive[grid.last_age(alive) >= used["age"]]

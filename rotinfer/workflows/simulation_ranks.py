@@ -12,8 +12,9 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError
 from rotinfer.inference.target import Target
 from rotinfer.likelihood.model import Model, as_model
+from rotinfer.likelihood.per_cluster import cluster_parameters
 from rotinfer.likelihood.priors import Prior
-from rotinfer.likelihood.settings import age_parameter, read_settings, with_default_priors
+from rotinfer.likelihood.settings import read_settings, with_default_priors
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
 from rotinfer.system.quantities import whole_number
@@ -75,7 +76,7 @@ def simulation_ranks(
     if n_clusters < 1:
         raise InputError(f"The number of clusters must be at least 1, not {n_clusters}.")
     model = as_model(model)
-    parameters = model.parameters | {"age": age_parameter(model)}
+    parameters = model.parameters | cluster_parameters(model)
     settings = with_default_priors(read_settings(priors, parameters), parameters)
     trial = partial(_trial, model, fitted_model or model, settings, n_stars, max_steps)
     seeds = random_generator(seed).integers(2**31, size=n_clusters).tolist()
@@ -101,7 +102,8 @@ def _trial(
         for name, setting in settings.items()
     }
     stars = simulate(n_stars, model, truth, seed=seed)
-    shared = {name: settings[name] for name in [*fitted.parameters, "age"] if name in settings}
+    of_fitted = fitted.parameters | cluster_parameters(fitted)
+    shared = {name: settings[name] for name in of_fitted if name in settings}
     target = Target.of(Cluster.load(stars), fitted, shared)
     return ranks_of_truth(target, {name: truth[name] for name in shared}, seed, max_steps)
 

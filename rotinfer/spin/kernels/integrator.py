@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.spin.kernels import simd
+from rotinfer.spin.kernels import corrections, simd
 from rotinfer.spin.kernels.lanes import (
     AGE,
     BRAKING,
@@ -43,7 +43,6 @@ from rotinfer.spin.kernels.structure_table import (
     S,
     look_up,
 )
-from rotinfer.spin.parameters import MOST_ROSSBY_KNOTS
 from rotinfer.stellar.constants import LN_PERIOD_SUN
 
 _FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.02, 1e-5, 0.12
@@ -66,11 +65,10 @@ _FADE = f32(1 / 0.05)  # weakened braking fades to nothing over 0.05 in ln(Rossb
 _SLOWEST, _FASTEST = f32(-12.0), f32(18.0)
 _MIN_R, _MAX_W = f32(1e-4), f32(1e6)
 
-# Rows of the work array, after the torque law's three: a state, then the state being tried.
-_LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(3 * LANES, 8 * LANES, LANES)
+# Rows of the work array, after those of `corrections.py`: a state, then the state being tried.
 _TRIAL = 5 * LANES
-# Then the correction to the torque law, and its slope.
-_CORRECTION, _CORRECTION_SLOPE, _WORK_SIZE = range(13 * LANES, 16 * LANES, LANES)
+_LN_J, _R, _W, _LOSS_TREND, _R_TREND = range(corrections.END, corrections.END + _TRIAL, LANES)
+_WORK_SIZE = corrections.END + 2 * _TRIAL
 
 
 @simd.inline
@@ -92,29 +90,6 @@ def _ln_omega(ln_j: f32, r: f32, ln_inertia: f32, zones: bool) -> f32:
 def active_fraction(ln_excess: Any) -> Any:
     """How much of the torque acts at ln(Rossby number / `rossby_crit`)."""
     return np.minimum(np.maximum(ONE - ln_excess * _FADE, ZERO), ONE)
-
-
-@simd.inline
-def _scale_torque(spin: Any, lanes: np.ndarray, star: np.ndarray) -> None:
-    """Multiply the braking by `wind` and by exp(c), where c(ln Ro) corrects the torque law."""
-    ln_turnover, wind = f32(star[LN_TURNOVER]), f32(spin.wind)
-    if not spin.is_corrected:
-        for i in range(BRAKING, BRAKING_SLOPE + LANES):
-            lanes[i] *= wind
-        return
-    for i in range(LANES):
-        lanes[_CORRECTION + i], lanes[_CORRECTION_SLOPE + i] = spin.correction, ZERO
-    for k in range(MOST_ROSSBY_KNOTS - 1):
-        low, high, rise = spin.knots[k], spin.knots[k + 1], spin.slopes[k]
-        for i in range(LANES):
-            ln_rossby = -lanes[LN_OMEGA + i] - ln_turnover
-            lanes[_CORRECTION + i] += rise * (simd.clamp(ln_rossby, low, high) - low)
-            lanes[_CORRECTION_SLOPE + i] += rise if low < ln_rossby <= high else ZERO
-    for i in range(LANES):
-        factor, slope = wind * simd.exp(lanes[_CORRECTION + i]), lanes[_CORRECTION_SLOPE + i]
-        braking = lanes[BRAKING + i]
-        lanes[BRAKING + i] = factor * braking
-        lanes[BRAKING_SLOPE + i] = factor * (lanes[BRAKING_SLOPE + i] - slope * braking)
 
 
 @simd.step
@@ -185,8 +160,7 @@ def _try_step(
     failed: Any = call_law(law, lanes, ahead, law_values)  # type: ignore[call-arg]
     if failed:
         return f32(-failed)
-    if spin.is_corrected or spin.wind != 1:
-        _scale_torque(spin, lanes, ahead)
+    corrections.scale_torque(spin, lanes, f32(ahead[LN_TURNOVER]))
 
     ln_critical = simd.log(
         f32(spin.rossby_crit if ahead[AGE] > spin.weakens_after else NEVER)
@@ -270,6 +244,7 @@ def integrate(
     ln_start: float,
     ln_ages: np.ndarray,
     order: np.ndarray,
+    ln_ends: np.ndarray,
     tolerance: float,
     out: np.ndarray,
     fault: np.ndarray,
@@ -295,6 +270,8 @@ def integrate(
         ln(P/day) at ln(age/Myr) = `ln_start`; a multiple of LANES of them.
     ln_ages, order
         The ages wanted, shape (models, ages), and the indices that sort them.
+    ln_ends
+        For each model and mass, the ln(age) beyond which the star is not followed.
     tolerance
         The error in ln P that one step aims for.
     fault
@@ -321,7 +298,8 @@ def integrate(
         ln_disc_time = np.log(max(spin.disc_time, 1e-30))
         tries_left = _MAX_TRIES + order.shape[1]  # an integer, so that no NaN can keep a loop going
         for age in order[model]:
-            release = min(ln_disc_time, ln_ages[model, age])
+            goal = min(ln_ages[model, age], ln_ends[model, mass])
+            release = min(ln_disc_time, goal)
             while tries_left > 0 and x < release - 1e-9:
                 tries_left -= 1
                 dx = min(_LOCKED_STEP, release - x)
@@ -330,10 +308,10 @@ def integrate(
                 _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
                 x += dx
                 look_up(table, x, star)
-            while tries_left > 0 and x < ln_ages[model, age] - 1e-9:
+            while tries_left > 0 and x < goal - 1e-9:
                 tries_left -= 1
                 steps += 1
-                dx = min(wanted, ln_ages[model, age] - x)
+                dx = min(wanted, goal - x)
                 look_up(table, x + dx, ahead)
                 if two_zone and ahead[INVERSE_PHI] > _NO_CORE:
                     error = _try_step(

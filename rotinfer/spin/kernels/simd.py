@@ -1,6 +1,6 @@
-"""Single-precision exp and log that the compiler can vectorise.
+"""Single-precision exp, log and sine that the compiler can vectorise.
 
-Calls into libm keep a loop scalar; these inline polynomials do not. Both are good to a few
+Calls into libm keep a loop scalar; these inline polynomials do not. They are good to a few
 parts in 1e7, far below the error of the stellar models.
 """
 
@@ -68,6 +68,8 @@ _LOG2E = f32(1 / math.log(2))
 _EXP_LIMIT = f32(80)
 _POWER_OF_TWO = tuple(f32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
 _ATANH = tuple(f32(2 / k) for k in (7, 5, 3, 1))
+_SINE = tuple(f32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
+_COSINE = tuple(f32((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, -1))
 _ROOT_HALF_BITS = int(f32(math.sqrt(0.5)).view(np.int32))
 _MANTISSA_BITS = 23
 
@@ -104,6 +106,12 @@ def exp(x: f32) -> f32:
     whole = np.floor(power + HALF)
     scale = _as_float(np.int32((np.int32(whole) + 127) << _MANTISSA_BITS))
     return polynomial(power - whole, _POWER_OF_TWO) * scale
+
+
+@inline
+def sine_and_cosine(x: f32) -> tuple[f32, f32]:
+    """For x from -pi/2 to pi/2."""
+    return x * polynomial(x * x, _SINE), polynomial(x * x, _COSINE)
 
 
 @inline
