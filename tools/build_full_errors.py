@@ -12,7 +12,7 @@ import numpy as np
 import rotinfer as ri
 from rotinfer.calibration.priors import FullCalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
-from rotinfer.inference.optimizer import mode_from
+from rotinfer.inference.optimizer import cached_climb
 from rotinfer.inference.systematics.fixed_values import ERRORS_FILE
 from rotinfer.inference.systematics.variants import with_wright_turnover
 from rotinfer.system.files import write_arrays
@@ -21,17 +21,18 @@ from rotinfer.system.files import write_arrays
 def fitted(model, start):
     priors = {"rossby_crit": np.inf, "outlier_growth": "normal(0, 0.5)"}
     target = FullCalibrationTarget.under(model, calibration_clusters(), priors)
-    mode, curvature, _, converged = mode_from(target, target.first_guess(start), 200)
-    if not converged:
+    peak = cached_climb(target, target.first_guess(start), 200)
+    mode = peak.point
+    if not peak.converged:
         raise SystemExit("The search has not reached the mode.")
     values = dict(zip(target.names, target.prior.values(mode).tolist(), strict=True))
     print({name: round(values[name], 3) for name in ("k_s", "p_s", "p")}, target(mode[None]))
-    return target, values, mode, curvature
+    return target, values, mode, peak.covariance
 
 
 full = ri.Model.full()
 frozen = {name: each.default for name, each in full.parameters.items()}
-target, values, mode, curvature = fitted(full, frozen)
+target, values, mode, covariance = fitted(full, frozen)
 other_mode = fitted(with_wright_turnover(full), values)[2]
 # The parameters keep the model's order, in which the coupling comes before the others.
 held = [i for i, n in enumerate(target.names) if n in frozen and not full.parameters[n].prior]
@@ -41,7 +42,7 @@ arrays = {
     "names": np.array(names),
     "values": np.array([frozen[name] for name in names]),
     "in_logs": target.prior.in_logs[held],
-    "covariance": np.linalg.inv(curvature)[np.ix_(held, held)],
+    "covariance": covariance[np.ix_(held, held)],
     "wright": target.prior.values(moved)[held],
 }
 write_arrays(ERRORS_FILE, arrays, compress=True)

@@ -18,7 +18,7 @@ from field_calibrators import field_calibrators
 
 import rotinfer as ri
 from rotinfer.calibration.priors import calibration_target
-from rotinfer.inference.optimizer import mode_from
+from rotinfer.inference.optimizer import cached_climb
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.system.parallel import one_blas_thread
 
@@ -64,7 +64,7 @@ def without(folder, beginnings):
     target = calibration_target(field_calibrators(folder), None, fixed)
     if "coupling_shear" in fixed:  # without it, the same exchange needs a far longer time
         known["coupling_time"] *= known["coupling_shear"] / 5
-    mode = mode_from(target, target.first_guess(known), MAX_STEPS)[0]
+    mode = cached_climb(target, target.first_guess(known), MAX_STEPS).point
     values, stars = (
         target.values_at(mode[None]),
         pd.read_csv(next(folder.rglob("benchmark_stars.csv"))),

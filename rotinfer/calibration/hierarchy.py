@@ -1,7 +1,8 @@
-"""The posterior of a calibration: many clusters, the Sun, and a systematic error in their ages.
+"""The posterior of a calibration: many clusters and the Sun.
 
-The true ages have log-normal priors and are integrated out. What is left as a parameter is the age
-at which the model describes each cluster, which `cluster_term.py` ties to its true age.
+Its `age_*` are the ages at which the tracks describe each cluster. Under the `paper` model they are
+tied to the true ages by `cluster_term.py`, and the true ages are integrated out. The full model,
+which is the default, has no such hierarchy: `priors.py` holds each age near its true value.
 """
 
 from collections.abc import Mapping
@@ -108,6 +109,11 @@ class CalibrationTarget(Target):
         actual = ln_normal(mean, variance + 1e-12)
         stand_in = ln_normal(self._log_true, self._widths**2 + _NOMINAL**2)
         return super().log_prior(points, values) + actual - stand_in
+
+    def prior_text(self, name: str) -> str:
+        if name not in self.true_ages:
+            return super().prior_text(name)
+        return "lognormal({:g}, {:g}), widened by systematic".format(*self.true_ages[name])
 
     def description(self) -> dict[str, Any]:
         true = {

@@ -11,13 +11,14 @@ from rotinfer.calibration.cluster_term import CLUSTER_TERM
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import bundled_clusters, calibration_clusters
 from rotinfer.catalog.cluster import Cluster, is_field_sample
-from rotinfer.errors import warn
-from rotinfer.likelihood import presets
+from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, cluster_weight
+from rotinfer.likelihood.presets import full
+from rotinfer.likelihood.presets.preset import is_power_law
 from rotinfer.likelihood.settings import Clusters, as_clusters, by_name
 from rotinfer.likelihood.sun import is_sun
-from rotinfer.spin.parameters import CORRECTION_SURFACE, Parameter
+from rotinfer.spin.parameters import CORRECTION_SURFACE, Parameter, is_knot
 
 #: The most stars that a cluster counts for. The full model fits a cluster better than that of
 #: Breimann et al. (2021), so this cap is higher than that of `weighting="capped"`.
@@ -47,8 +48,8 @@ _PRIORS = {
     "turnoff_scatter": "lognormal(0.08, 0.2)",
     "scatter_growth": "normal(0.3, 0.2)",
     "systematic": "lognormal(0.05, 0.15)",
-    **{name: "normal(0, 1.5)" for curve in presets.CURVES for name in curve.names},
-    **dict.fromkeys(presets.INITIAL_KNOTS, "normal(0, 2)"),
+    **{name: "normal(0, 1.5)" for curve in full.CURVES for name in curve.names},
+    **dict.fromkeys(full.INITIAL_CORRECTION.parameters, "normal(0, 2)"),
     **dict.fromkeys(CORRECTION_SURFACE.parameters, "normal(0, 0.5)"),
 }
 #: The widths of the normal priors on the step from one knot to the next.
@@ -98,7 +99,7 @@ class FullCalibrationTarget(CalibrationTarget):
         parameters = likelihood.parameters | {"systematic": CLUSTER_TERM["systematic"]}
         spin = likelihood.model.spin
         priors: dict[str, Any] = _PRIORS
-        if not presets.is_power_law(spin):  # any other law keeps its own priors and strength
+        if not is_power_law(spin):  # any other law keeps its own priors and strength
             priors = {name: priors[name] for name in priors.keys() - {"wind", *spin.law.parameters}}
         parameters["outlier_growth"] = replace(parameters["outlier_growth"], default=0.0)
         return parameters | {
@@ -116,12 +117,19 @@ class FullCalibrationTarget(CalibrationTarget):
             knots = np.insert(every.packed(curve.names), curve.knots.index(1), 0, axis=1)
             steps.append(np.diff(knots) / _CURVE_STEP)
         if model.initial == "fitted":
-            shape = len(every), len(presets.INITIAL_KNOT_MASSES), -1
-            table = every.packed(presets.INITIAL_KNOTS).reshape(shape)
+            shape = len(every), len(full.INITIAL_CORRECTION.masses), -1
+            table = full.INITIAL_CORRECTION.coefficients(every).reshape(shape)
             steps += [
                 np.diff(table, axis=axis).reshape(len(every), -1) / _INITIAL_STEP for axis in (1, 2)
             ]
         return self.prior.log_density(points, values) - 0.5 * (np.hstack(steps) ** 2).sum(axis=1)
+
+    def prior_text(self, name: str) -> str:
+        """An age has the narrowed prior of `_age_width`, and a knot has `log_prior`'s steps too."""
+        prior = self.prior.priors[name]
+        if name in self.true_ages:
+            return f"lognormal({prior.a:g}, {prior.b:.2g})"
+        return f"{prior}, tied to its neighbours" if is_knot(name) else str(prior)
 
     def first_guess(self, known: Mapping[str, float] | None = None) -> np.ndarray:
         """Where the search starts: any values that are `known`, and else the priors' medians."""
@@ -139,6 +147,12 @@ def calibration_target(
 ) -> CalibrationTarget:
     """The target for what a user gave. If that has no cluster, the bundled ones are added."""
     model = as_model(model or Model.full())
+    if model.recipe.has_nuisance:
+        raise InputError(
+            f"{model.recipe.title} makes no calibration of its own, since it dates stars less well "
+            f"than {either('Model.full()', '--model full')}. To date stars with it all the same, "
+            f"fit it and give the run as {option_text('calibration')}."
+        )
     kind = FullCalibrationTarget if model.recipe.calibrates_all else CalibrationTarget
     given = [] if clusters is None else as_clusters(clusters, model)
     if all(is_field_sample(each) or is_sun(each) for each in given):

@@ -3,13 +3,16 @@
 import numpy as np
 
 from rotinfer.likelihood.model import Model
-from rotinfer.likelihood.model_curves import TORQUE_AGE
+from rotinfer.likelihood.model_curves import TORQUE_AGE, torque_curves
 from rotinfer.likelihood.sun import twin_periods
 from rotinfer.spin.parameters import Values
 from rotinfer.spin.torque import torque
+from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.structure import solar_rossby_period
 
-UNITS = {"rossby_sat": "", "sun_period": "d"}
+#: The Rossby numbers, over the Sun's, at which the torque on a 1 Msun star is quoted.
+QUOTED_ROSSBY = {"log_torque_fast": 0.05, "log_torque_slow": 0.3}
+UNITS = {"rossby_sat": "", "sun_period": "d"} | dict.fromkeys(QUOTED_ROSSBY, "log erg")
 #: Saturation is looked for at these ln(Rossby number over the Sun's).
 _LN_ROSSBY = np.linspace(np.log(1e-3), np.log(2), 128)
 #: A law saturates where d ln T / d ln Ro changes at once by at least this.
@@ -18,9 +21,12 @@ _BREAK = 0.3
 
 def derived(model: Model, values: Values) -> dict[str, np.ndarray]:
     """Each of `UNITS`, for each set of parameters."""
+    torques = TORQUE_SUN * torque_curves(model, values, 1.0, np.array([*QUOTED_ROSSBY.values()]))
+    log_torques = np.log10(np.where(torques > 0, torques, np.nan))
     return {
         "rossby_sat": saturation_rossby(model, values),
         "sun_period": twin_periods(model, values),
+        **dict(zip(QUOTED_ROSSBY, log_torques.T, strict=True)),
     }
 
 

@@ -40,9 +40,15 @@ class ExtraTerm:
             )
         return np.broadcast_to(term, len(values))
 
-    def checksum(self, values: Values) -> str:
-        """A digest of what the function returns at these values, to six figures.
+    def checksums(self, values: Values) -> dict[str, str]:
+        """Digests of what the function returns at these values, for a run's settings.
 
-        Unlike its code, that also changes with any data that the function reads.
+        Unlike its code, that also changes with any data that the function reads. A large constant
+        would hide the rest from the first, which earlier runs stored, so the second takes it off.
         """
-        return digest([f"{term:.6g}" for term in self(values)])[:16]
+        terms = self(values)
+        greatest = terms.max() if np.isfinite(terms).any() else 0.0
+        return {
+            "extra": digest([f"{term:.6g}" for term in terms])[:16],
+            "extra_shape": digest([f"{term:.10g}" for term in terms - greatest])[:16],
+        }

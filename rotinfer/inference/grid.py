@@ -12,8 +12,8 @@ import numpy as np
 from rotinfer._version import __version__
 from rotinfer.errors import InputError, option_text
 from rotinfer.likelihood.likelihood import Likelihood
-from rotinfer.likelihood.model import Model, as_model, model_settings
-from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_defaults
+from rotinfer.likelihood.model import Model, model_settings
+from rotinfer.likelihood.settings import Clusters, by_name, read_settings, with_defaults
 from rotinfer.spin.parameters import Values
 from rotinfer.system.parallel import chunks, map_tasks
 from rotinfer.system.progress import progress_bar
@@ -131,7 +131,7 @@ def grid_search(
     >>> ri.grid_search("praesepe", ranges={"k_s": 450, "p": "1.6:2.4:0.2"}).best["p"]
     2.0
     """
-    likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
+    likelihood = Likelihood.of(clusters, model, by_name(ranges))
     parameters = likelihood.parameters
     given = read_settings(ranges, parameters, likelihood.clusters)
     if not any(np.ndim(setting) for setting in given.values()):  # type: ignore[arg-type]

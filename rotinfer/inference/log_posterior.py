@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rotinfer.errors import InputError
+from rotinfer.errors import InputError, unknown
+from rotinfer.inference.preparation import prepared
 from rotinfer.inference.surrogate import Surrogate
 from rotinfer.inference.target import Target
+from rotinfer.inference.warm_up import WarmUp
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
 from rotinfer.system.quantities import in_unit, whole_number
@@ -28,7 +30,7 @@ class LogPosterior:
         By parameter, as for `fit`.
     library : bool
         Read tracks from the library around the posterior, which is built at the first call. With
-        False every track is integrated, which is slower.
+        False, or with more than ten free parameters, every track is integrated, which is slower.
 
     Attributes
     ----------
@@ -70,7 +72,7 @@ class LogPosterior:
         ----------
         values : array of shape (ndim,) or (walkers, ndim), or dict
             Of `names`: Quantities, or numbers in the units of `Model.parameters` and ages in Myr.
-            A dict has a number or an array for each name.
+            A dict has a number or an array for each name, and may repeat any fixed value.
 
         Returns
         -------
@@ -184,7 +186,7 @@ class LogPosterior:
         (32, 1)
         """
         count, rng = whole_number(n_walkers, "n_walkers"), random_generator(seed)
-        return self._target.prior.values(self._surrogate.start(count, rng))
+        return self._target.prior.values(self._prepared.start(count, rng))
 
     def _log_prior(self, rows: np.ndarray) -> np.ndarray:
         prior = self._target.prior
@@ -197,7 +199,10 @@ class LogPosterior:
     def _log_likelihood(self, rows: np.ndarray) -> np.ndarray:
         if not len(rows):
             return np.empty(0)
-        source = self._surrogate if self._library and self._surrogate.libraries else None
+        source = None
+        if self._library and not self._target.has_many_parameters:
+            assert isinstance(self._prepared, Surrogate)
+            source = self._prepared if self._prepared.libraries else None
         return -0.5 * self._target.likelihood.tau2(self._target.completed(rows), source)
 
     def _rows(self, values: Any) -> tuple[np.ndarray, bool]:
@@ -214,6 +219,7 @@ class LogPosterior:
             return values
         parameters = self._target.likelihood.parameters
         if _by_name(values):
+            self._check_keys(values)
             given = [name for name in self.names if name in values]
             columns = [in_unit(values[name], parameters[name].unit, name) for name in given]
             if missing := [name for name in self.names if name not in given]:
@@ -229,9 +235,23 @@ class LogPosterior:
         named = zip(items, self.names, strict=True)
         return [in_unit(value, parameters[name].unit, name) for value, name in named]
 
+    def _check_keys(self, values: Any) -> None:
+        """Refuse a name that would have no effect. A fixed parameter may come at its own value."""
+        settings, parameters = self._target.settings, self._target.likelihood.parameters
+        for name in values.keys():  # noqa: SIM118 (a Series would give its values)
+            if name not in settings:
+                raise unknown("parameter", name, self.names)
+            if name not in self.names:
+                given = in_unit(values[name], parameters[name].unit, name)
+                if not np.allclose(given, settings[name], rtol=1e-9, atol=0):  # type: ignore[arg-type]
+                    raise InputError(
+                        f"{name} is fixed at {settings[name]:g}, so it cannot be given another "
+                        "value here. To vary it, give it a prior when you make the LogPosterior."
+                    )
+
     @cached_property
-    def _surrogate(self) -> Surrogate:
-        return Surrogate.of(self._target)
+    def _prepared(self) -> Surrogate | WarmUp:
+        return prepared(self._target)
 
 
 def _by_name(values: Any) -> bool:

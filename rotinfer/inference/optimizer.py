@@ -1,4 +1,4 @@
-"""The mode of a posterior with too many parameters for emcee, by gradients.
+"""Climbing to the nearest peak of a posterior. Only a chain can tell whether it is the highest.
 
 Each star's score, the derivative of its ln density by every parameter, is a central difference
 through the same kernels that `fit` uses, so any model or torque law has one. The outer products of
@@ -7,12 +7,10 @@ of the gradient correct that estimate (BFGS).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
-from scipy.special import chdtri
 
 from rotinfer.inference.target import Target
 from rotinfer.system.cache import cached, digest
@@ -23,9 +21,22 @@ _DELTA_SIGMAS = 0.4
 _PER_BATCH, _MEMORY = 16, 10
 _DAMPINGS, _STRIDES = (0.0, 0.003, 0.1), (0.1, 0.25, 0.5, 1.0, 1.7)
 _ONWARD = (0.5, 1.0, 2.0)
-#: The search ends when this many steps together gain less than this in ln posterior.
-_PATIENCE, _GAIN = 3, 0.5
+#: The search ends when this many steps together gain less than this in ln posterior for each
+#: parameter, or when the next step promises less than that in all.
+_PATIENCE, _GAIN = 3, 0.01
 _USUAL_STEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Where a search ended."""
+
+    point: np.ndarray
+    ln_posterior: float
+    #: That of a Gaussian which falls away as the posterior does.
+    covariance: np.ndarray
+    n_steps: int
+    converged: bool
 
 
 def derivatives(
@@ -56,61 +67,78 @@ def derivatives(
     age_of_star = np.repeat(likelihood.age_names + [""] * len(likelihood.field), sizes)
     scores[is_age] = changes[-1] * (np.array(target.names)[is_age, None] == age_of_star)
     scores /= (above - below)[:, None]
-    weights = np.repeat(likelihood.weights, sizes)
+    weights = target.star_weights
     prior_gradient, prior_curvature = _prior_derivatives(target, point)
     return scores @ weights + prior_gradient, (scores * weights) @ scores.T + prior_curvature
 
 
-def find_mode(
+def climb(
     target: Target,
     point: np.ndarray,
-    max_steps: int,
+    max_steps: int = _USUAL_STEPS,
     report: Callable[[float], None] = lambda done: None,
-) -> tuple[np.ndarray, np.ndarray, int, bool]:
-    """The mode near `point`, the curvature there, the steps taken, and whether it converged."""
+) -> Peak:
+    """The peak near `point`."""
     low, high = target.bounds
-    delta, best_so_far = target.prior_width / 50, [target(point[None])[0]]
+    point = np.clip(point, low, high)  # a chain may go further into a prior's tail than that
+    delta = target.prior_width / 50
+    heights = [target(point[None])[0]]
     history: list[tuple[np.ndarray, np.ndarray]] = []
-    for step in range(1, max_steps + 1):
+    converged = False
+    while not converged and len(heights) <= max_steps:
         gradient, curvature = derivatives(target, point, delta)
         delta = np.minimum(_DELTA_SIGMAS / np.sqrt(np.diag(curvature)), target.prior_width / 10)
         history = [*history[-_MEMORY:], (point, gradient)]
-        matrices = [curvature + damping * np.diag(np.diag(curvature)) for damping in _DAMPINGS]
-        matrices.append(_bfgs_updated(curvature, history))
-        moves = [_newton_step(m, gradient, low - point, high - point) for m in matrices]
-        trials = point + np.vstack([s * np.array(moves) for s in _STRIDES])
-        # Along a shallow valley the steps zigzag, so the way already come is tried too.
-        onward = np.multiply.outer(_ONWARD, point - history[-3:][0][0])
-        trials = np.clip(np.vstack([trials, point + moves[-1] / 2 + onward]), low, high)
+        trials, promise = _trials(target, history, curvature)
         ln_posterior = target(trials)
-        if ln_posterior.max() > best_so_far[-1]:
+        if ln_posterior.max() > heights[-1]:
             point = trials[ln_posterior.argmax()]
         else:  # a kink of the interpolations may be in the way, and wider differences smooth it
-            delta, history = 3 * delta, []
-        best_so_far.append(max(ln_posterior.max(), best_so_far[-1]))
-        gain = best_so_far[-1] - best_so_far[max(len(best_so_far) - 1 - _PATIENCE, 0)]
-        report(min(1.0, step / _USUAL_STEPS))
-        if step >= _PATIENCE and gain < _GAIN:
-            return point, curvature, step, True
-    return point, curvature, max_steps, False
+            delta = 3 * delta
+            history = []
+        heights.append(max(ln_posterior.max(), heights[-1]))
+        report(min(1.0, len(heights) / _USUAL_STEPS))
+        recent = heights[-1 - _PATIENCE :]
+        has_stalled = len(recent) > _PATIENCE and recent[-1] - recent[0] < _GAIN * point.size
+        converged = has_stalled or max(promise, heights[-1] - heights[-2]) < _GAIN
+    # Against a bound, the posterior dies away over 1/gradient.
+    pressed = np.isclose(point, target.bounds).any(axis=0)
+    covariance = np.linalg.inv(curvature + np.diag(pressed * gradient**2))
+    return Peak(point, heights[-1], covariance, len(heights) - 1, converged)
 
 
 @one_blas_thread()
-def mode_from(
+def cached_climb(
     target: Target,
     point: np.ndarray,
     max_steps: int,
     report: Callable[[float], None] = lambda done: None,
-) -> tuple[np.ndarray, np.ndarray, int, bool]:
-    """`find_mode`, kept in the cache."""
+) -> Peak:
+    """`climb`, kept in the cache."""
 
     def search() -> dict[str, np.ndarray]:
-        found = find_mode(target, point, max_steps, report)
-        return {f"part{index}": np.asarray(part) for index, part in enumerate(found)}
+        peak = climb(target, point, max_steps, report)
+        return {field.name: np.asarray(getattr(peak, field.name)) for field in fields(peak)}
 
-    key = digest("mode", target.cache_key(), target.likelihood.weights, point, max_steps)
-    mode, curvature, n_steps, converged = (part for _, part in sorted(cached(key, search).items()))
-    return mode, curvature, int(n_steps), bool(converged)
+    key = digest("peak", target.cache_key(), target.likelihood.weights, point, max_steps)
+    stored = cached(key, search)
+    return Peak(**{name: each if each.ndim else each.item() for name, each in stored.items()})  # type: ignore[arg-type]
+
+
+def _trials(
+    target: Target, history: list[tuple[np.ndarray, np.ndarray]], curvature: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The points to try next, and the gain in ln posterior that a plain Newton step promises."""
+    point, gradient = history[-1]
+    low, high = target.bounds
+    matrices = [curvature + damping * np.diag(np.diag(curvature)) for damping in _DAMPINGS]
+    matrices.append(_bfgs_updated(curvature, history))
+    moves = np.array([_newton_step(m, gradient, low - point, high - point) for m in matrices])
+    strides = np.vstack([stride * moves for stride in _STRIDES])
+    # Along a shallow valley the steps zigzag, so the way already come is tried too.
+    onward = moves[-1] / 2 + np.multiply.outer(_ONWARD, point - history[-3:][0][0])
+    promise = moves[0] @ (gradient - curvature @ moves[0] / 2)
+    return np.clip(point + np.vstack([strides, onward]), low, high), float(promise)
 
 
 def _newton_step(
@@ -118,7 +146,11 @@ def _newton_step(
 ) -> np.ndarray:
     """The step to the top of a quadratic, within bounds."""
     scale = np.sqrt(np.diag(curvature))
-    root = np.linalg.cholesky(curvature / np.outer(scale, scale))
+    scaled = curvature / np.outer(scale, scale)
+    step = np.linalg.solve(scaled, gradient / scale) / scale
+    if np.all((step >= least) & (step <= most)):
+        return step
+    root = np.linalg.cholesky(scaled)
     aim = np.linalg.solve(root, gradient / scale)
     from scipy.optimize import lsq_linear
 
@@ -145,63 +177,14 @@ def _prior_derivatives(target: Target, point: np.ndarray) -> tuple[np.ndarray, n
     step = target.prior_width / 1000
     centre = np.clip(point, target.bounds[0] + 3 * step, target.bounds[1] - 3 * step)
 
-    def gradient(at: np.ndarray) -> np.ndarray:
-        probes = at + np.vstack([np.diag(step), -np.diag(step)])
-        return np.subtract(*np.split(target.log_prior(probes, target.prior.values(probes)), 2)) / (
-            2 * step
-        )
-
-    slope = gradient(centre)
-    curvature = (
-        np.array([slope - gradient(centre + move) for move in np.diag(step)]) / step[:, None]
-    )
+    # The gradient at the centre, and at a step from it along each axis.
+    places = centre + np.vstack([0 * step, np.diag(step)])
+    probes = (places[:, None] + np.vstack([np.diag(step), -np.diag(step)])).reshape(-1, step.size)
+    ln_prior = target.log_prior(probes, target.prior.values(probes)).reshape(len(places), 2, -1)
+    with np.errstate(invalid="ignore"):  # a user's term may rule out a probe
+        slopes = np.nan_to_num((ln_prior[:, 0] - ln_prior[:, 1]) / (2 * step), posinf=0, neginf=0)
+    slope = slopes[0]
+    curvature = (slope - slopes[1:]) / step[:, None]
     scale = np.outer(target.prior_width, target.prior_width)
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2 * scale)
     return slope, (axes * np.maximum(sizes, 0.5)) @ axes.T / scale
-
-
-#: The Laplace approximation is trusted up to this `drop_ratio`. Beyond it the posterior is too
-#: curved or too skewed.
-MAX_DROP_RATIO = 2.0
-_TESTED_DRAWS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Laplace:
-    """The Gaussian (Laplace) approximation to a posterior, centred on its mode."""
-
-    mode: np.ndarray
-    root: np.ndarray  #: a draw is `mode + root @ z`, for a standard normal z
-    n_steps: int
-    converged: bool
-    #: The drop in ln posterior from the mode to the median draw, over that of a Gaussian. Where it
-    #: is above 1, `root` has been shrunk to make up for it.
-    drop_ratio: float
-
-    @classmethod
-    @one_blas_thread()
-    def of(
-        cls, target: Target, guess: np.ndarray, max_steps: int, report: Callable[[float], None]
-    ) -> Self:
-        mode, curvature, n_steps, converged = mode_from(target, guess, max_steps, report)
-        gradient = derivatives(target, mode, 0.3 / np.sqrt(np.diag(curvature)))[0]
-        # Against a bound the posterior dies away over 1/gradient.
-        pressed = np.isclose(mode, target.bounds).any(axis=0)
-        curvature = curvature + np.diag(pressed * gradient**2)
-        root = np.linalg.inv(np.linalg.cholesky(curvature)).T
-        trial = cls(mode, root, n_steps, converged, 1.0)
-        ln_posterior = target(
-            np.vstack([mode, trial.draws(target, _TESTED_DRAWS, np.random.default_rng(0))])
-        )
-        drop_ratio = float(
-            np.median(ln_posterior[0] - ln_posterior[1:]) / (chdtri(mode.size, 0.5) / 2)
-        )
-        return cls(mode, root / np.sqrt(max(drop_ratio, 1)), n_steps, converged, drop_ratio)
-
-    @one_blas_thread()
-    def draws(self, target: Target, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent points, in mirrored pairs, reflected at the ends of the priors."""
-        offsets = rng.standard_normal((-(-count // 2), self.mode.size)) @ self.root.T
-        points = self.mode + np.stack([offsets, -offsets], axis=1).reshape(-1, self.mode.size)
-        low, high = target.bounds
-        return (high - np.abs((points - low) % (2 * (high - low)) - (high - low)))[:count]

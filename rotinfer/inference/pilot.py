@@ -1,4 +1,4 @@
-"""Finding where the posterior lies, so that walkers and the track library can start there.
+"""Finding where a posterior of a few parameters lies, so that walkers and tracks can start there.
 
 The search has a seed of its own. Its result depends only on the target, so it can be cached, and
 it is the same for every seed that a user gives.
@@ -6,9 +6,10 @@ it is the same for every seed that a user gives.
 
 import numpy as np
 
-from rotinfer.inference.newton import polish
+from rotinfer.inference.optimizer import climb
 from rotinfer.inference.quadrature import quadrature
-from rotinfer.inference.sampler import IndependenceProposal, Walkers
+from rotinfer.inference.sampler import Walkers
+from rotinfer.inference.student_mixture import Mixture
 from rotinfer.inference.target import Target
 
 _SEED = 20210520
@@ -18,8 +19,8 @@ _CLOSE_ENOUGH = 10
 #: Each round of sampling shapes the next. It takes this many steps, times (parameters + 2).
 _ROUNDS = (3, 3, 6, 10)
 _MAX_DRAWS = 8000
-#: Up to this many parameters, grids of this many effective cells stand in for the short chains.
-_MOST_FOR_GRIDS, _ENOUGH_CELLS, _GRID_DRAWS = 12, 150, 1500
+#: Grids of this many effective cells stand in for the short chains.
+_ENOUGH_CELLS, _GRID_DRAWS = 150, 1500
 #: With more parameters than this, ages with a narrow prior stay at its median in the global search.
 _MANY = 6
 
@@ -27,21 +28,21 @@ _MANY = 6
 def explore(target: Target) -> np.ndarray:
     """Rough posterior draws by direct integration, shape (draws, parameters)."""
     rng = np.random.default_rng(_SEED)
-    mode, covariance = polish(target, _global_search(target, rng))
-    size, (low, high) = len(target.names), target.bounds
-    if size <= _MOST_FOR_GRIDS:
-        # The cross-check's grids come from a search of their own. They serve here too, unless
-        # this one has found a higher mode, or the posterior is too rough for them.
-        grids = quadrature(target)
-        ours, theirs = target(np.array([mode, grids.optimum]))
-        if grids.effective_cells >= _ENOUGH_CELLS and ours < theirs + 1:
-            return grids.draws(_GRID_DRAWS)
-    draws = rng.multivariate_normal(mode, covariance, 1000, method="eigh")
-    draws = high - np.abs((draws - low) % (2 * (high - low)) - (high - low))  # reflect at the ends
+    peak = climb(target, _global_search(target, rng))
+    size = len(target.names)
+    # The cross-check's grids come from a search of their own. They serve here too, unless this one
+    # has found a higher mode, or the posterior is too rough for them.
+    grids = quadrature(target)
+    is_highest = peak.ln_posterior < target(grids.optimum[None])[0] + 1
+    if grids.effective_cells >= _ENOUGH_CELLS and is_highest:
+        return grids.draws(_GRID_DRAWS)
+    draws = target.reflected(
+        rng.multivariate_normal(peak.point, peak.covariance, 1000, method="eigh")
+    )
     for index, length in enumerate(_ROUNDS):
         positions, steps = draws[: 12 + 4 * size], length * (size + 2)
         walkers = Walkers.seeded(positions, _SEED + index)
-        points, ln_posterior = walkers.advance(target, IndependenceProposal.like(draws), steps)
+        points, ln_posterior = walkers.advance(target, Mixture.like(draws), steps)
         points, ln_posterior = (
             points[steps // 3 :].reshape(-1, size),
             ln_posterior[steps // 3 :].ravel(),
@@ -85,4 +86,4 @@ def _global_search(target: Target, rng: np.random.Generator) -> np.ndarray:
         updating="deferred",
         rng=rng,
     )
-    return points(result.x[None])[0]
+    return target.best_of(points(result.x[None]))

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, logsumexp, ndtri
 
-from rotinfer.inference.newton import polish
+from rotinfer.inference.optimizer import climb
 from rotinfer.inference.student_mixture import FITTED_POINTS, FREEDOM, Mixture
 from rotinfer.inference.target import Target
 from rotinfer.system.cache import cached, digest
@@ -82,8 +82,10 @@ class Quadrature:
     ) -> "Quadrature":
         """The coarse `cells`, and a finer grid over each mode that the guesses lead to."""
         size = len(target.names)
-        centres, scales = map(np.array, zip(*(polish(target, s) for s in guesses), strict=True))
-        tops = target(centres)
+        peaks = [climb(target, guess) for guess in guesses]
+        centres = np.array([peak.point for peak in peaks])
+        scales = np.array([peak.covariance for peak in peaks])
+        tops = np.array([peak.ln_posterior for peak in peaks])
         apart = Mixture.of(centres, scales, np.ones(len(tops))).squares(centres) > size
         kept: list[int] = []
         for index in np.argsort(-tops):
@@ -137,7 +139,7 @@ class Quadrature:
 
     def polished(self, target: Target) -> "Quadrature":
         """Move the `optimum` to the mode near the best cell, if that is higher."""
-        both = np.array([self.optimum, polish(target, self.cells[self.ln_posterior.argmax()])[0]])
+        both = np.array([self.optimum, climb(target, self.cells[self.ln_posterior.argmax()]).point])
         return replace(self, optimum=both[target(both).argmax()])
 
     def extended(self, target: Target, mixture: Mixture) -> "Quadrature":

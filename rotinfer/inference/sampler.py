@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rotinfer.inference.convergence import diagnostics
-from rotinfer.inference.student_mixture import Mixture
 from rotinfer.system.parallel import one_blas_thread
 
 #: Convergence is judged, and the state saved, after each block of at most this many steps.
@@ -52,34 +51,18 @@ def n_walkers(n_parameters: int) -> int:
     return 8 * max(2, 1 + n_parameters // 4)
 
 
-@dataclass(frozen=True)
-class IndependenceProposal:
-    """Proposes points from a Student t fitted to some draws, whatever a walker's position.
+class Proposal(Protocol):
+    """How walkers move: by a `Mixture` if the parameters are few, and else a `GuidedProposal`."""
 
-    Local moves need a time in proportion to the number of parameters to cross a posterior. An
-    independent proposal that is accepted crosses it at once.
-    """
+    @property
+    def moves_per_step(self) -> int:
+        """The number of moves that make one stored step of the chain."""
 
-    centre: np.ndarray
-    root: np.ndarray  #: the Cholesky factor of the scale matrix
+    def emcee_moves(self) -> list[tuple[Any, float]]:
+        """emcee's moves, each with its share."""
 
-    @classmethod
-    def like(cls, draws: np.ndarray) -> "IndependenceProposal":
-        covariance = np.atleast_2d(np.cov(draws.T))
-        ridge = np.diag(1e-9 * np.diag(covariance) + 1e-30)
-        return cls(draws.mean(axis=0), np.linalg.cholesky(covariance + ridge))
-
-    def __call__(
-        self, points: np.ndarray, random: np.random.RandomState
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The proposals and their ln Hastings factors, as emcee's MHMove wants them."""
-        count, size = points.shape
-        freedom = 4 + 2 * size
-        new = random.standard_normal((count, size))
-        new /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
-        old = np.linalg.solve(self.root, (points - self.centre).T).T
-        before, after = (np.log(freedom + (z**2).sum(axis=1)) for z in (old, new))
-        return self.centre + new @ self.root.T, (freedom + size) / 2 * (after - before)
+    def refitted(self, points: np.ndarray) -> "Proposal":
+        """What to go on with, given the `points` of the chain so far."""
 
 
 @dataclass
@@ -96,21 +79,18 @@ class Walkers:
 
     @one_blas_thread()
     def advance(
-        self, log_density: LogDensity, proposal: IndependenceProposal | Mixture, steps: int
+        self, log_density: LogDensity, proposal: Proposal, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take `steps`. Return the points, shape (steps, walkers, parameters), and ln density."""
         import emcee
 
-        moves = [
-            (emcee.moves.MHMove(proposal), 0.8),
-            (emcee.moves.DEMove(), 0.17),
-            (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
-        ]
-        sampler = _sampler_class()(self.points.shape, log_density, moves)
+        sampler = _sampler_class()(self.points.shape, log_density, proposal.emcee_moves())
         key, position = self.random_words[:-1].astype(np.uint32), int(self.random_words[-1])
         state = emcee.State(self.points, random_state=("MT19937", key, position, 0, 0.0))
         with np.errstate(invalid="ignore"):
-            state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+            state = sampler.run_mcmc(
+                state, steps, thin_by=proposal.moves_per_step, skip_initial_state_check=True
+            )
         self.points, self.random_words = state.coords, np.append(*state.random_state[1:3])
         return sampler.get_chain(), sampler.get_log_prob()
 
@@ -148,6 +128,11 @@ class Chain:
         return cls(points[first:], ln_posterior[first:], len(points), tau, to_values)
 
     @property
+    def rows(self) -> np.ndarray:
+        """The points of all steps and walkers, shape (draws, parameters)."""
+        return self.points.reshape(-1, self.points.shape[-1])
+
+    @property
     def thin(self) -> int:
         """The thinning interval in steps, about half the shortest autocorrelation time."""
         return max(1, int(np.nan_to_num(self.tau.min()) / 2))
@@ -170,6 +155,11 @@ class Chain:
     def r_hat(self) -> np.ndarray:
         return self._diagnostics[2]
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The lesser of each parameter's two effective sizes, or if unknown, every draw."""
+        return np.nan_to_num(np.minimum(self.ess, self.tail_ess), nan=len(self.rows))
+
     def progress(self, ess: float) -> float:
         """The fraction of the needed length reached: 1 or more is converged, and NaN is not."""
         sizes = np.minimum(self.ess, self.tail_ess) / ess
@@ -181,7 +171,7 @@ class Chain:
 def sample(
     log_density: LogDensity,
     walkers: Walkers,
-    proposal: IndependenceProposal | Mixture,
+    proposal: Proposal,
     *,
     ess: float,
     max_steps: int,
@@ -195,7 +185,7 @@ def sample(
     `earlier` blocks, which an interrupted run saved, are replayed in place of sampling. Every
     decision is made again from them, so the chain equals that of an unbroken run.
 
-    After 1, 2, 4, ... blocks the `proposal` is fitted anew, to the chain so far.
+    After 1, 2, 4, ... blocks the `proposal` may be fitted anew, to the chain so far.
     """
     blocks: list[Block] = []
     done, next_look, length = 0, 0.0, BLOCK_STEPS
@@ -223,4 +213,4 @@ def sample(
                 length = min(10 * math.ceil(lacking / 10), BLOCK_STEPS)
         if len(blocks).bit_count() == 1:
             so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
-            proposal = Mixture.like(so_far.reshape(-1, so_far.shape[-1]))
+            proposal = proposal.refitted(so_far.reshape(-1, so_far.shape[-1]))

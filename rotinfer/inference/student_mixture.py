@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln
@@ -14,6 +15,14 @@ _MOST_PARTS, _FITTING_STEPS = 8, 12
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """As a `Proposal`, it draws points whatever a walker's position.
+
+    Local moves need a time in proportion to the number of parameters to cross a posterior. An
+    independent proposal that is accepted crosses it at once.
+    """
+
+    moves_per_step: ClassVar[int] = 1
+
     centres: np.ndarray  #: shape (parts, parameters)
     roots: np.ndarray  #: the Cholesky factor of each part's scale matrix
     shares: np.ndarray  #: each part's weight, in any unit
@@ -75,6 +84,18 @@ class Mixture:
         noise = random.standard_normal(points.shape), random.chisquare(FREEDOM, len(points))
         new = self.placed(parts, *noise)
         return new, self.ln_density(points) - self.ln_density(new)
+
+    def emcee_moves(self) -> list[tuple[Any, float]]:
+        import emcee
+
+        return [
+            (emcee.moves.MHMove(self), 0.8),
+            (emcee.moves.DEMove(), 0.17),
+            (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
+        ]
+
+    def refitted(self, points: np.ndarray) -> "Mixture":
+        return Mixture.like(points)
 
     @cached_property
     def _inverses(self) -> np.ndarray:

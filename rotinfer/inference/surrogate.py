@@ -59,7 +59,9 @@ class Surrogate:
         if not self.libraries:
             return likelihood.integrate(values)
         points = self.target.prior.points(values.packed(self.target.names))
-        tracks = np.empty((len(self.libraries), len(values), *likelihood.track_shape), np.float32)
+        tracks = np.empty(
+            (len(self.libraries), len(values), *likelihood.integrate.shape), np.float32
+        )
         covered = np.ones(len(values), bool)
         for library, axes, out in zip(self.libraries, self._cluster_axes, tracks, strict=True):
             covered &= library.look_up(points.take(axes, axis=1), out)
@@ -76,13 +78,14 @@ class Surrogate:
         direct = tau2(values) if direct is None else direct
         return float(np.sqrt(np.mean((tau2(values, self) - direct) ** 2)))
 
-    @property
+    @cached_property
     def proposal(self) -> Mixture:
         """A distribution like the posterior, from which a chain can propose steps."""
         return Mixture.like(self.draws)
 
-    def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Distinct points on the posterior."""
+    def start(self, count: int | None, rng: np.random.Generator) -> np.ndarray:
+        """Distinct points on the posterior. By default, as many as a chain has walkers."""
+        count = n_walkers(len(self.target.names)) if count is None else count
         chosen = rng.choice(len(self.draws), count, replace=count > len(self.draws))
         others = rng.choice(self.draws, count)
         return self.draws[chosen] + 1e-3 * rng.random((count, 1)) * (others - self.draws[chosen])
@@ -90,8 +93,11 @@ class Surrogate:
 
 def _axes(target: Target) -> list[np.ndarray]:
     """For each cluster, which free parameters its tracks depend on."""
-    spin, ages = target.likelihood.model.spin.parameters, target.likelihood.age_names
-    return [np.flatnonzero(np.isin(target.names, [*spin, age])) for age in ages]
+    likelihood = target.likelihood
+    return [
+        np.flatnonzero(np.isin(target.names, likelihood.integrate.depends_on(cluster)))
+        for cluster in range(len(likelihood.clusters))
+    ]
 
 
 def _build(target: Target, executor: Executor | None, progress: bool) -> dict[str, np.ndarray]:
@@ -147,7 +153,7 @@ def _best_libraries(
 
 def _accurate_along_chain(surrogate: Surrogate, allowed: float) -> bool:
     """Whether a library is accurate along a trial chain, which would find any false peak."""
-    positions = surrogate.start(n_walkers(len(surrogate.target.names)), np.random.default_rng(0))
+    positions = surrogate.start(None, np.random.default_rng(0))
     walkers, proposal = Walkers.seeded(positions, 0), surrogate.proposal
     points = walkers.advance(surrogate.log_density, proposal, _TRIAL_STEPS)[0]
     return surrogate.error(np.concatenate(points[:: -_TRIAL_STEPS // 12])) < _SAFE * allowed

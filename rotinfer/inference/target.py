@@ -9,10 +9,13 @@ from rotinfer.catalog.cluster import fingerprint
 from rotinfer.errors import InputError
 from rotinfer.inference.extra_term import Extra, ExtraTerm
 from rotinfer.likelihood.likelihood import Likelihood, TrackSource
-from rotinfer.likelihood.model import Model, as_model, model_settings
-from rotinfer.likelihood.priors import JointPrior, Prior
-from rotinfer.likelihood.settings import Clusters, as_clusters, read_settings, with_default_priors
-from rotinfer.spin.parameters import COUPLING, WIND, Values
+from rotinfer.likelihood.model import Model, model_settings
+from rotinfer.likelihood.per_cluster import is_implied_sun
+from rotinfer.likelihood.presets.free import WIND_PRIOR
+from rotinfer.likelihood.priors import JointPrior, Prior, Setting, parse
+from rotinfer.likelihood.settings import Clusters, by_name, read_settings, with_default_priors
+from rotinfer.likelihood.sun import is_sun
+from rotinfer.spin.parameters import COUPLING, WIND, Parameter, Values
 from rotinfer.system.cache import digest
 
 #: The fractions of a normal distribution below -1, 0 and +1 standard deviations.
@@ -20,6 +23,7 @@ ONE_SIGMA = np.array([0.158655, 0.5, 0.841345])
 #: The key in a description for a digest of custom priors, and of clusters that share a name.
 CONTENT = "content checksum"
 _PROBES, _EXTRA_PROBES = 8, 512
+_FEW = 10
 
 #: Run folders have always listed these. A later parameter of the spin changes nothing at its
 #: default, and is left out there, so that older folders are still recognised.
@@ -27,6 +31,25 @@ _ALWAYS_LISTED = ("coupling_time", "coupling_slope", "coupling_spin", "rossby_cr
 _UNLISTED = [
     (name, p.default) for name, p in (COUPLING | WIND).items() if name not in _ALWAYS_LISTED
 ]
+
+
+def implied_settings(likelihood: Likelihood, given: Mapping[str, Setting]) -> dict[str, Setting]:
+    """The defaults that change with the stars, or with what the user has set."""
+    spin, implied = likelihood.model.spin, {}
+    # The law is normalised so that it alone decides the Sun's period, unless its strength is free.
+    if any(map(is_sun, likelihood.clusters)):
+        factor = spin.law.factor()
+        is_scaled = isinstance(given.get(factor or ""), Prior) or spin.law.has_free_factor()
+        if not (is_scaled or "wind" in spin.law.parameters):
+            implied["wind"] = WIND_PRIOR
+    departure = given.get("departure")
+    if spin.departure and isinstance(departure, float) and departure == 0:
+        implied |= dict.fromkeys(spin.departure.parameters, "0")
+    return read_settings(implied, likelihood.parameters)
+
+
+def _is_default(name: str, prior: Prior, parameter: Parameter) -> bool:
+    return bool(parameter.prior) and prior == parse(name, parameter.prior, parameter, quiet=True)
 
 
 class Target:
@@ -55,14 +78,43 @@ class Target:
         cls, clusters: Clusters, model: Model | None, priors: Mapping[str, Any] | None
     ) -> "Target":
         """The target for what a user gave, with default priors for the rest."""
-        likelihood = Likelihood(as_clusters(clusters, model), as_model(model))
+        likelihood = Likelihood.of(clusters, model, by_name(priors))
         given = read_settings(priors, likelihood.parameters, likelihood.clusters)
+        given = implied_settings(likelihood, given) | given
         return cls(likelihood, with_default_priors(given, likelihood.parameters))
+
+    @property
+    def has_many_parameters(self) -> bool:
+        """Whether there are too many for grids to resolve, or for a track library to pay."""
+        return len(self.names) > _FEW
 
     @property
     def reported(self) -> list[int]:
         """Which of the likelihood's `samples` a run lists."""
-        return list(range(len(self.likelihood.samples)))
+        samples, model = self.likelihood.samples, self.likelihood.model
+        listed = [i for i, each in enumerate(samples) if not is_implied_sun(each, model)]
+        return listed or [0]
+
+    @property
+    def nuisance(self) -> list[str]:
+        """The free parameters that are only there to be summed over, and that nobody asked for."""
+        likelihood = self.likelihood
+        if not likelihood.model.recipe.has_nuisance:
+            return []
+        results = {*likelihood.model.spin.law.parameters, "wind", *likelihood.age_names}
+        shared = likelihood.model.parameters
+        results |= {
+            full for own in likelihood.own_names for name, full in own.items() if name in shared
+        }
+        return [
+            name
+            for name, prior in self.prior.priors.items()
+            if name not in results and _is_default(name, prior, likelihood.parameters[name])
+        ]
+
+    def prior_text(self, name: str) -> str:
+        """The prior of a free parameter, as it is used."""
+        return str(self.settings[name])
 
     def with_extra(self, extra: Extra | None) -> "Target":
         """The target with a user's own term added to ln posterior."""
@@ -77,6 +129,11 @@ class Target:
     def values_at(self, points: np.ndarray) -> Values:
         """Every parameter, for rows of points."""
         return self.completed(self.prior.values(points))
+
+    def reflected(self, points: np.ndarray) -> np.ndarray:
+        """Rows of points, folded back at the ends of the priors."""
+        low, high = self.bounds
+        return high - np.abs((points - low) % (2 * (high - low)) - (high - low))
 
     def log_prior(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """All of ln posterior but the likelihood, for rows of `points` and their `values`."""
@@ -93,6 +150,31 @@ class Target:
         if inside.any():
             total[inside] -= 0.5 * self.likelihood.tau2(self.completed(values[inside]), source)
         return total
+
+    def best_of(self, points: np.ndarray) -> np.ndarray:
+        """The highest of some points that a search has found, unless every one is ruled out."""
+        ln_posterior = self(points)
+        if not np.isfinite(ln_posterior).any():
+            raise InputError(
+                "extra returned -inf wherever the search looked, so there is no posterior to "
+                "sample. If it allows only a small range of values, narrow the priors to that."
+            )
+        return points[ln_posterior.argmax()]
+
+    def with_stars(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ln posterior, and each star's unweighted ln density, of shape (points, terms)."""
+        values = self.prior.values(points)
+        total = self.log_prior(points, values)
+        inside = np.isfinite(total)
+        stars = np.zeros((len(points), self.star_weights.size), np.float32)
+        if inside.any():
+            stars[inside] = np.hstack(self.likelihood.ln_densities(self.completed(values[inside])))
+        return total + stars @ self.star_weights, stars
+
+    @property
+    def star_weights(self) -> np.ndarray:
+        """The weight in ln posterior of each term of `with_stars`."""
+        return np.repeat(self.likelihood.weights, self.likelihood.sizes)
 
     def description(self) -> dict[str, Any]:
         """Plain values that are equal only for equal targets."""
@@ -116,9 +198,7 @@ class Target:
                 or (name, setting) not in _UNLISTED
             },
             **({CONTENT: digest(unnamed)[:16]} if unnamed else {}),
-            **(
-                {"extra": self.extra.checksum(self._spread(_EXTRA_PROBES, 0))} if self.extra else {}
-            ),
+            **(self.extra.checksums(self._spread(_EXTRA_PROBES, 0)) if self.extra else {}),
         }
 
     def probe(self) -> np.ndarray:

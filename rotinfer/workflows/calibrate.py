@@ -16,7 +16,8 @@ from rotinfer.calibration.priors import FullCalibrationTarget, calibration_targe
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import warn
-from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace, mode_from
+from rotinfer.inference.laplace import MAX_DROP_RATIO, Laplace
+from rotinfer.inference.optimizer import cached_climb
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.likelihood.sun import is_sun
@@ -158,7 +159,7 @@ def mode_of(target: CalibrationTarget, max_steps: int) -> dict[str, float]:
     """The mode of a calibration of the full model, from which its refits can start."""
     if not isinstance(target, FullCalibrationTarget):
         return {}
-    mode = mode_from(target, target.first_guess(), max_steps)[0]
+    mode = cached_climb(target, target.first_guess(), max_steps).point
     return dict(zip(target.names, target.prior.values(mode), strict=True))
 
 
@@ -203,7 +204,7 @@ def _posterior_draws(
     if isinstance(target, FullCalibrationTarget):
         laplace = Laplace.of(target, target.first_guess(start), job.max_steps, lambda done: None)
         points = laplace.draws(target, _N_DRAWS, rng)
-        converged, ess = laplace.converged and laplace.drop_ratio <= MAX_DROP_RATIO, np.nan
+        converged, ess = laplace.peak.converged and laplace.drop_ratio <= MAX_DROP_RATIO, np.nan
     else:
         chain = draw_chain(target, job)[1]
         points = rng.choice(chain.points.reshape(-1, len(target.names)), _N_DRAWS)

@@ -1,5 +1,6 @@
 """A fit from start to finish: sample, check, store and report."""
 
+import json
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -13,13 +14,16 @@ import numpy as np
 from rotinfer.calibration.priors import FullCalibrationTarget
 from rotinfer.errors import InputError, option_text, warn
 from rotinfer.inference.checks.cross_check import cross_check
+from rotinfer.inference.checks.ensembles import check_ensembles
 from rotinfer.inference.checks.priors import check_priors
 from rotinfer.inference.extra_term import Extra
-from rotinfer.inference.optimizer import Laplace
-from rotinfer.inference.sampler import Chain, Walkers, n_walkers, sample
+from rotinfer.inference.laplace import Laplace
+from rotinfer.inference.preparation import prepared
+from rotinfer.inference.sampler import Chain, Walkers, sample
 from rotinfer.inference.surrogate import Surrogate
-from rotinfer.inference.systematics.budget import ALWAYS, systematics
+from rotinfer.inference.systematics.budget import systematics
 from rotinfer.inference.target import Target
+from rotinfer.inference.warm_up import WarmUp
 from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.settings import Clusters
 from rotinfer.results import folder as run_folder
@@ -27,7 +31,7 @@ from rotinfer.results import legacy, records
 from rotinfer.results.calibrations import calibration_of
 from rotinfer.results.run import Run
 from rotinfer.results.summary import run_of, run_of_approximation
-from rotinfer.system.files import exclusive
+from rotinfer.system.files import exclusive, to_json
 from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import note, progress_bar
 from rotinfer.system.quantities import number, whole_number
@@ -178,20 +182,25 @@ def _reopened(folder: Path, run: Run, target: Target, job: Job) -> Posterior:
         anew = option_text("overwrite", True)
         note(f"{folder} holds this run, finished. To sample it anew, pass {anew}.")
     legacy.warn_of_weaker_checks(folder, run.summary)
-    if _lacks_systematics(run, target, job):
+    if _lacks_systematics(run, job):
         run_folder.check_writable(folder, report_files())
         run = run_folder.write_summary(folder, _with_systematics(run, target, job))
     return _finish(folder, Posterior(run, target.likelihood.model.spin.law), job)
 
 
 @one_blas_thread()
-def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Surrogate, Chain]:
+def draw_chain(
+    target: Target, job: Job, folder: Path | None = None
+) -> tuple[Surrogate | WarmUp, Chain]:
     """Sample a target, checkpointing into `folder` if there is one."""
-    surrogate = Surrogate.of(target, executor=job.executor, progress=job.progress)
-    if not job.library:
-        surrogate = Surrogate(target, surrogate.draws, [])
-    positions = surrogate.start(n_walkers(len(target.names)), random_generator(job.seed))
+    surrogate = prepared(target, job.library, job.executor, progress=job.progress)
+    positions = surrogate.start(None, random_generator(job.seed))
     earlier = run_folder.saved_blocks(folder) if folder else []
+    if earlier and earlier[0].points.shape[1:] != positions.shape:
+        warn(
+            f"The steps in {folder} were taken by an earlier rotinfer's sampler, so it starts anew."
+        )
+        earlier = []
     label = f"Resuming at step {sum(len(b.points) for b in earlier)}" if earlier else "Sampling"
     with progress_bar(label, show=job.progress) as report:
         chain = sample(
@@ -209,13 +218,16 @@ def draw_chain(target: Target, job: Job, folder: Path | None = None) -> tuple[Su
 
 
 @one_blas_thread()
-def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
+def summarise(job: Job, surrogate: Surrogate | WarmUp, chain: Chain) -> Run:
     """The run that a chain makes, with every check."""
     target = surrogate.target
     points = chain.points[:: chain.thin]
     rows = points.reshape(-1, len(target.names))
     with progress_bar("Cross-checking", show=job.progress):
-        check = cross_check(surrogate, chain)
+        if isinstance(surrogate, WarmUp):
+            check = check_ensembles(surrogate, chain)
+        else:
+            check = cross_check(surrogate, chain)
         flags = check_priors(target, rows, getattr(target, "true_ages", ()))
         sizes = {
             "ess": chain.ess,
@@ -231,6 +243,7 @@ def summarise(job: Job, surrogate: Surrogate, chain: Chain) -> Run:
             "n_steps": chain.n_steps,
             "n_kept": len(chain.points),
             "thin": chain.thin,
+            "moves_per_step": surrogate.proposal.moves_per_step,
             "progress": chain.progress(job.ess),
         }
         about = {
@@ -262,21 +275,21 @@ def _approximated(target: FullCalibrationTarget, job: Job) -> Run:
         return run_of_approximation(target, laplace, points, about)
 
 
-def _lacks_systematics(run: Run, target: Target, job: Job) -> bool:
-    known = run.summary["parameters"][target.names[0]].get("systematic_parts", {})
-    return job.systematics and not known.keys() >= set(ALWAYS)
+def _lacks_systematics(run: Run, job: Job) -> bool:
+    """Earlier releases varied fewer assumptions, or did not keep the variants."""
+    return job.systematics and "variants" not in run.summary
 
 
 def _with_systematics(run: Run, target: Target, job: Job) -> Run:
     """The run with systematic errors added, if the job wants them and it has none yet."""
-    if not _lacks_systematics(run, target, job):
+    if not _lacks_systematics(run, job):
         return run
     with progress_bar("Estimating systematic errors", show=job.progress) as report:
-        errors = systematics(target, run.rows(_SYSTEMATIC_DRAWS), job.executor, report)
-    summary = dict(run.summary)
+        errors, variants = systematics(target, run.rows(_SYSTEMATIC_DRAWS), job.executor, report)
+    summary: dict[str, Any] = run.summary | {"variants": variants}
     for part in summary.keys() & {"parameters", "derived"}:
         summary[part] = {n: entry and entry | errors[n] for n, entry in summary[part].items()}
-    return replace(run, summary=summary)
+    return replace(run, summary=json.loads(to_json(summary)))
 
 
 def _finish(folder: Path, posterior: Posterior, job: Job) -> Posterior:

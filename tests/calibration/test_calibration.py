@@ -12,7 +12,7 @@ from scipy import integrate, stats
 import rotinfer as ri
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import calibration_target
-from rotinfer.inference.optimizer import Laplace
+from rotinfer.inference.laplace import Laplace
 from rotinfer.inference.target import Target
 
 pytestmark = pytest.mark.usefixtures("quick_pilot")
@@ -89,10 +89,10 @@ def test_the_search_finds_the_mode_and_the_width_of_quadrature(simulated):
     target = Target.of(simulated, None, {"p_s": 0, "p": 2, "k_s": "lognormal(100, 0.5)"})
     found = Laplace.of(target, np.log([300.0]), 50, lambda done: None)
     points = np.linspace(4, 5.3, 400)
-    weights = np.exp(target(points[:, None]) - target(found.mode[None]))
+    weights = np.exp(target(points[:, None]) - target(found.peak.point[None]))
     mean = np.average(points, weights=weights)
     width = np.sqrt(np.average((points - mean) ** 2, weights=weights))
-    assert found.converged
+    assert found.peak.converged
     assert weights.max() < 1.02
     draws = found.draws(target, 4000, np.random.default_rng(0))
     assert draws.std() == pytest.approx(width, rel=0.2)
@@ -112,7 +112,7 @@ def test_the_full_model_is_calibrated_on_a_users_clusters(cli):
     )
     assert Path("mine/figures/surface.pdf").exists()
     report = Path("mine/report.html").read_text("utf-8")
-    assert report.index("The torque law") < report.index("<details>") < report.index("torque_m")
+    assert report.index("The torque<") < report.index("<details>") < report.index("torque_m")
     assert pd.read_csv("mine/torque.csv").torque_erg_median.gt(0).any()
     assert "Newton steps" in Path("mine/report.html").read_text("utf-8")
     unseen = simulated_at(650, 120, seed=1)
@@ -157,7 +157,7 @@ def test_field_stars_set_where_braking_weakens():
     target = Target.of([*young, field], model, held | {"rossby_crit": "lognormal(1, 0.1)"})
     found = Laplace.of(target, np.log([0.9]), 30, lambda done: None)
     error = found.root.item()  # in ln(rossby_crit), for which the prior has 0.23
-    assert abs(found.mode.item() - np.log(0.75)) < 3 * error < 0.15
+    assert abs(found.peak.point.item() - np.log(0.75)) < 3 * error < 0.15
 
 
 def test_a_setting_of_an_earlier_calibration_is_ignored_with_a_warning():

@@ -7,6 +7,7 @@ from scipy import stats
 import rotinfer as ri
 from rotinfer.inference.checks import cross_check as checking
 from rotinfer.inference.checks.cross_check import cross_check
+from rotinfer.inference.optimizer import Peak
 from rotinfer.inference.quadrature import Quadrature
 from rotinfer.inference.sampler import Chain
 from rotinfer.inference.surrogate import Surrogate
@@ -40,11 +41,11 @@ def judge(monkeypatch):
     """The grid's part of the cross-check, for a `Known` likelihood and a chain of given points."""
     from scipy.optimize import minimize
 
-    def polish(target, point):
+    def climb(target, point):
         best = minimize(lambda x: -max(target(x[None])[0], -1e9), point)
-        return best.x, target.likelihood.parts[0].cov * 2
+        return Peak(best.x, -best.fun, target.likelihood.parts[0].cov * 2, 1, True)
 
-    monkeypatch.setattr("rotinfer.inference.quadrature.polish", polish)
+    monkeypatch.setattr("rotinfer.inference.quadrature.climb", climb)
     monkeypatch.setattr(checking, "quadrature", Quadrature.of)
 
     def run(known, points):

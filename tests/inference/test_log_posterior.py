@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import rotinfer as ri
+from rotinfer.inference.target import Target
 
 HELD = {"k_s": 100, "p_s": 0, "age": 665}
 PRIORS = {"k_s": "loguniform(10, 1000)", "p_s": 0, "p": "normal(2, 0.3)", "age": (500, 900)}
@@ -122,6 +123,25 @@ def test_a_term_of_the_users_own_acts_as_the_same_prior_would(simulated, quick_p
             ri.fit(simulated, priors=HELD, extra=other, out="run")
 
 
+@pytest.mark.parametrize("offset", [0, -1e9, 1e12])
+def test_terms_that_share_an_offset_are_told_apart(simulated, offset):
+    def described(centre):
+        target = Target.of(simulated, None, HELD)
+        return target.with_extra(lambda v: offset - (v["p"] - centre) ** 2).description()
+
+    assert described(2.0) == described(2.0) != described(2.1)
+
+
+def test_a_name_that_would_have_no_effect_is_refused(simulated):
+    ln_posterior = ri.LogPosterior(simulated, priors=HELD, library=False)
+    assert ln_posterior({"p": 2, **HELD}) == ln_posterior([2])
+    for method in (ln_posterior, ln_posterior.log_prior, ln_posterior.log_likelihood):
+        with pytest.raises(ri.InputError, match="scater"):
+            method({"p": 2, "scater": 0.2})
+        with pytest.raises(ri.InputError, match="k_s is fixed at 100"):
+            method({"p": 2, "k_s": [100, 450]})
+
+
 def test_a_term_may_rule_values_out(simulated, quick_pilot):
     fitted = ri.fit(simulated, priors=HELD, extra=lambda v: np.where(v["p"] > 2.05, 0, -np.inf))
     assert fitted.samples.p.min() > 2.05
@@ -135,6 +155,8 @@ def test_a_term_may_rule_values_out(simulated, quick_pilot):
         (lambda values: values["q"], "asks for 'q'"),
         (lambda values: np.nan * values["p"], "returned nan"),
         (lambda values: np.zeros(3), "one number for each"),
+        (lambda values: -np.inf, "-inf wherever the search looked"),
+        (lambda values: np.where(values["p"] > 9, 0, -np.inf), "-inf wherever the search looked"),
     ],
 )
 def test_a_faulty_term_is_explained(simulated, extra, message):

@@ -29,7 +29,7 @@ def median_p(stars, model=None, **values):
 def budget(stars, model, priors):
     target = Target.of(stars, model, priors)
     values = target.values_at(Quadrature.of(target).draws(2000))
-    return systematics(target, pd.DataFrame(values.table, columns=list(values.columns)))
+    return systematics(target, pd.DataFrame(values.table, columns=list(values.columns)))[0]
 
 
 def wright_law(star, k_s, p_s, p):
@@ -47,7 +47,7 @@ def test_each_part_is_how_far_a_refit_moves():
     stars = ri.simulate(400, model, seed=1).query("mass < 1.25")
     base, target = median_p(stars, model), Target.of(stars, model, HELD | coupling)
     draws = quantiles_of_p(stars, model, np.linspace(0.001, 0.999, 1001))
-    errors = systematics(target, pd.DataFrame(target.settings | {"p": draws}))["p"]
+    errors = systematics(target, pd.DataFrame(target.settings | {"p": draws}))[0]["p"]
 
     def moved(errors):
         error = np.interp(stars.mass, (0.45, 0.65), errors)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rotinfer.inference.newton import polish
+from rotinfer.inference.optimizer import climb
 from rotinfer.inference.target import ONE_SIGMA, Target
 from rotinfer.likelihood.priors import Prior, parse
 
@@ -39,7 +39,11 @@ def check_priors(
         low, middle, high = ndtri(np.clip(fractions, 1e-15, 1 - 1e-15))
         kept = (high - low) / 2
         tension = middle if "uniform" not in prior.family and abs(middle) > -ndtri(_TENSION) else 0
-        if not tension and kept > _HELD and not skipped:
+        # Lifting a prior takes a few searches, which is too slow for every one of many.
+        can_lift = not skipped and (
+            name in target.likelihood.age_names or not target.has_many_parameters
+        )
+        if not tension and kept > _HELD and can_lift:
             pull = _pull(target, np.median(points, axis=0), index)
             tension = pull if abs(pull) > enough else 0
         edge, parameter = _edge(prior, values[:, index]), target.likelihood.parameters.get(name)
@@ -91,12 +95,12 @@ def _pull(target: Target, centre: np.ndarray, index: int) -> float:
         return 0.0
     wide = Prior("loguniform" if first > 0 else "uniform", first, last, first, last)
     lifted = Target(target.likelihood, target.settings | {name: wide}, target.extra)
-    constrained = target.prior.values(polish(target, centre)[0])
+    constrained = target.prior.values(climb(target, centre).point)
     guess = np.clip(lifted.prior.points(constrained), *lifted.bounds)
     scan = np.repeat(guess[None], 33, axis=0)  # the stars' choice may lie beyond a plateau
     scan[:-1, index] = np.linspace(lifted.bounds[0, index], lifted.bounds[1, index], 32)
     guesses = np.unique([guess, scan[lifted(scan).argmax()]], axis=0)
-    modes = np.array([polish(lifted, point)[0] for point in guesses])
+    modes = np.array([climb(lifted, point).point for point in guesses])
     ln_posterior = lifted(modes)
     freed = lifted.prior.values(modes[ln_posterior.argmax()])[index]
     prior_sigmas = (

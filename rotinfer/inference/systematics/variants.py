@@ -21,7 +21,8 @@ from rotinfer.stellar.structure import History, StellarGrid, wright_rossby_perio
 
 #: Two errors in ln M, about as large as mass estimators differ: one of every star, and one of the
 #: M dwarfs. Each is linear between these solar masses, and constant beyond.
-_MASS_KNOTS, _MASS_ERRORS = (0.45, 0.65), ((0.03, 0.03), (0.1, 0.0))
+_MASS_KNOTS = (0.45, 0.65)
+_MASS_ERRORS = {"all masses": (0.03, 0.03), "M dwarf masses": (0.1, 0.0)}
 #: The outlier fraction is divided by this factor, or multiplied by it if it is below the second.
 _OUTLIER_FACTOR, _FEW_OUTLIERS = 3, 0.1
 _FEWEST_CLUSTERS = 3
@@ -31,7 +32,7 @@ _FEWEST_CLUSTERS = 3
 class Variation:
     """Targets under other assumptions, and the error that the moves of a median amount to."""
 
-    targets: list[Target]
+    targets: dict[str, Target]  #: by a few words on what is changed
     #: Takes the moves, with NaN where a target lacks the quantity, and its statistical error.
     error: Callable[[np.ndarray, float], float]
 
@@ -40,27 +41,45 @@ def variations(target: Target, medians: Mapping[str, float]) -> dict[str, Variat
     """By their keys in `systematic_parts`. `medians` has every parameter of the fit."""
     model, samples = target.likelihood.model, target.likelihood.samples
     changed = partial(_changed, target, medians)
-    masses = [_Heavier(sign * a, sign * b) for a, b in _MASS_ERRORS for sign in (1, -1)]
+    masses = {
+        f"{stars} {sign * max(errors):+.0%}": _Heavier(*np.multiply(sign, errors))
+        for stars, errors in _MASS_ERRORS.items()
+        for sign in (1, -1)
+    }
     initial = "tophat" if model.initial_distribution.name == "upper-sco" else "upper-sco"
-    outliers = {"fraction": 1 - _other_outlier_fraction(1 - medians["fraction"])}
+    outliers = _other_outlier_fraction(1 - medians["fraction"])
+    with_outliers = {}
+    if target.names != ["fraction"]:
+        with_outliers[f"{outliers:.0%} outliers"] = changed(
+            model, settings={"fraction": 1 - outliers}
+        )
+    with_initial = changed(replace(model, initial=initial, bandwidth=BANDWIDTH))
+    with_turnover = changed(with_wright_turnover(model), settings=under_wright_turnover(target))
     # The released keys `start` and `floor` mean the initial periods and the outlier fraction.
     parts = {
-        "mass_scale": Variation([changed(_varied(model, each)) for each in masses], _both_signs),
-        "start": Variation([changed(replace(model, initial=initial, bandwidth=BANDWIDTH))], _whole),
-        "floor": Variation(
-            [] if target.names == ["fraction"] else [changed(model, settings=outliers)], _whole
+        "mass_scale": Variation(
+            {name: changed(_varied(model, each)) for name, each in masses.items()}, _both_signs
         ),
-        "turnover": Variation(
-            [changed(with_wright_turnover(model), settings=under_wright_turnover(target))], _whole
-        ),
+        "start": Variation({f"{initial} initial periods": with_initial}, _whole),
+        "floor": Variation(with_outliers, _whole),
+        "turnover": Variation({"Wright turnover times": with_turnover}, _whole),
     }
-    if not (model.recipe.fitted_to() and model.spin.two_zone):  # see fixed_values.py for the rest
+    # The full model's coupling is varied in fixed_values.py, and the free model samples its own.
+    has_coupling_error = model.recipe.fitted_to() or model.recipe.has_nuisance
+    if not (model.spin.two_zone and has_coupling_error):
         other = "solid" if model.spin.two_zone else "two-zone"
-        parts["interior"] = Variation([changed(replace(model, interior=other))], _whole)
+        with_interior = changed(replace(model, interior=other))
+        parts["interior"] = Variation({f"{other} interior": with_interior}, _whole)
     clusters = [each for each in target.likelihood.clusters if not is_sun(each)]
     if len(clusters) >= _FEWEST_CLUSTERS:
-        rests = ([each for each in samples if each is not left_out] for left_out in clusters)
-        parts["clusters"] = Variation([changed(model, rest) for rest in rests], _jackknife)
+        without = {}
+        for left_out, age in zip(
+            target.likelihood.clusters, target.likelihood.age_names, strict=True
+        ):
+            if not is_sun(left_out):
+                rest = [each for each in samples if each is not left_out]
+                without[f"without {age.removeprefix('age_')}"] = changed(model, rest)
+        parts["clusters"] = Variation(without, _jackknife)
     return parts
 
 
@@ -94,7 +113,7 @@ def _changed(
     settings: Mapping[str, float] | None = None,
 ) -> Target:
     """The target with another model, other stars or other settings. A new parameter is free."""
-    likelihood = Likelihood(samples or target.likelihood.samples, model)
+    likelihood = Likelihood(samples or target.likelihood.samples, model, target.settings)
     given = target.settings | dict(settings or {})
     other = Target(likelihood, with_default_priors(given, likelihood.parameters))
     extra = partial(_completed, target.extra.function, medians) if target.extra else None

@@ -1,0 +1,142 @@
+"""An ensemble of walkers that spreads over one peak of a posterior, before the chain begins.
+
+After each round of moves, an `Emulator` is fitted to all that the walkers have tried, and guides
+the next round. None of these moves is kept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotinfer.inference.emulator import Emulator, n_coefficients
+from rotinfer.inference.frame import Frame
+from rotinfer.inference.guided import WIDEST_ANGLE, GuidedProposal
+from rotinfer.inference.optimizer import Peak
+from rotinfer.inference.target import Target
+from rotinfer.system.cache import cached, digest
+from rotinfer.system.progress import Report
+
+_WALKERS = 32
+#: Each round tries this many points for each coefficient of the emulator.
+_ROUNDS = (2, 2, 3, 4, 6, 8, 10)
+#: The angle of the paths is tuned until this share of them is accepted.
+_ACCEPTED = 0.33
+#: An emulator is fitted to the points within this much of their median ln posterior.
+_DEPTH = 20.0
+#: A new frame also rests on this many draws from the last, which keep it of full rank.
+_MEMORY = 1000
+#: The walkers of a `follower`, and their moves.
+_FOLLOWERS, _FOLLOWING_MOVES = 8, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Walkers that have spread over one peak, and what they learnt."""
+
+    target: Target
+    points: np.ndarray  #: shape (walkers, parameters)
+    emulator: Emulator
+    angle: float
+    #: How far a move takes a walker, as the mean square change of u; 2 is an independent draw.
+    stride: float
+
+    def has_reached(self, peak: Peak) -> bool:
+        """Whether a peak is nearer to this ensemble's centre than its walkers are."""
+        # A peak may lie against the end of a prior, where a score is huge and no walker goes.
+        around = self.target.reflected(peak.point + _offsets(peak))
+        scores = self.target.prior.scores(around).mean(axis=0, keepdims=True)
+        return bool(np.mean(self.emulator.frame.whitened(scores) ** 2) < 1)
+
+
+def pioneer(target: Target, peak: Peak, seed: int, report: Report = lambda done: None) -> Ensemble:
+    """An ensemble that has learnt the shape of a peak, from the cache if it is there."""
+
+    def build() -> dict[str, np.ndarray]:
+        walkers = _Walkers(target, peak, _WALKERS, seed)
+        moves_per_unit = -(-n_coefficients(len(target.names)) // _WALKERS)
+        for units in _ROUNDS:
+            strides = []
+            for _ in range(units * moves_per_unit):
+                strides.append(walkers.move())
+                report(len(walkers.visited) / (sum(_ROUNDS) * moves_per_unit))
+            walkers.learn()
+        frame = walkers.emulator.frame
+        return {
+            "points": walkers.points,
+            "bends": frame.bends,
+            "centre": frame.centre,
+            "root": frame.root,
+            "forms": walkers.emulator.forms,
+            "angle": np.array(walkers.angle),
+            "stride": np.array(np.mean(strides)),
+        }
+
+    key = digest("ensemble", target.cache_key(), target.likelihood.weights, peak.point, seed)
+    stored = cached(key, build)
+    emulator = Emulator(Frame(stored["bends"], stored["centre"], stored["root"]), stored["forms"])
+    angle, stride = float(stored["angle"]), float(stored["stride"])
+    return Ensemble(target, stored["points"], emulator, angle, stride)
+
+
+def follower(leader: Ensemble, peak: Peak) -> np.ndarray:
+    """Walkers that have spread out from a peak of their own, guided by another's emulator."""
+    walkers = _Walkers(leader.target, peak, _FOLLOWERS, 1)
+    walkers.emulator = leader.emulator
+    for _ in range(_FOLLOWING_MOVES):
+        walkers.move()
+    return walkers.points
+
+
+def _offsets(peak: Peak) -> np.ndarray:
+    """Draws from the Gaussian that falls away as the peak does, centred on 0."""
+    rng = np.random.default_rng(0)
+    return rng.multivariate_normal(0 * peak.point, peak.covariance, 4000, check_valid="ignore")
+
+
+class _Walkers:
+    """An ensemble while it spreads. It remembers every point that it tries."""
+
+    def __init__(self, target: Target, peak: Peak, count: int, seed: int) -> None:
+        self.target = target
+        self.random = np.random.RandomState(seed)
+        offsets = _offsets(peak)
+        scores = target.prior.scores(target.reflected(peak.point + offsets))
+        self.emulator = Emulator.gaussian(Frame.of(scores))
+        # The posterior may curve away from that Gaussian, so the walkers start well inside it.
+        candidates = target.reflected(peak.point + offsets[: 2 * count] / 2)
+        heights = target(candidates)
+        best = np.argsort(-heights)[:count]
+        self.points = candidates[best]
+        self.ln_posterior = heights[best]
+        self.angle = 0.3
+        #: For each move: where the walkers were after it, and what it tried and found.
+        self.visited: list[np.ndarray] = []
+        self.tried: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def move(self) -> float:
+        """One Metropolis-Hastings move of every walker. Returns its `Ensemble.stride`."""
+        prior, frame = self.target.prior, self.emulator.frame
+        proposal = GuidedProposal(prior, [self.emulator], [self.angle])
+        points, ln_factors = proposal(self.points, self.random)
+        ln_posterior, stars = self.target.with_stars(points)
+        scores = prior.scores(points)
+        stars *= np.sqrt(self.target.star_weights)
+        self.tried.append((scores, ln_posterior + prior.ln_stretch(points, scores), stars))
+
+        threshold = self.ln_posterior + np.log(self.random.random_sample(len(points)))
+        accepted = ln_posterior + ln_factors > threshold
+        before = frame.whitened(prior.scores(self.points))
+        self.points[accepted] = points[accepted]
+        self.ln_posterior[accepted] = ln_posterior[accepted]
+        self.visited.append(prior.scores(self.points))
+        self.angle = min(self.angle * np.exp(0.1 * (accepted.mean() - _ACCEPTED)), WIDEST_ANGLE)
+        return float(np.mean((frame.whitened(self.visited[-1]) - before) ** 2))
+
+    def learn(self) -> None:
+        """Fit the emulator anew, to the last two thirds of the moves."""
+        first = len(self.visited) // 3
+        normals = self.random.standard_normal((_MEMORY, len(self.target.names)))
+        frame = Frame.of(np.vstack([*self.visited[first:], self.emulator.frame.placed(normals)]))
+        scores, heights, stars = map(np.concatenate, zip(*self.tried[first:], strict=True))
+        near = heights > np.median(heights[np.isfinite(heights)]) - _DEPTH
+        self.emulator = Emulator.fitted(frame, scores[near], heights[near], stars[near])

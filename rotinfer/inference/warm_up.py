@@ -1,0 +1,106 @@
+"""Finding a posterior that has many parameters, and learning its shape.
+
+1. The optimizer climbs from several random points of the prior, since there may be several peaks.
+2. An ensemble of walkers spreads out from the highest, and fits an emulator to it (`ensemble.py`).
+3. So does another, from any peak that is nearly as high and that no ensemble has reached.
+4. If there is no such peak, a second ensemble starts from the result of another search all the
+   same, and borrows the first's emulator. The cross-check then asks whether they come to agree.
+
+The warm-up has seeds of its own. Its result depends only on the target, so each part is cached.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotinfer.inference.ensemble import Ensemble, follower, pioneer
+from rotinfer.inference.guided import GuidedProposal
+from rotinfer.inference.optimizer import Peak, cached_climb
+from rotinfer.inference.target import Target
+from rotinfer.system.parallel import one_blas_thread
+from rotinfer.system.progress import Report, progress_bar
+
+#: The searches end after the first number if they all found one height, and else after the second.
+_FEWEST_SEARCHES, _MOST_SEARCHES = 4, 10
+#: Each starts at the best of this many draws from the prior, narrowed by this factor.
+_CANDIDATES, _NARROWING = 64, 0.5
+_SEARCH_STEPS = 40
+#: Peaks count as one height within this much ln posterior, and as hopeless this far down.
+_SAME_HEIGHT, _HOPELESS = 2.0, 10.0
+_MOST_EMULATORS = 3
+
+#: The walkers of all ensembles together, in the chain that is kept. R-hat asks for a long chain
+#: from every walker, so more would only take longer.
+_CHAIN_WALKERS = 8
+_MOST_MOVES_PER_STEP = 10
+
+
+@dataclass(frozen=True, eq=False)
+class WarmUp:
+    """All that a chain needs to start, and what its cross-check needs to know."""
+
+    target: Target
+    peaks: list[Peak]  #: one from each search, highest first
+    #: The walkers of each ensemble, of shape (walkers, parameters).
+    ensembles: list[np.ndarray]
+    proposal: GuidedProposal
+    #: The number of peaks that are not hopeless, and that no ensemble has reached.
+    n_unvisited: int
+
+    @classmethod
+    @one_blas_thread()
+    def of(cls, target: Target, *, progress: bool = False) -> "WarmUp":
+        with progress_bar("Searching for the posterior's peaks", show=progress) as report:
+            peaks = search(target, report)
+        hopeful = [peak for peak in peaks if peak.ln_posterior > peaks[0].ln_posterior - _HOPELESS]
+        unvisited = hopeful
+        pioneers: list[Ensemble] = []
+        while unvisited and len(pioneers) < _MOST_EMULATORS:
+            label = f"Learning the shape of peak {len(pioneers) + 1}"
+            with progress_bar(label, show=progress) as report:
+                pioneers.append(pioneer(target, unvisited[0], len(pioneers), report))
+            unvisited = [peak for peak in unvisited[1:] if not pioneers[-1].has_reached(peak)]
+        ensembles = [each.points for each in pioneers]
+        if len(pioneers) == 1:
+            ensembles.append(follower(pioneers[0], hopeful[-1]))
+        return cls(target, peaks, ensembles, _proposal(target, pioneers), len(unvisited))
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self.target(points)
+
+    def start(self, count: int | None, rng: np.random.Generator) -> np.ndarray:
+        """Points on the posterior, in equal runs from each ensemble. By default, for a chain."""
+        each = -(-(count or _CHAIN_WALKERS) // len(self.ensembles))
+        shape = each, len(self.target.names)
+        points = np.vstack(
+            [np.resize(rng.permutation(walkers), shape) for walkers in self.ensembles]
+        )
+        # Each moves a little way towards another, so that a point which is repeated is distinct.
+        points += 1e-3 * rng.random((len(points), 1)) * (rng.permutation(points) - points)
+        return points[:count]
+
+
+def search(target: Target, report: Report) -> list[Peak]:
+    """The peaks that climbs from random points reach, highest first."""
+    peaks: list[Peak] = []
+    for index in range(_MOST_SEARCHES):
+        rng = np.random.default_rng(index)
+        scores = _NARROWING * rng.standard_normal((_CANDIDATES, len(target.names)))
+        candidates = target.reflected(target.prior.from_scores(scores))
+        peaks.append(cached_climb(target, target.best_of(candidates), _SEARCH_STEPS))
+        report(len(peaks) / _MOST_SEARCHES)
+        heights = [peak.ln_posterior for peak in peaks]
+        if len(peaks) >= _FEWEST_SEARCHES and np.ptp(heights) < _SAME_HEIGHT:
+            break
+    return sorted(peaks, key=lambda peak: -peak.ln_posterior)
+
+
+def _proposal(target: Target, pioneers: list[Ensemble]) -> GuidedProposal:
+    """The moves over these ensembles' peaks. The shorter they are, the more make one step."""
+    stride = max(min(ensemble.stride for ensemble in pioneers), 1e-3)
+    return GuidedProposal(
+        target.prior,
+        [ensemble.emulator for ensemble in pioneers],
+        [ensemble.angle for ensemble in pioneers],
+        moves_per_step=int(np.clip(1 / stride, 1, _MOST_MOVES_PER_STEP)),
+    )
