@@ -19,6 +19,7 @@ from rotinfer.io import cells
 from rotinfer.io.delimited import NameHints
 from rotinfer.io.formats import read_tables
 from rotinfer.io.table import Table
+from rotinfer.system.text import decoded
 
 
 def locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
@@ -34,7 +35,7 @@ def locate(source: Any) -> tuple[Path | None, dict[str, Any]]:
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"There is no file {source}.")
         raise InputError(f"{unknown('cluster', str(source), bundled_tables())} Or give a file.")
-    return path, {"name": Path(path.name.removesuffix(".gz")).stem}
+    return path, {"name": decoded(Path(path.name.removesuffix(".gz")).stem)}
 
 
 def read_file(

@@ -97,8 +97,9 @@ def fit(
 ) -> None:
     """Find the posterior of the wind torque from clusters, and write a report.
 
-    By default this samples k_s, p_s and p, and the age of each cluster. The same command resumes an
-    unfinished run. The exit status is 3 if the chain has not converged.
+    By default this samples k_s, p_s and p, and the age of each cluster. To publish a torque, use
+    --model free, which takes a few minutes. The same command resumes an unfinished run. The exit
+    status is 3 if the chain has not converged.
     """
     from rotinfer.inference.target import Target
 
@@ -219,30 +220,27 @@ def _sample(target: "Target", name: str, run: RunOptions, *, systematics: bool =
 
 
 def _print_result(summary: dict[str, Any], folder: Path) -> None:
-    from rotinfer.results.verdict import agreement, mixing, rounded
-    from rotinfer.spin.parameters import without_knots
+    from rotinfer.results.numbers import chief_results, is_a_chain, mixing, rounded
+    from rotinfer.results.verdict import agreement
 
     forms = ["{median}", "{low68} to {high68}", "{low95} to {high95}"]
     header = ["parameter", "median", "68%", "95%"]
     if all("systematic" in entry for entry in summary["parameters"].values()):
         forms.append("+-{systematic}")
         header.append("systematic")
+    shown = chief_results(summary)
     rows = [
-        [name, *(form.format(**rounded(entry)) for form in forms), *mixing(entry)]
-        for name, entry in without_knots(summary["parameters"]).items()
+        [name, *(form.format(**rounded(entry)) for form in forms)] for name, entry in shown.items()
     ]
-    rows += [
-        [name, *(form.format(**rounded(entry)) for form in forms), "", "", ""]
-        for name, entry in summary.get("derived", {}).items()
-        if entry
-    ]
-    print_table([*header, "ESS", "tail ESS", "R-hat"], rows)
+    if is_a_chain(summary):
+        header += ["ESS", "tail ESS", "R-hat"]
+        for row, entry in zip(rows, shown.values(), strict=True):
+            row += mixing(entry) if "ess" in entry else ["", "", ""]
+    print_table(header, rows)
+    if folded := len(summary["parameters"].keys() - shown.keys()):
+        say(f"The report has the other {folded} parameters.")
     state = "Converged" if summary["converged"] else "NOT CONVERGED"
-    checked = (
-        "test of the Gaussian approximation"
-        if "approximation" in summary
-        else "cross-check on a grid"
-    )
+    checked = "cross-check" if is_a_chain(summary) else "test of the Gaussian approximation"
     check, fit = agreement(summary["cross_check"]), summary["goodness_of_fit"]
     say(
         "",

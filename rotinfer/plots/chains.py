@@ -12,11 +12,12 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from rotinfer.plots import style
 from rotinfer.results.netcdf import import_arviz
+from rotinfer.results.numbers import chief_results, rounded
 from rotinfer.results.run import Run
-from rotinfer.results.verdict import rounded
 
 #: With more parameters than this, a corner plot leaves out the ages.
 MAX_CORNER, _MOST_SHOWN = 8, 12
+_MOST_TRACED = 30
 _TRACED_WALKERS, _TRACED_STEPS, _BINS = 6, 400, 30
 _CONTOURS = {
     "bins": _BINS,
@@ -31,7 +32,7 @@ _CONTOURS = {
 
 def corner(run: Run, figure: Figure) -> Figure:
     """The posterior, with the priors and the grid's optimum."""
-    names = _shown(list(run.draws))
+    names = _shown(_chief(run))
     axes = _draw_corner(figure, run, names, style.BLUE, _ranges([run], names), fill_contours=True)
     optimum = [run.summary["cross_check"]["grid"]["optimum"][name] for name in names]
     for i, name in enumerate(names):
@@ -62,7 +63,7 @@ def corner(run: Run, figure: Figure) -> Figure:
 def overlay(runs: Mapping[str, Run]) -> Figure:
     """One corner plot of the parameters that the named runs share."""
     first, *others = runs.values()
-    names = _shown([name for name in first.draws if all(name in run.draws for run in others)])
+    names = _shown([name for name in _chief(first) if all(name in run.draws for run in others)])
     figure, keys, ranges = Figure(), [], _ranges(list(runs.values()), names)
     for (label, run), colour in zip(runs.items(), cycle(style.COLOURS)):
         _draw_corner(figure, run, names, colour, ranges)
@@ -73,12 +74,13 @@ def overlay(runs: Mapping[str, Run]) -> Figure:
 
 def traces(run: Run) -> Figure:
     """A few walkers, over the band that contains 68% of all of them."""
-    sampling, size = run.summary["sampling"], len(run.draws)
+    sampling, names = run.summary["sampling"], _chief(run)[:_MOST_TRACED]
+    size = len(names)
     columns = 1 if size < 3 else 2 if size < 11 else 3
     figure, axes = style.panels(-(-size // columns), columns, 1.1)
     skip = 1 + run.ln_posterior.shape[1] // _TRACED_STEPS
-    for ax, (name, draws) in zip(axes, run.draws.items(), strict=False):
-        shown = draws[:, ::skip]
+    for ax, name in zip(axes, names, strict=False):
+        shown = run.draws[name][:, ::skip]
         burn_in = sampling["n_steps"] - sampling["n_kept"]
         steps = burn_in + skip * sampling["thin"] * np.arange(shown.shape[1])
         ax.plot(steps, shown[:_TRACED_WALKERS].T, color=style.GREY, linewidth=0.4, alpha=0.7)
@@ -95,6 +97,11 @@ def traces(run: Run) -> Figure:
     ]
     figure.legend(handles=keys, loc="outside upper center", ncols=2)
     return figure
+
+
+def _chief(run: Run) -> list[str]:
+    """The free parameters that are results, or if there are none, all of them."""
+    return [name for name in chief_results(run.summary) if name in run.draws] or list(run.draws)
 
 
 def _shown(names: list[str]) -> list[str]:

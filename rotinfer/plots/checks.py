@@ -1,6 +1,7 @@
 """A stored run's figures of the model against the data."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +13,14 @@ from rotinfer.inference.checks.predictive import pearson_residuals
 from rotinfer.likelihood.model_curves import STORED_MASSES, TORQUE_MASSES
 from rotinfer.plots import diagrams, model, style
 from rotinfer.results.glossary import SYSTEMATIC_PARTS
+from rotinfer.results.numbers import chief_results
 from rotinfer.results.residuals import NOTABLE_SIGMA
 from rotinfer.results.run import Run
 from rotinfer.spin.initial_periods import MASS_EDGES
+from rotinfer.stellar.constants import TORQUE_SUN
 
 _RESIDUAL_RANGE, _MOST_BUDGETS = 5, 12
+_BAND_MASSES = (1.0, 0.5, 0.2)
 
 
 def cluster_fit(run: Run, index: int) -> Figure:
@@ -93,19 +97,28 @@ def _draw_predicted(
 
 
 def torque_band(run: Run) -> Figure:
-    """The torque law with its 68% and 95% bands, and those bands relative to the median."""
-    figure, (left, right) = style.panels(1, 2, 2.7, sharex=True)
-    rossby = run.arrays["torque/rossby"]
-    for mass, colour in zip(TORQUE_MASSES, style.COLOURS, strict=False):
-        band = np.where(run.arrays[f"torque/{mass:g}"] > 0, run.arrays[f"torque/{mass:g}"], np.nan)
+    """The torque with its 68% and 95% bands, and those bands relative to the median.
+
+    Each mass is drawn over the Rossby numbers that its stars cover, or over all if none do.
+    """
+    figure, (left, right) = style.panels(1, 2, 2.9, sharex=True)
+    covered = {mass: run.covered(f"{mass:g}") for mass in _BAND_MASSES}
+    covered = {m: where for m, where in covered.items() if where is not None and where.sum() > 1}
+    covered = covered or dict.fromkeys(TORQUE_MASSES, run.arrays["torque/rossby"] > 0)
+    for (mass, where), colour in zip(covered.items(), style.COLOURS, strict=False):
+        rossby = run.arrays["torque/rossby"][where]
+        band = TORQUE_SUN * run.arrays[f"torque/{mass:g}"][:, where]
+        band[band <= 0] = np.nan
         left.plot(rossby, band[2], color=colour, linewidth=1, label=rf"{mass:g} $M_\odot$")
         for low, high in (band[[0, 4]], band[[1, 3]]):
-            left.fill_between(rossby, low, high, color=colour, alpha=0.25, linewidth=0)
-            if mass == TORQUE_MASSES[0]:
-                ratios = low / band[2], high / band[2]
-                right.fill_between(rossby, *ratios, color=colour, alpha=0.25, linewidth=0)
-    model.torque_axes(left).legend()
-    right.set(xlabel=left.get_xlabel(), ylabel=r"Torque over its median, 1 $M_\odot$")
+            look: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
+            left.fill_between(rossby, low, high, **look)
+            if mass == next(iter(covered)):
+                right.fill_between(rossby, low / band[2], high / band[2], **look)
+    model.torque_axes(left).set_ylabel(r"Torque, $|\mathrm{d}J/\mathrm{d}t|$ [erg]")
+    left.legend()
+    right.set_xlabel(left.get_xlabel())
+    right.set_ylabel(rf"Torque over its median, {next(iter(covered)):g} $M_\odot$")
     keys = {"68%": 0.44, "95%": 0.25}
     right.legend(handles=[Patch(color=style.BLUE, alpha=a, label=k) for k, a in keys.items()])
     return figure
@@ -152,8 +165,7 @@ def predictive(run: Run) -> Figure:
 def error_budget(run: Run) -> Figure:
     """Each result's statistical error, the parts of its systematic error, and their total."""
     ages = {cluster["age_parameter"] for cluster in run.summary["clusters"]}
-    results = run.summary["parameters"] | run.summary.get("derived", {})
-    shown = {name: entry for name, entry in results.items() if entry and name not in ages}
+    shown = {name: each for name, each in chief_results(run.summary).items() if name not in ages}
     shown = dict(list((shown or run.summary["parameters"]).items())[-_MOST_BUDGETS:])
     parts = list(next(iter(shown.values()))["systematic_parts"])
     labels = ["statistical", *(SYSTEMATIC_PARTS[part][0] for part in parts), "total"]
@@ -161,11 +173,14 @@ def error_budget(run: Run) -> Figure:
     rows = -(-len(shown) // columns)
     figure, axes = style.panels(rows, columns, 0.5 + 0.17 * len(labels), sharey=True)
     for ax, (name, entry) in zip(axes, shown.items(), strict=False):
-        statistical = (entry["ci68"][1] - entry["ci68"][0]) / 2
-        sizes = [statistical, *(entry["systematic_parts"][part] for part in parts)]
+        in_dex = "systematic_dex" in entry
+        statistical = np.ptp(np.log10(entry["ci68"]) if in_dex else entry["ci68"]) / 2
+        errors = entry["systematic_parts_dex" if in_dex else "systematic_parts"]
+        sizes = [float(statistical), *(errors[part] or 0 for part in parts)]
         colours = [style.GREY, *[style.BLUE] * len(parts), "black"]
-        ax.barh(labels, [*sizes, np.linalg.norm(sizes)], color=colours)
-        ax.set(xlabel=f"Error in {style.parameter_label(name, entry['unit'])}")
+        ax.barh(labels, [*sizes, float(np.linalg.norm(sizes))], color=colours)
+        label = style.parameter_label(name, entry["unit"])
+        ax.set(xlabel=f"{label.partition(' [')[0]} [dex]" if in_dex else label)
         ax.tick_params(axis="y", length=0)
         ax.locator_params(axis="x", nbins=3)
     axes[0].invert_yaxis()
@@ -173,5 +188,5 @@ def error_budget(run: Run) -> Figure:
         spare.remove()
     keys = {"statistical": style.GREY, "systematic": style.BLUE, "all, in quadrature": "black"}
     handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3)
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, title="Errors")
     return figure

@@ -39,6 +39,8 @@ _LABELS = {
     "rossby_crit": r"$Ro_\mathrm{crit}/Ro_\odot$",
     "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
     "sun_period": r"$P_\odot$ [d]",
+    "log_torque_fast": r"$\log T_\mathrm{fast}$",
+    "log_torque_slow": r"$\log T_\mathrm{slow}$",
 }
 _JOURNAL = {
     "font.size": 9,

@@ -12,27 +12,29 @@ from rotinfer.plots import chains, checks
 from rotinfer.report import credits, page
 from rotinfer.report.layout import Plot, Report, Series
 from rotinfer.results.glossary import SYSTEMATIC_PARTS, meaning
+from rotinfer.results.numbers import chief_results, is_a_chain, mixing, results_of, rounded, shift
 from rotinfer.results.residuals import NOTABLE_SIGMA, cell_in_words
 from rotinfer.results.run import Run
-from rotinfer.results.verdict import agreement, headline, mixing, rounded
-from rotinfer.spin.parameters import without_knots
+from rotinfer.results.verdict import agreement, headline
 from rotinfer.system import text
 
-_WORST_STARS, _WORST_CELLS = 12, 3
+_WORST_STARS, _WORST_CELLS, _MOST_COLUMNS = 12, 3, 9
 _LATEX_NAMES = {
     "k_s": r"$k_\mathrm{s}$",
     "p_s": r"$p_\mathrm{s}$",
     "p": "$p$",
     "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
     "sun_period": r"$P_\odot$",
+    "log_torque_fast": r"$T(Ro = 0.05\,Ro_\odot)$",
+    "log_torque_slow": r"$T(Ro = 0.3\,Ro_\odot)$",
 }
 _PLANES = Series[Run]("cluster", checks.cluster_fit, lambda run: [c.name for c in run.clusters])
 
 
 def _html(run: Run, pictures: Mapping[str, bytes]) -> str:
     summary = run.summary
-    results = _results(run)
-    shown = without_knots(results)
+    results = results_of(summary)
+    shown = chief_results(summary)
     return page.html(
         "fit.html",
         pictures,
@@ -43,6 +45,7 @@ def _html(run: Run, pictures: Mapping[str, bytes]) -> str:
         folded=[name for name in results if name not in shown],
         meanings={name: meaning(name) for name in results},
         parts={part: SYSTEMATIC_PARTS[part] for part in _systematic_parts(run)},
+        shifts=_shifts(run),
         mixing=mixing,
         agreement=agreement(summary["cross_check"]),
         planes=_PLANES.names(run),
@@ -52,14 +55,8 @@ def _html(run: Run, pictures: Mapping[str, bytes]) -> str:
     )
 
 
-def _results(run: Run) -> dict[str, Any]:
-    """The entries of the free parameters, and then of the derived quantities."""
-    derived = {name: entry for name, entry in run.summary.get("derived", {}).items() if entry}
-    return run.summary["parameters"] | derived
-
-
 def _systematic_parts(run: Run) -> dict[str, Any]:
-    return next(iter(_results(run).values())).get("systematic_parts", {})
+    return next(iter(results_of(run.summary).values())).get("systematic_parts", {})
 
 
 def _version(run: Run) -> str:
@@ -68,7 +65,7 @@ def _version(run: Run) -> str:
 
 
 def _latex(run: Run) -> str:
-    parameters = _results(run)
+    parameters = chief_results(run.summary)
     numbers = {name: rounded(entry) for name, entry in parameters.items()}
     has_systematics = all("systematic" in entry for entry in parameters.values())
     header = ["Parameter", r"Median and 68\%", r"95\%", "Prior"]
@@ -79,11 +76,44 @@ def _latex(run: Run) -> str:
             _LATEX_NAMES.get(name, text.latex(name))
             + (f" ({text.latex(entry['unit'])})" if entry["unit"] else ""),
             "${median}^{{+{plus}}}_{{-{minus}}}$".format(**numbers[name]),
-            *([rf"$\pm {numbers[name]['systematic']}$"] if has_systematics else []),
+            *([rf"$\pm${numbers[name]['systematic']}"] if has_systematics else []),
             "$[{low95}, {high95}]$".format(**numbers[name]),
             text.latex(entry.get("prior", "derived")),
         ]
         for name, entry in parameters.items()
+    ]
+    return page.latex_table(header, rows, _version(run))
+
+
+def _shifts(run: Run) -> dict[str, Any] | None:
+    """The signed table of the variants: its `columns`, and for each variant a row of shifts."""
+    if "variants" not in run.summary:
+        return None
+    ages = {cluster["age_parameter"] for cluster in run.summary["clusters"]}
+    chief = chief_results(run.summary)
+    shown = {name: entry for name, entry in chief.items() if name not in ages}
+    shown = dict(list(shown.items())[-_MOST_COLUMNS:])
+    return {
+        "columns": {name: "systematic_dex" in entry for name, entry in shown.items()},
+        "rows": {
+            variant["name"]: [
+                shift(each, variant["parameters"].get(n)) for n, each in shown.items()
+            ]
+            for variant in run.summary["variants"]
+        },
+    }
+
+
+def _latex_shifts(run: Run) -> str | None:
+    if not (shifts := _shifts(run)):
+        return None
+    header = ["Variant"] + [
+        _LATEX_NAMES.get(name, text.latex(name)) + (" (dex)" if in_dex else "")
+        for name, in_dex in shifts["columns"].items()
+    ]
+    rows = [
+        [text.latex(name), *(f"${cell}$" for cell in cells)]
+        for name, cells in shifts["rows"].items()
     ]
     return page.latex_table(header, rows, _version(run))
 
@@ -103,6 +133,7 @@ def _worst_cells(run: Run, index: int) -> list[str]:
 
 
 def _worst_stars(run: Run) -> list[dict[str, Any]]:
+    """The stars of highest tau^2, unless they all have the one value that outliers are given."""
     stars = pd.concat(
         cluster.stars[["id", "period"]].assign(
             cluster=cluster.name,
@@ -110,13 +141,15 @@ def _worst_stars(run: Run) -> list[dict[str, Any]]:
         )
         for index, cluster in enumerate(run.clusters)
     )
-    return stars.nlargest(_WORST_STARS, "star_tau2").to_dict("records")
+    worst = stars.nlargest(_WORST_STARS, "star_tau2")
+    return worst.to_dict("records") if worst.star_tau2.round(1).nunique() > 1 else []
 
 
 REPORT = Report[Run](
     files={
         "intervals.csv": lambda run: run.table().reset_index().assign(version=_version(run)),
         "intervals.tex": _latex,
+        "variants.tex": _latex_shifts,
         "torque.csv": lambda run: run.torque_table().assign(version=_version(run)),
     },
     figures=[
@@ -124,7 +157,7 @@ REPORT = Report[Run](
         _PLANES,
         Plot("torque", checks.torque_band),
         # The draws of an approximation are independent, and have no history.
-        Plot("traces", chains.traces, when=lambda run: "approximation" not in run.summary),
+        Plot("traces", chains.traces, when=lambda run: is_a_chain(run.summary)),
         Plot("predictive", checks.predictive),
         Plot(
             "surface", checks.torque_surface, when=lambda run: run.summary["model"].get("surface")

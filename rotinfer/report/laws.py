@@ -8,9 +8,9 @@ from rotinfer.plots import law_ranking as figures
 from rotinfer.report import credits, page
 from rotinfer.report.layout import Plot, Report, Series
 from rotinfer.results import ranking_summary
+from rotinfer.results.numbers import rounded
 from rotinfer.results.residuals import largest_residual
 from rotinfer.results.run import Run
-from rotinfer.results.verdict import rounded
 from rotinfer.system import text
 from rotinfer.system.files import to_json
 

@@ -26,7 +26,8 @@ NAMED = {
 }
 #: Draws of `systematic` from a calibration of the `paper` model on the bundled clusters.
 _PAPERS_SYSTEMATIC = _DATA / "systematic.json"
-_N_DRAWS = {"paper": 500, "full": 200}
+#: A calibration keeps this many draws, or the second number if it has many parameters.
+_N_DRAWS, _FEWER_DRAWS = 500, 200
 
 
 @cache
@@ -60,14 +61,19 @@ def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
         raise InputError(f"{name} used the binned likelihood, and dating needs the smooth one.")
     if not run.summary["converged"]:
         warn(f"The run {name} has not converged, so ages from it are unreliable.")
-    draws, true_ages = run.rows(_N_DRAWS[model.preset]), run.summary["true_ages"]
+    draws = run.rows(_FEWER_DRAWS if model.recipe.tabulated else _N_DRAWS)
+    true_ages = run.summary["true_ages"]
     ages = [record["age_parameter"] for record in run.summary["clusters"]]
     seen = [
         Calibrator.of(cluster, true_ages[age][0] if true_ages else float(draws[age].median()))
         for cluster, age in zip(run.clusters, ages, strict=True)
         if age and cluster.name != SUN
     ]
-    if true_ages or any(cluster.name == SUN for cluster in run.clusters):
+    if (
+        true_ages
+        or model.recipe.includes_sun
+        or any(cluster.name == SUN for cluster in run.clusters)
+    ):
         seen.append(THE_SUN)
     if not seen:
         raise InputError(f"{name} was fitted to field stars alone, and dating needs clusters too.")

@@ -13,6 +13,7 @@ from rotinfer.likelihood.model_curves import (
     MAP_PERIODS,
     ROSSBY,
     STORED_MASSES,
+    covered_rossby,
     density_map,
     map_masses,
     torque_curves,
@@ -23,7 +24,7 @@ from rotinfer.spin.laws import LAWS
 from rotinfer.spin.parameters import Values
 from rotinfer.system.histograms import QUANTILE_LEVELS
 
-_DERIVED_DRAWS, _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 1000, 16, 100, 120
+_DERIVED_DRAWS, _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 1000, 16, 400, 120
 
 
 def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -39,10 +40,12 @@ def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[s
     for index, (check, sample) in enumerate(zip(checks, target.reported, strict=True)):
         arrays |= {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
         if sample < len(likelihood.clusters):
-            at_its_age = sets.replaced(age=sets[likelihood.age_names[sample]])
+            at_its_age = likelihood.values_of(sets, sample)
             density = density_map(model, at_its_age.subset(slice(_MAP_DRAWS)), MAP_PERIODS)
             arrays[f"{index}/density"] = density.astype("f2")
+    masses, periods = _explained_stars(target, checks)
     for mass in STORED_MASSES:
+        arrays[f"covered/{mass:g}"] = covered_rossby(model, masses, periods, mass)
         curves = torque_curves(model, sets.subset(slice(_TORQUE_DRAWS)), mass)
         arrays[f"torque/{mass:g}"] = np.quantile(curves, QUANTILE_LEVELS, axis=0)
     for name in LAWS if model.surface else ():
@@ -63,6 +66,19 @@ def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[s
         "derived": quantities,
         "goodness_of_fit": _goodness(checks) | {"clusters": each},
     }, arrays
+
+
+def _explained_stars(target: Target, checks: list[predictive.Check]) -> np.ndarray:
+    """The masses and periods of the stars that are not outliers, and of a Sun that is implied."""
+    stars = []
+    for index, sample in enumerate(target.likelihood.samples):
+        masses, periods = sample.stars[["mass", "period"]].to_numpy().T
+        if index in target.reported:
+            check = checks[target.reported.index(index)]
+            usual = check.outlier < 0.5
+            masses, periods = check.mass[usual], periods[usual]
+        stars.append([masses, periods])
+    return np.hstack(stars)
 
 
 def intervals(draws: np.ndarray) -> dict[str, Any]:

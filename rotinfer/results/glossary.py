@@ -8,7 +8,9 @@ _MEANINGS = {
     "periods grow as the square root of age.",
     "k": "The strength of the torque, where 1 is that of the published law.",
     "wind": "A factor on the whole torque.",
-    "rossby_crit": "The Rossby number, over the Sun's, at which the wind stops braking the star.",
+    "rossby_crit": "The Rossby number at which the wind stops braking the star. The unit is "
+    "that of a Sun that turns in 28 d, so the real Sun has 0.91.",
+    "departure": "The rms by which ln torque may depart from the law.",
     "disc_time": "The age until which a disc keeps the star's surface at its initial period.",
     "coupling_time": "The time in which the core and the envelope of a 1 M☉ star even out their "
     "spins.",
@@ -28,7 +30,13 @@ _MEANINGS = {
     "scatter_growth": "The power of age with which the scatter grows.",
     "systematic": "The scatter in age of real clusters about the model.",
     "age": "The age of the cluster.",
-    "rossby_sat": "The Rossby number, over the Sun's, below which the torque is saturated.",
+    "rossby_sat": "The Rossby number below which the torque is saturated. The unit is that of a "
+    "Sun that turns in 28 d, so the real Sun has 0.91.",
+    "log_torque_fast": "log10 of the torque in erg on a star of 1 M☉ and 1 Gyr, at a Rossby number "
+    "of 0.05, which is a period of about 1.5 d.",
+    "log_torque_slow": "The same at a Rossby number of 0.3, which is a period of about 9 d.",
+    "offset": "How much older, in dex, the cluster's stars spin than its age would have them.",
+    "mass_scale": "The true masses of the cluster's stars, over those given or estimated.",
     "sun_period": "The median period that this torque gives to solar twins of 4570 Myr. The Sun's "
     "is 25.4 d.",
 }
@@ -57,4 +65,5 @@ SYSTEMATIC_PARTS = {
 
 def meaning(name: str) -> str:
     """A sentence on a parameter or a derived quantity, or nothing if its name says it all."""
-    return _MEANINGS.get(name, "")
+    of_one_cluster = (each for each in ("offset", "mass_scale") if name.startswith(f"{each}_"))
+    return _MEANINGS.get(next(of_one_cluster, name), "")

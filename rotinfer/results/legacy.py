@@ -63,11 +63,11 @@ def comparable(
 ) -> Mapping[str, Any]:
     """Today's `settings`, less the checksums that a run is too old to have `stored`.
 
-    Early runs knew a user's torque law by `torque_checksum` alone. A run that is identified
-    `by_results`, with `reproduces`, may lack the content checksum too.
+    Early runs knew a user's torque law by `torque_checksum` alone, and a user's term by `extra`.
+    A run that is identified `by_results`, with `reproduces`, may lack the content checksum too.
     """
-    if "torque_content" not in stored:
-        settings = _without(settings, "torque_content")
+    for key in {"torque_content", "extra_shape"} - stored.keys():
+        settings = _without(settings, key)
     return _without(settings, CONTENT) if by_results and CONTENT not in stored else settings
 
 

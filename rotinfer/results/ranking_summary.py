@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rotinfer._version import __version__
+from rotinfer.results.numbers import rounded
 from rotinfer.results.run import Run, versions
-from rotinfer.results.verdict import misfits, poorly_explained, rounded, sampling_faults
+from rotinfer.results.verdict import misfits, poorly_explained, sampling_faults
 from rotinfer.system.files import to_json
 from rotinfer.system.text import listed
 

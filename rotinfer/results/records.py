@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rotinfer.spin.torque import TorqueLaw
 
 #: The version of each stored format.
-VERSIONS = {"rotinfer-run": 3, "rotinfer-calibration": 3}
+VERSIONS = {"rotinfer-run": 4, "rotinfer-calibration": 3}
 _OPTIONS = (
     "interior",
     "likelihood",

@@ -96,11 +96,19 @@ class Run:
             pd.DataFrame(
                 {"mass": float(key.removeprefix("torque/")), "rossby": rossby}
                 | interval_columns("torque_erg", TORQUE_SUN * band)
+                | {"covered": self.covered(key.removeprefix("torque/"))}
             )
             for key, band in self.arrays.items()
             if key.startswith("torque/") and band.ndim == 2
         ]
         return pd.concat(parts, ignore_index=True)
+
+    def covered(self, mass: str) -> np.ndarray | None:
+        """Which Rossby numbers of the torque at a mass its stars span, if the run stored that."""
+        if f"covered/{mass}" not in self.arrays:
+            return None
+        lowest, highest = self.arrays[f"covered/{mass}"]
+        return (self.arrays["torque/rossby"] >= lowest) & (self.arrays["torque/rossby"] <= highest)
 
 
 def versions() -> dict[str, str]:

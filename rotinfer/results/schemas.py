@@ -18,7 +18,7 @@ _MODEL = {
     ),
     "interior": {"solid", "two-zone"},
     "likelihood": {"smooth", "binned"},
-    "preset?": {"paper", "full"},
+    "preset?": {"paper", "full", "free"},
     "structure?": str,
     "surface?": bool,
 }
@@ -66,6 +66,8 @@ SUMMARY = {
     "model": _MODEL,
     "clusters": [{"name": str, "n_stars": int, "route": str, "age_parameter": (str, None)}],
     "derived?": {"*": ({"median": float, "ci68": _INTERVAL, "ci95": _INTERVAL, "unit": str}, None)},
+    "nuisance?": [str],
+    "variants?": [{"name": str, "parameters": {"*": _MAYBE}}],
     "field_stars?": _FIELD_STARS,
     "true_ages": ({"*": [float]}, None),
     "settings": dict,

@@ -10,8 +10,9 @@ import numpy as np
 from rotinfer._version import __version__
 from rotinfer.calibration.calibration import Calibrator, FieldSample, calibrators_among
 from rotinfer.calibration.cluster_term import CLUSTER_TERM
+from rotinfer.inference.checks.ensembles import NO_LIBRARY
 from rotinfer.inference.checks.priors import check_priors
-from rotinfer.inference.optimizer import MAX_DROP_RATIO, Laplace
+from rotinfer.inference.laplace import MAX_DROP_RATIO, Laplace
 from rotinfer.inference.target import Target
 from rotinfer.results import records
 from rotinfer.results.diagnostics import diagnose, intervals
@@ -37,11 +38,11 @@ def run_of(
     likelihood, true_ages = target.likelihood, getattr(target, "true_ages", None)
     clusters = [likelihood.samples[index] for index in target.reported]
     ages = dict(enumerate(likelihood.age_names))
-    values, described = target.prior.values(points), target.description()
+    values = target.prior.values(points)
     findings, arrays = diagnose(target, points.reshape(-1, len(target.names)))
     known, parameters = likelihood.parameters | CLUSTER_TERM, {}
     for column, name in enumerate(target.names):
-        more = {"unit": known[name].unit, "prior": described[name]}
+        more = {"unit": known[name].unit, "prior": target.prior_text(name)}
         parameters[name] = intervals(values[..., column]) | more | entries[name]
     for name in true_ages or ():  # the prior of such an age is the cluster-level term
         del arrays[f"prior/{name}"]
@@ -51,6 +52,7 @@ def run_of(
         "converged": about["sampling"]["progress"] >= 1,
         "n_stars": sum(map(len, clusters)),
         "parameters": parameters,
+        "nuisance": target.nuisance,
         "fixed": {name: s for name, s in target.settings.items() if name not in parameters},
         **findings,
         "model": records.model_record(likelihood.model),
@@ -75,7 +77,8 @@ def run_of_approximation(
     target: Target, laplace: Laplace, points: np.ndarray, about: Mapping[str, Any]
 ) -> Run:
     """Summarise a Laplace approximation as a chain of one walker, with its mode as optimum."""
-    ln_posterior = target(np.vstack([laplace.mode, points]))
+    peak = laplace.peak
+    ln_posterior = target(np.vstack([peak.point, points]))
     agrees = laplace.drop_ratio <= MAX_DROP_RATIO
     independent = {
         "ess": len(points),
@@ -86,19 +89,23 @@ def run_of_approximation(
     flags = check_priors(target, points, getattr(target, "true_ages", ()))
     mode = {
         "agrees": None,
-        "optimum": dict(zip(target.names, target.prior.values(laplace.mode), strict=True)),
-        "tau2": target.likelihood.tau2(target.values_at(laplace.mode[None]))[0],
+        "optimum": dict(zip(target.names, target.prior.values(peak.point), strict=True)),
+        "tau2": target.likelihood.tau2(target.values_at(peak.point[None]))[0],
         "ln_posterior": ln_posterior[0],
         "chain_ln_posterior": ln_posterior[1:].max(),
-        "offset_sigma": np.max(abs(laplace.mode - np.median(points, axis=0)) / points.std(axis=0)),
+        "offset_sigma": np.max(abs(peak.point - np.median(points, axis=0)) / points.std(axis=0)),
         "coarse_cells": 0,
     }
-    library = {"agrees": None, "used": False, "rms_tau2": None, "allowed": None}
-    steps = {"n_steps": laplace.n_steps, "n_kept": len(points), "thin": 1}
+    steps = {"n_steps": peak.n_steps, "n_kept": len(points), "thin": 1}
     made = {
         "approximation": {"fall": laplace.drop_ratio, "allowed": MAX_DROP_RATIO},
-        "cross_check": {"agrees": agrees, "grid": mode, "library": library},
-        "sampling": steps | {"progress": float(laplace.converged)},
+        "cross_check": {
+            "agrees": agrees,
+            "ensembles": {"agrees": None},
+            "grid": mode,
+            "library": NO_LIBRARY,
+        },
+        "sampling": steps | {"progress": float(peak.converged)},
     }
     entries = {name: independent | flags[name] for name in target.names}
     return run_of(target, points[:, None], ln_posterior[1:, None], entries, made | dict(about))

@@ -6,6 +6,8 @@ from typing import Any
 
 from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import either, option_text
+from rotinfer.likelihood.presets import preset_of
+from rotinfer.results.prior_warnings import MANY_TENSION, at_edge, doubts_of_priors, in_tension
 from rotinfer.stellar.constants import SUN_PERIOD
 from rotinfer.system.text import listed
 
@@ -15,47 +17,21 @@ POOR_FIT = 0.02
 _FEW_EXPLAINED, _SHORTFALL = 0.01, 0.1
 #: A larger share of tidally locked binaries than this is suspect.
 _MOST_LOCKED = 0.15
-#: Among a calibration's hundred priors, a few are 2 sigma off by chance. This many sigma are not.
-_CALIBRATION_TENSION = 3.0
 #: A solar twin's period is far from the Sun's beyond this difference in ln P.
 _FAR_FROM_SUN = 0.1
 
 
-def rounded(entry: Mapping[str, Any]) -> dict[str, str]:
-    """A parameter's `median`, `minus`, `plus` and interval ends, to two figures of its error."""
-    median, (low, high) = entry["median"], entry["ci68"]
-    error = min(median - low, high - median)
-    digits = 1 - math.floor(math.log10(error)) if error > 0 else 3
-    numbers = {
-        "median": median,
-        "minus": median - low,
-        "plus": high - median,
-        "low68": low,
-        "high68": high,
-    }
-    numbers |= dict(zip(("low95", "high95"), entry["ci95"], strict=True))
-    if "systematic" in entry:
-        numbers |= {"systematic": entry["systematic"], **entry["systematic_parts"]}
-    if not -6 < digits < 8:
-        return {key: f"{value:.3g}" for key, value in numbers.items()}
-    return {
-        key: f"{round(value, digits) + 0.0:.{max(digits, 0)}f}" for key, value in numbers.items()
-    }
-
-
-def mixing(entry: Mapping[str, Any]) -> list[str]:
-    """A parameter's bulk and tail effective sample sizes and its R-hat, where they are known."""
-    forms = {"ess": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
-    return [format(entry[key], form) if entry.get(key) else "-" for key, form in forms.items()]
-
-
 def agreement(check: Mapping[str, Any]) -> str:
     """The outcome of the cross-check, as words that follow "The cross-check"."""
-    grid = check["grid"]
-    unsure = not grid.get("conclusive", True) and grid["optimum_agrees"]
     if check["agrees"]:
         return "agrees"
-    return "is inconclusive" if unsure and check["library"]["agrees"] is not False else "DISAGREES"
+    ensembles, grid = check.get("ensembles", {}), check["grid"]
+    failed = False in (ensembles.get("agrees"), check["library"]["agrees"])
+    if ensembles.get("unvisited_peaks"):
+        is_unsure = grid["agrees"]
+    else:
+        is_unsure = not grid.get("conclusive", True) and grid["optimum_agrees"]
+    return "is inconclusive" if is_unsure and not failed else "DISAGREES"
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -66,42 +42,51 @@ def headline(summary: Mapping[str, Any]) -> str:
     if summary["kind"] == "calibration":
         return f"This calibration is fitted to {stars}, and to the Sun."
     name = next((each for each in ("rossby_crit", "p") if each in entries), next(iter(entries)))
-    entry = entries[name]
-    error = math.hypot((entry["ci68"][1] - entry["ci68"][0]) / 2, entry.get("systematic", 0))
-    digits = max(1 - math.floor(math.log10(error)), 0) if 1e-8 < error < math.inf else 3
-    kind = "total" if "systematic" in entry else "statistical"
-    value = f"{entry['median']:.{digits}f} ± {error:.{digits}f} {entry['unit']}".strip()
+    torques = [summary.get("derived", {}).get(f"log_torque_{each}") for each in ("fast", "slow")]
+    kind = "total" if "systematic" in entries[name] else "statistical"
+    if summary.get("nuisance") and name != "rossby_crit" and all(torques):
+        fast, slow = map(_with_total_error, torques)
+        return (
+            f"A fit to {stars} and to the Sun gives a 1 M☉ star a torque of log10(T/erg) = {fast} "
+            f"if it rotates fast, and {slow} if slowly ({kind} errors)."
+        )
+    value = f"{_with_total_error(entries[name])} {entries[name]['unit']}".strip()
     what = "a braking exponent of " if name == "p" else ""
     return f"A fit to {stars} gives {what}{name} = {value} ({kind} error)."
+
+
+def _with_total_error(entry: Mapping[str, Any]) -> str:
+    half_width = (entry["ci68"][1] - entry["ci68"][0]) / 2
+    if "systematic_dex" in entry:
+        statistical = math.log10(entry["ci68"][1] / entry["ci68"][0]) / 2
+        return f"{entry['median']:.3g} ± {math.hypot(statistical, entry['systematic_dex']):.2f} dex"
+    error = math.hypot(half_width, entry.get("systematic", 0))
+    digits = max(1 - math.floor(math.log10(error)), 0) if 1e-8 < error < math.inf else 3
+    return f"{entry['median']:.{digits}f} ± {error:.{digits}f}"
 
 
 def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A `level` (`good`, `caution` or `bad`), its `text`, and the `warnings`, faults first."""
     if "approximation" in summary:
         return _of_approximation(summary)
-    grid = summary["cross_check"]["grid"]
     faults, unexplained = sampling_faults(summary), _unexplained(summary)
     doubts = {
         "the model leaves many stars unexplained": unexplained,
         "the model does not fit these stars in detail": _poor_fit(summary),
         "the fit needs too many tidally locked binaries": _too_many_locked_binaries(summary),
-        **_priors(summary),
+        **doubts_of_priors(summary),
         "these stars helped to set the values that it keeps fixed": _seen_before(summary),
     }
     warnings = faults + [message for messages in doubts.values() for message in messages]
     warnings += _wrong_sun(summary)
     causes = [cause for cause, messages in doubts.items() if messages]
-    if not grid["conclusive"]:
-        warnings.append(
-            f"The cross-check is inconclusive: its grids resolve this posterior with only "
-            f"{grid['effective_cells']:.0f} effective cells. Compare a second "
-            f"{option_text('seed')}, or free fewer parameters."
-        )
+    unconfirmed = _unconfirmed(summary["cross_check"])
+    warnings += unconfirmed
     if faults:
         level, text = "bad", "Do not trust these numbers yet: the sampling failed a check."
     elif any(map(_mostly_outliers, summary["goodness_of_fit"]["clusters"])):
         level, text = "bad", "Do not trust these numbers: the model explains few of the stars."
-    elif not grid["conclusive"]:
+    elif unconfirmed:
         causes = ["the cross-check could not confirm the sampling", *causes[:1]]
         level, text = "caution", f"Use with care: {'; '.join(causes)}."
     elif causes:
@@ -112,8 +97,24 @@ def verdict(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
 
+def _unconfirmed(check: Mapping[str, Any]) -> list[str]:
+    """Why the cross-check could neither confirm the chain nor refute it."""
+    if count := check["ensembles"].get("unvisited_peaks"):
+        return [
+            f"The cross-check is inconclusive: {count} of the searches ended on high peaks that no "
+            "walker has visited. Add clusters, or fix a parameter that these do not constrain."
+        ]
+    if check["grid"]["conclusive"]:
+        return []
+    return [
+        f"The cross-check is inconclusive: its grids resolve this posterior with only "
+        f"{check['grid']['effective_cells']:.0f} effective cells. Compare a second "
+        f"{option_text('seed')}, or free fewer parameters."
+    ]
+
+
 def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The verdict on a Laplace approximation. Its cluster-level term absorbs any poor fit."""
+    """The verdict on a Laplace approximation. No chain has tested it, and it says so."""
     faults, drop_ratio = [], summary["approximation"]["fall"]
     if not summary["converged"]:
         faults.append(
@@ -131,20 +132,27 @@ def _of_approximation(summary: Mapping[str, Any]) -> dict[str, Any]:
     edges = {
         name: entry for name, entry in entries if (name, entry["edge"]) != ("fraction", "upper")
     }
-    strained = _in_tension(summary, _CALIBRATION_TENSION) + _at_edge(edges)
+    strained = in_tension(summary["parameters"], MANY_TENSION) + at_edge(edges)
+    misfit = _poor_fit(summary)
     if faults:
         level, text = "bad", "Do not trust this calibration yet: its fit failed a check."
     elif doubts:
         level, text = "caution", "Use with care: many of the calibrators' stars count as outliers."
     elif strained:
         level, text = "caution", "Use with care: the data are in tension with a prior."
+    elif misfit:
+        level = "caution"
+        text = (
+            "Use with care: a best fit was found, but the model does not fit these stars in "
+            "detail. Ages from this calibration will include a systematic error for that."
+        )
     else:
         level = "good"
         text = (
-            "Passed all checks: the best fit was found. Ages from this calibration will include a "
-            "systematic error, for the scatter of real clusters about the model."
+            "A best fit was found, and the model fits. Its errors come from a Gaussian "
+            "approximation, which no chain has tested."
         )
-    warnings = faults + doubts + strained
+    warnings = faults + doubts + strained + misfit
     return {"level": level, "text": text, "warnings": warnings, "n_faults": len(faults)}
 
 
@@ -162,6 +170,12 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
     faults, check = [], summary["cross_check"]
     if not summary["converged"]:
         faults.append(_unconverged(summary))
+    if off := check.get("ensembles", {}).get("disagreeing"):
+        faults.append(
+            f"CROSS-CHECK FAILED: ensembles of walkers that started apart disagree on "
+            f"{listed(off[:3])}. The posterior may have several peaks. Fit again with a larger "
+            f"{option_text('ess')}, or fix a parameter that these stars do not constrain."
+        )
     grid = check["grid"]
     if grid["conclusive"]:
         off = [
@@ -170,7 +184,7 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
             for name, entry in grid["marginals"].items()
             if not entry["agrees"]
         ]
-        if off or not grid["joint_agrees"]:
+        if off or grid["joint_agrees"] is False:
             cause = "; ".join(off[:3]) or "ln posterior is not spread as the grid's is"
             faults.append(
                 f"CROSS-CHECK FAILED: the chain's {cause}. Fit again with a larger "
@@ -179,7 +193,7 @@ def sampling_faults(summary: Mapping[str, Any]) -> list[str]:
     if not grid["optimum_agrees"]:
         gap = grid["ln_posterior"] - grid["chain_ln_posterior"]
         faults.append(
-            f"CROSS-CHECK FAILED: grid search puts the optimum {grid['offset_sigma']:.1f} "
+            f"CROSS-CHECK FAILED: a search puts the optimum {grid['offset_sigma']:.1f} "
             f"sigma from the chain, and {gap:+.1f} in ln posterior. A mode may have been missed."
         )
     if check["library"]["agrees"] is False:
@@ -241,33 +255,22 @@ def _mostly_outliers(fit: Mapping[str, Any]) -> bool:
 
 
 def _poor_fit(summary: Mapping[str, Any]) -> list[str]:
-    """How large the misfit is and where, what may still be quoted, and what to do next."""
+    """How large the misfit is, and what to do about it."""
     if not (poor := misfits(summary)):
         return []
-    fit, model = summary["goodness_of_fit"], summary["model"]
+    fit = summary["goodness_of_fit"]
     failing = [each for each in fit["clusters"] if each["name"] in poor] or fit["clusters"]
     worst = max(failing, key=lambda each: each["counts_ratio"])
-    sentences = [
-        f"The model does not fit {listed(poor, 'or')}.",
-        "In {name}, the counts of stars in cells of mass and period have a chi^2 that is "
-        "{counts_ratio:.1f} times its expected value.".format(**worst),
-        "The worst cell, near {mass:g} Msun and {period:.2g} d, has {observed:.0f} stars where the "
-        "model predicts {expected:.0f}.".format(**worst["worst_cell"]),
-    ]
-    if model["torque"] in ("breimann", "matt"):
-        sentences.append(
-            "Breimann et al. (2021) found the same of this torque law: a broken power law cannot "
-            "describe real stars of all masses at once."
-        )
-    sentences.append("The intervals are statistical only.")
-    if summary["kind"] == "fit":
-        sentences += [
-            "You can quote the values as the best fit of this law, together with their "
-            f"systematic errors ({option_text('systematics', True)}).",
-            f"{either('calibrate', '`rotinfer calibrate`')} measures the torque with no power law "
-            "assumed.",
-        ]
-    return [" ".join(sentences)]
+    size = (
+        f"The model does not fit {listed(poor, 'or')}: in {worst['name']}, the counts of stars by "
+        f"mass and period have {worst['counts_ratio']:.1f} times the expected chi^2."
+    )
+    advice = "The intervals do not allow for that"
+    if summary["kind"] == "fit" and summary["nuisance"]:
+        advice += f", so quote the systematic errors too ({option_text('systematics', True)})"
+    elif summary["kind"] == "fit":
+        advice += f", so to publish a torque use {either('Model.free()', '--model free')}"
+    return [f"{size} {advice}."]
 
 
 def _wrong_sun(summary: Mapping[str, Any]) -> list[str]:
@@ -281,9 +284,8 @@ def _wrong_sun(summary: Mapping[str, Any]) -> list[str]:
         f"This torque spins a solar twin down to {entry['median']:.1f} d by 4570 Myr, but the Sun "
         f"turns in {SUN_PERIOD} d. Do not extend it to old stars."
     )
-    if summary["kind"] == "fit" and not any(
-        cluster["name"] == SUN for cluster in summary["clusters"]
-    ):
+    has_sun = any(cluster["name"] == SUN for cluster in summary["clusters"])
+    if summary["kind"] == "fit" and not (has_sun or preset_of(summary["model"]).includes_sun):
         message += f" To make it fit the Sun, add {either(repr(SUN), SUN)} to the list of clusters."
     return [message]
 
@@ -298,42 +300,6 @@ def _too_many_locked_binaries(summary: Mapping[str, Any]) -> list[str]:
         f"At least {locked:.0%} of the stars count as tidally locked binaries (parameter fast), "
         "and real clusters have a few percent. This may hide a wrong age, aliased periods or a "
         "fault of the model."
-    ]
-
-
-def _priors(summary: Mapping[str, Any]) -> dict[str, list[str]]:
-    entries = summary["parameters"]
-    # An age that is known from elsewhere is an input, and no fit is expected to better it.
-    known = {c["age_parameter"] for c in summary["clusters"]} & {
-        name for name, entry in entries.items() if entry["ci68"][1] < 2.5 * entry["ci68"][0]
-    }
-    alone = [name for name, entry in entries.items() if entry["from_prior"]]
-    alone = alone if len(alone) == len(entries) else [n for n in alone if n not in known]
-    return {
-        "a prior contradicts the data": _in_tension(summary),
-        f"the prior alone sets {', '.join(alone)}": [
-            f"The prior alone sets {name}: the stars hardly narrow {entries[name]['prior']}."
-            for name in alone
-        ],
-        "a prior shapes the result": _at_edge({n: entries[n] for n in entries if n not in alone}),
-    }
-
-
-def _in_tension(summary: Mapping[str, Any], least_sigma: float = 0.0) -> list[str]:
-    return [
-        f"The prior on {name}, {entry['prior']}, is in tension with the data, which put it "
-        f"{abs(sigma):.1f} sigma {'higher' if sigma > 0 else 'lower'}."
-        for name, entry in summary["parameters"].items()
-        if (sigma := entry["tension_sigma"]) and abs(sigma) >= least_sigma
-    ]
-
-
-def _at_edge(entries: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{name} presses against the {entry['edge']} edge of its prior, {entry['prior']}, "
-        "which therefore sets its interval."
-        for name, entry in entries.items()
-        if entry["edge"]
     ]
 
 

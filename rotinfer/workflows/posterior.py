@@ -14,9 +14,8 @@ from rotinfer.likelihood.model import Model, model_settings
 from rotinfer.results import folder as run_folder
 from rotinfer.results import netcdf, ownership, records
 from rotinfer.results.manifest import Kind
+from rotinfer.results.numbers import chief_results, is_a_chain, mixing, rounded
 from rotinfer.results.run import Run
-from rotinfer.results.verdict import mixing, rounded
-from rotinfer.spin.parameters import without_knots
 from rotinfer.spin.torque import TorqueLaw
 from rotinfer.system import text
 from rotinfer.system.files import exclusive
@@ -140,9 +139,9 @@ class Posterior:
 
     def _repr_html_(self) -> str:
         summary = self.run.summary
-        shown = without_knots(summary["parameters"])
-        knots = len(summary["parameters"]) - len(shown)
-        shown |= {name: entry for name, entry in summary.get("derived", {}).items() if entry}
+        shown = chief_results(summary)
+        folded = len(summary["parameters"].keys() - shown.keys())
+        of_chain = ["ESS", "R-hat"] if is_a_chain(summary) else []
         has_systematics = all("systematic" in entry for entry in shown.values())
         forms = {"Median": "{median}", "68%": "{low68} to {high68}", "95%": "{low95} to {high95}"}
         forms |= {"Systematic": "±{systematic}"} if has_systematics else {}
@@ -150,18 +149,18 @@ class Posterior:
             [
                 f"{name}/{entry['unit']}" if entry["unit"] else name,
                 *(form.format(**rounded(entry)) for form in forms.values()),
-                *mixing(entry)[::2],
+                *mixing(entry)[::2][: len(of_chain)],
             ]
             for name, entry in shown.items()
         ]
         notes = self.warnings
-        if knots:
-            notes.append(f"summary() also has {knots} values of fitted curves.")
+        if folded:
+            notes.append(f"summary() has the other {folded} parameters.")
         state = "" if self.converged else ", NOT CONVERGED"
         return text.summary(
             f"Posterior from {summary['n_stars']} stars{state}.",
             summary["verdict"]["text"],
-            header=["Parameter", *forms, "ESS", "R-hat"],
+            header=["Parameter", *forms, *of_chain],
             rows=rows,
             notes=notes,
         )
