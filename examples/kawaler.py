@@ -22,7 +22,7 @@ sun = ri.track(mass=1.0, initial_period=5.0, ages=[135, 665, 4570], model=model)
 print(sun.to_string(index=False))
 
 # One saturation rate for all masses cannot describe M dwarfs, so the test is on heavier stars.
-stars = ri.Cluster.load("praesepe", where="mass > 0.7")
+stars = ri.Cluster.load("praesepe", min_mass=0.7)
 grid = ri.grid_search(stars, model, {"k": "1:8:0.25", "omega_sat": "2:30:1"})
 print("\nBest cell: k = {k:g}, omega_sat = {omega_sat:g}, tau2 = {tau2:.0f}\n".format(**grid.best))
 

@@ -26,7 +26,9 @@ _DEPTH = 20.0
 #: A new frame also rests on this many draws from the last, which keep it of full rank.
 _MEMORY = 1000
 #: The walkers of a `follower`, and their moves.
-_FOLLOWERS, _FOLLOWING_MOVES = 8, 100
+_FOLLOWERS, _FOLLOWING_MOVES = 4, 200
+#: They have joined a peak if their mean square u is under this. Its own walkers have 1.
+_NEAR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +42,10 @@ class Ensemble:
     #: How far a move takes a walker, as the mean square change of u; 2 is an independent draw.
     stride: float
 
-    def has_reached(self, peak: Peak) -> bool:
-        """Whether a peak is nearer to this ensemble's centre than its walkers are."""
-        # A peak may lie against the end of a prior, where a score is huge and no walker goes.
-        around = self.target.reflected(peak.point + _offsets(peak))
-        scores = self.target.prior.scores(around).mean(axis=0, keepdims=True)
-        return bool(np.mean(self.emulator.frame.whitened(scores) ** 2) < 1)
+    def holds(self, points: np.ndarray) -> bool:
+        """Whether most of some walkers are about as near to this peak as its own walkers are."""
+        whitened = self.emulator.frame.whitened(self.target.prior.scores(points))
+        return bool(np.median(np.mean(whitened**2, axis=1)) < _NEAR)
 
 
 def pioneer(target: Target, peak: Peak, seed: int, report: Report = lambda done: None) -> Ensemble:
@@ -78,19 +78,18 @@ def pioneer(target: Target, peak: Peak, seed: int, report: Report = lambda done:
     return Ensemble(target, stored["points"], emulator, angle, stride)
 
 
-def follower(leader: Ensemble, peak: Peak) -> np.ndarray:
-    """Walkers that have spread out from a peak of their own, guided by another's emulator."""
-    walkers = _Walkers(leader.target, peak, _FOLLOWERS, 1)
+def follower(leader: Ensemble, peak: Peak, seed: int) -> np.ndarray:
+    """Walkers that have spread out from a peak of their own, guided by another's emulator.
+
+    They stop as soon as they have joined the leader, which shows that no barrier lies between.
+    """
+    walkers = _Walkers(leader.target, peak, _FOLLOWERS, seed)
     walkers.emulator = leader.emulator
     for _ in range(_FOLLOWING_MOVES):
         walkers.move()
+        if leader.holds(walkers.points):
+            break
     return walkers.points
-
-
-def _offsets(peak: Peak) -> np.ndarray:
-    """Draws from the Gaussian that falls away as the peak does, centred on 0."""
-    rng = np.random.default_rng(0)
-    return rng.multivariate_normal(0 * peak.point, peak.covariance, 4000, check_valid="ignore")
 
 
 class _Walkers:
@@ -99,7 +98,9 @@ class _Walkers:
     def __init__(self, target: Target, peak: Peak, count: int, seed: int) -> None:
         self.target = target
         self.random = np.random.RandomState(seed)
-        offsets = _offsets(peak)
+        offsets = self.random.multivariate_normal(
+            0 * peak.point, peak.covariance, 4 * _MEMORY, check_valid="ignore"
+        )
         scores = target.prior.scores(target.reflected(peak.point + offsets))
         self.emulator = Emulator.gaussian(Frame.of(scores))
         # The posterior may curve away from that Gaussian, so the walkers start well inside it.

@@ -2,9 +2,9 @@
 
 1. The optimizer climbs from several random points of the prior, since there may be several peaks.
 2. An ensemble of walkers spreads out from the highest, and fits an emulator to it (`ensemble.py`).
-3. So does another, from any peak that is nearly as high and that no ensemble has reached.
-4. If there is no such peak, a second ensemble starts from the result of another search all the
-   same, and borrows the first's emulator. The cross-check then asks whether they come to agree.
+3. A few walkers set out from each other peak that is nearly as high. If they cannot find their way
+   to that ensemble, their peak is a separate one, and gets an ensemble and an emulator too.
+4. If they all can, those that came from the lowest peak are the second ensemble.
 
 The warm-up has seeds of its own. Its result depends only on the target, so each part is cached.
 """
@@ -21,7 +21,7 @@ from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import Report, progress_bar
 
 #: The searches end after the first number if they all found one height, and else after the second.
-_FEWEST_SEARCHES, _MOST_SEARCHES = 4, 10
+_FEWEST_SEARCHES, _MOST_SEARCHES = 4, 8
 #: Each starts at the best of this many draws from the prior, narrowed by this factor.
 _CANDIDATES, _NARROWING = 64, 0.5
 _SEARCH_STEPS = 40
@@ -55,14 +55,20 @@ class WarmUp:
         hopeful = [peak for peak in peaks if peak.ln_posterior > peaks[0].ln_posterior - _HOPELESS]
         unvisited = hopeful
         pioneers: list[Ensemble] = []
+        joined = []
         while unvisited and len(pioneers) < _MOST_EMULATORS:
             label = f"Learning the shape of peak {len(pioneers) + 1}"
             with progress_bar(label, show=progress) as report:
-                pioneers.append(pioneer(target, unvisited[0], len(pioneers), report))
-            unvisited = [peak for peak in unvisited[1:] if not pioneers[-1].has_reached(peak)]
+                leader = pioneer(target, unvisited[0], len(pioneers), report)
+                pioneers.append(leader)
+                others = unvisited[1:]
+                followers = [follower(leader, peak, seed) for seed, peak in enumerate(others)]
+            joined += [walkers for walkers in followers if leader.holds(walkers)]
+            pairs = zip(others, followers, strict=True)
+            unvisited = [peak for peak, walkers in pairs if not leader.holds(walkers)]
         ensembles = [each.points for each in pioneers]
-        if len(pioneers) == 1:
-            ensembles.append(follower(pioneers[0], hopeful[-1]))
+        if len(pioneers) == 1:  # if no other search came near, the second starts from the same
+            ensembles.append(joined[-1] if joined else follower(pioneers[0], peaks[0], 1))
         return cls(target, peaks, ensembles, _proposal(target, pioneers), len(unvisited))
 
     def log_density(self, points: np.ndarray) -> np.ndarray:

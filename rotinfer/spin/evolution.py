@@ -37,7 +37,7 @@ from rotinfer.system.parallel import over_rows
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
 _RECORD = np.dtype(
     [
-        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_corrected")),
+        *((name, float) for name in (*_DEFAULTS, "weakens_after", "is_corrected", "solves_shear")),
         # The correction at its first knot, the knots in ln Ro, and the slopes between them.
         ("correction", np.float32),
         ("knots", np.float32, MOST_ROSSBY_KNOTS),
@@ -64,6 +64,9 @@ class Spin:
     correction: TorqueCorrection | None = None
     #: Times the parameter `departure`, this is added to ln T. Its second axis is ln Ro.
     departure: SmoothSurface | None = None
+    #: Whether a step solves for the coupling under `coupling_shear`, which takes far fewer steps.
+    #: The models that came before this keep one Newton iteration, and so keep their numbers.
+    solves_shear: bool = False
     #: `rossby_crit` acts only after this age in Myr.
     weakens_after: float = 0.0
     #: Changes the star that each mass of the grid stands for, to test an assumption.
@@ -210,6 +213,7 @@ class Spin:
             value = default if name in of_law else values.get(name, default)
             spins[name] = np.minimum(value, NEVER)
         spins["weakens_after"] = self.weakens_after
+        spins["solves_shear"] = self.solves_shear
         law_values = values.packed(of_law)[:, None].repeat(len(masses), axis=1)
         spins = spins[:, None].repeat(len(masses), axis=1)
         if self.correction:

@@ -94,7 +94,7 @@ PER_CLUSTER = {
 
 class _FreePreset(Preset):
     def spin(self, bare: "Spin") -> "Spin":
-        return replace(bare, departure=DEPARTURE)
+        return replace(bare, departure=DEPARTURE, solves_shear=True)
 
     def population(self, initial: object) -> dict[str, Parameter]:
         return MIXTURE | INITIAL_CORRECTION.parameters

@@ -167,6 +167,7 @@ def _try_step(
     ) + f32(ahead[LN_TURNOVER])
     ds_dx, dh_dx = f32(ahead[S] - star[S]) * per_h, f32(ahead[H] - star[H]) * per_h
     power, shear = f32(spin.coupling_spin), f32(spin.coupling_shear)
+    solves_shear = spin.solves_shear != 0
     old_ln_age_per_tc, ln_age_per_tc = (
         _ln_age_per_tc(star, coupling, power),
         _ln_age_per_tc(ahead, coupling, power),
@@ -195,10 +196,14 @@ def _try_step(
             stiffness = (
                 age_per_tc * slowed + ds_dx + dh_dx + (w + slope) * (inverse_phi - r) - w * r
             )
-            z = max(h * stiffness, -ONE)
+            others = stiffness - age_per_tc * slowed
+            z = max(h * (others + age_per_tc if solves_shear else stiffness), -ONE)
             weight = (f32(3) + z) / (f32(6) + z)
             residual = old_r + h * (before + weight * (after - before)) - r
-            shift = max(residual / ((ONE + weight * z) * r), -HALF)
+            newton = residual / (ONE + weight * z)
+            inertia = ONE + weight * max(h * others, -ONE)
+            solved = _solved_change(r, residual, inertia, weight * h * age_per_tc, shear)
+            shift = max((solved if solves_shear else newton) / r, -HALF)
             r = max(r * (ONE + shift), _MIN_R)
             w += slope * shift
             # Stiff coupling forgets an error at once, all but that of the linearisation.
@@ -217,6 +222,25 @@ def _try_step(
         trend = (r - old_r) * per_h
         lanes[_TRIAL + _R_TREND + i] = trend * (ONE - memory) + memory * lanes[_R_TREND + i]
     return np.sqrt(np.sqrt(fourth_powers / f32(LANES)))
+
+
+@simd.inline
+def _solved_change(r: f32, residual: f32, inertia: f32, exchange: f32, shear: f32) -> f32:
+    """The change in r that solves the implicit rule, with the exchange's own dependence on r.
+
+    With x = 1 - r the exchange goes as x / (1 + shear |x|), which levels off so fast that one
+    Newton iteration overshoots, and the steps shrink tenfold. The rule is a quadratic in |x|:
+
+        inertia x + G x / (1 + shear |x|) = E,
+
+    where `exchange` is G / (1 + shear |x|) at the present r, and E follows from the `residual`.
+    """
+    x = ONE - r
+    strength = exchange * (ONE + shear * abs(x))
+    wanted = (inertia + exchange) * x - residual
+    b = inertia + strength - shear * abs(wanted)
+    root = np.sqrt(b * b + f32(4) * inertia * shear * abs(wanted))
+    return x - f32(2) * wanted / (b + root)
 
 
 @simd.inline
