@@ -4,6 +4,7 @@ After each round of moves, an `Emulator` is fitted to all that the walkers have 
 the next round. None of these moves is kept.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,12 @@ from rotinfer.system.cache import cached, digest
 from rotinfer.system.progress import Report
 
 _WALKERS = 32
-#: Each round tries this many points for each coefficient of the emulator.
-_ROUNDS = (2, 2, 3, 4, 6, 8, 10)
+#: Each round tries this many points for each coefficient of the emulator. Only the highest peak
+#: gets the last round.
+_ROUNDS = (2, 2, 3, 4, 7, 10)
+#: Until the last fit the posterior is raised to this power. The walkers then go further into its
+#: tails than the chain will, so that the emulator is not at a loss there.
+_POWER = 0.75
 #: The angle of the paths is tuned until this share of them is accepted.
 _ACCEPTED = 0.33
 #: An emulator is fitted to the points within this much of their median ln posterior.
@@ -48,18 +53,25 @@ class Ensemble:
         return bool(np.median(np.mean(whitened**2, axis=1)) < _NEAR)
 
 
-def pioneer(target: Target, peak: Peak, seed: int, report: Report = lambda done: None) -> Ensemble:
-    """An ensemble that has learnt the shape of a peak, from the cache if it is there."""
+def pioneer(target: Target, peak: Peak, earlier: Sequence[Ensemble], report: Report) -> Ensemble:
+    """An ensemble that has learnt the shape of a peak, from the cache if it is there.
+
+    It stops early if it drifts onto the peak of one of the `earlier` ensembles.
+    """
+    seed = len(earlier)
+    rounds = _ROUNDS[:-1] if earlier else _ROUNDS
 
     def build() -> dict[str, np.ndarray]:
-        walkers = _Walkers(target, peak, _WALKERS, seed)
+        walkers = _Walkers(target, peak, _WALKERS, seed, _POWER)
         moves_per_unit = -(-n_coefficients(len(target.names)) // _WALKERS)
-        for units in _ROUNDS:
+        for units in rounds:
             strides = []
             for _ in range(units * moves_per_unit):
                 strides.append(walkers.move())
-                report(len(walkers.visited) / (sum(_ROUNDS) * moves_per_unit))
-            walkers.learn()
+                report(len(walkers.visited) / (sum(rounds) * moves_per_unit))
+            if any(each.holds(walkers.points) for each in earlier):
+                break
+            walkers.learn(1.0 if units == rounds[-1] else _POWER)
         frame = walkers.emulator.frame
         return {
             "points": walkers.points,
@@ -83,7 +95,7 @@ def follower(leader: Ensemble, peak: Peak, seed: int) -> np.ndarray:
 
     They stop as soon as they have joined the leader, which shows that no barrier lies between.
     """
-    walkers = _Walkers(leader.target, peak, _FOLLOWERS, seed)
+    walkers = _Walkers(leader.target, peak, _FOLLOWERS, seed, 1.0)
     walkers.emulator = leader.emulator
     for _ in range(_FOLLOWING_MOVES):
         walkers.move()
@@ -95,8 +107,9 @@ def follower(leader: Ensemble, peak: Peak, seed: int) -> np.ndarray:
 class _Walkers:
     """An ensemble while it spreads. It remembers every point that it tries."""
 
-    def __init__(self, target: Target, peak: Peak, count: int, seed: int) -> None:
+    def __init__(self, target: Target, peak: Peak, count: int, seed: int, power: float) -> None:
         self.target = target
+        self.power = power
         self.random = np.random.RandomState(seed)
         offsets = self.random.multivariate_normal(
             0 * peak.point, peak.covariance, 4 * _MEMORY, check_valid="ignore"
@@ -105,10 +118,13 @@ class _Walkers:
         self.emulator = Emulator.gaussian(Frame.of(scores))
         # The posterior may curve away from that Gaussian, so the walkers start well inside it.
         candidates = target.reflected(peak.point + offsets[: 2 * count] / 2)
-        heights = target(candidates)
+        heights = target(candidates) + target.prior.ln_stretch(
+            candidates, target.prior.scores(candidates)
+        )
         best = np.argsort(-heights)[:count]
         self.points = candidates[best]
-        self.ln_posterior = heights[best]
+        #: ln posterior per unit of the scores.
+        self.heights = heights[best]
         self.angle = 0.3
         #: For each move: where the walkers were after it, and what it tried and found.
         self.visited: list[np.ndarray] = []
@@ -122,22 +138,28 @@ class _Walkers:
         ln_posterior, stars = self.target.with_stars(points)
         scores = prior.scores(points)
         stars *= np.sqrt(self.target.star_weights)
-        self.tried.append((scores, ln_posterior + prior.ln_stretch(points, scores), stars))
+        ln_stretch = prior.ln_stretch(points, scores)
+        heights = ln_posterior + ln_stretch
+        self.tried.append((scores, heights, stars))
 
-        threshold = self.ln_posterior + np.log(self.random.random_sample(len(points)))
-        accepted = ln_posterior + ln_factors > threshold
+        # The power applies per unit of the scores, so their stretch leaves the Hastings factor.
+        ln_factors -= ln_stretch - prior.ln_stretch(self.points, prior.scores(self.points))
+        ln_ratios = self.power * (heights - self.heights) + ln_factors
+        accepted = ln_ratios > np.log(self.random.random_sample(len(points)))
         before = frame.whitened(prior.scores(self.points))
         self.points[accepted] = points[accepted]
-        self.ln_posterior[accepted] = ln_posterior[accepted]
+        self.heights[accepted] = heights[accepted]
         self.visited.append(prior.scores(self.points))
         self.angle = min(self.angle * np.exp(0.1 * (accepted.mean() - _ACCEPTED)), WIDEST_ANGLE)
         return float(np.mean((frame.whitened(self.visited[-1]) - before) ** 2))
 
-    def learn(self) -> None:
-        """Fit the emulator anew, to the last two thirds of the moves."""
+    def learn(self, power: float) -> None:
+        """Fit the emulator anew, to a power of the posterior, from the last two thirds of moves."""
         first = len(self.visited) // 3
         normals = self.random.standard_normal((_MEMORY, len(self.target.names)))
         frame = Frame.of(np.vstack([*self.visited[first:], self.emulator.frame.placed(normals)]))
         scores, heights, stars = map(np.concatenate, zip(*self.tried[first:], strict=True))
         near = heights > np.median(heights[np.isfinite(heights)]) - _DEPTH
-        self.emulator = Emulator.fitted(frame, scores[near], heights[near], stars[near])
+        self.emulator = Emulator.fitted(
+            frame, scores[near], power * heights[near], np.sqrt(power) * stars[near]
+        )

@@ -23,7 +23,7 @@ from rotinfer.likelihood.priors import JointPrior
 #: A quarter turn makes a proposal independent of the walker's position.
 WIDEST_ANGLE = np.pi / 2
 #: Each path's angle is one of these times its emulator's. Short paths free a walker from a tail.
-_ANGLE_FACTORS = np.array([0.25, 0.5, 1.0, 1.0, 1.25])
+_ANGLE_FACTORS = np.array([0.2, 0.4, 0.7, 1.0, 1.3])
 #: The kicks on a path within one peak, and on a crossing, which takes this angle.
 _KICKS, _CROSSING_KICKS, _CROSSING_ANGLE = 4, 16, 4.0
 #: With several peaks, this share of the moves are crossings.

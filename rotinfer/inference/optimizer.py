@@ -21,6 +21,8 @@ _DELTA_SIGMAS = 0.4
 _PER_BATCH, _MEMORY = 16, 10
 _DAMPINGS, _STRIDES = (0.0, 0.003, 0.1), (0.1, 0.25, 0.5, 1.0, 1.7)
 _ONWARD = (0.5, 1.0, 2.0)
+#: No Newton step is longer than this many widths of any prior. Absurd tracks are slow to integrate.
+_LONGEST = 2.0
 #: The search ends when this many steps together gain less than this in ln posterior for each
 #: parameter, or when the next step promises less than that in all.
 _PATIENCE, _GAIN = 3, 0.01
@@ -134,10 +136,12 @@ def _trials(
     matrices = [curvature + damping * np.diag(np.diag(curvature)) for damping in _DAMPINGS]
     matrices.append(_bfgs_updated(curvature, history))
     moves = np.array([_newton_step(m, gradient, low - point, high - point) for m in matrices])
+    promise = moves[0] @ (gradient - curvature @ moves[0] / 2)
+    lengths = np.max(abs(moves) / target.prior_width, axis=1, keepdims=True)
+    moves /= np.maximum(lengths / _LONGEST, 1)
     strides = np.vstack([stride * moves for stride in _STRIDES])
     # Along a shallow valley the steps zigzag, so the way already come is tried too.
     onward = moves[-1] / 2 + np.multiply.outer(_ONWARD, point - history[-3:][0][0])
-    promise = moves[0] @ (gradient - curvature @ moves[0] / 2)
     return np.clip(point + np.vstack([strides, onward]), low, high), float(promise)
 
 

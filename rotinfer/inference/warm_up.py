@@ -31,7 +31,7 @@ _MOST_EMULATORS = 3
 
 #: The walkers of all ensembles together, in the chain that is kept. R-hat asks for a long chain
 #: from every walker, so more would only take longer.
-_CHAIN_WALKERS = 8
+_CHAIN_WALKERS = 6
 _MOST_MOVES_PER_STEP = 10
 
 
@@ -52,20 +52,23 @@ class WarmUp:
     def of(cls, target: Target, *, progress: bool = False) -> "WarmUp":
         with progress_bar("Searching for the posterior's peaks", show=progress) as report:
             peaks = search(target, report)
-        hopeful = [peak for peak in peaks if peak.ln_posterior > peaks[0].ln_posterior - _HOPELESS]
-        unvisited = hopeful
+        lowest = peaks[0].ln_posterior - _HOPELESS
+        unvisited = [peak for peak in peaks if peak.ln_posterior > lowest]
         pioneers: list[Ensemble] = []
-        joined = []
+        joined: list[np.ndarray] = []  # walkers that found their way to another's peak
         while unvisited and len(pioneers) < _MOST_EMULATORS:
-            label = f"Learning the shape of peak {len(pioneers) + 1}"
+            label = f"Learning the shape of the posterior near peak {len(pioneers) + 1}"
             with progress_bar(label, show=progress) as report:
-                leader = pioneer(target, unvisited[0], len(pioneers), report)
+                leader = pioneer(target, unvisited.pop(0), pioneers, report)
+                if any(each.holds(leader.points) for each in pioneers):
+                    joined.append(leader.points)
+                    continue
                 pioneers.append(leader)
-                others = unvisited[1:]
-                followers = [follower(leader, peak, seed) for seed, peak in enumerate(others)]
-            joined += [walkers for walkers in followers if leader.holds(walkers)]
-            pairs = zip(others, followers, strict=True)
-            unvisited = [peak for peak, walkers in pairs if not leader.holds(walkers)]
+                for seed, peak in enumerate(list(unvisited)):
+                    walkers = follower(leader, peak, seed)
+                    if leader.holds(walkers):
+                        joined.append(walkers)
+                        unvisited.remove(peak)
         ensembles = [each.points for each in pioneers]
         if len(pioneers) == 1:  # if no other search came near, the second starts from the same
             ensembles.append(joined[-1] if joined else follower(pioneers[0], peaks[0], 1))

@@ -46,7 +46,7 @@ COUPLING_PRIORS = {
     "coupling_time": "lognormal(10, 1)",
     "coupling_slope": "normal(5, 5)",
     "coupling_spin": "normal(1, 1.5)",
-    "coupling_shear": "uniform(0, 300)",
+    "coupling_shear": "lognormal(30, 0.5)",
 }
 
 # The initial periods.
@@ -134,6 +134,6 @@ FREE = _FreePreset(
     spans_all_ages=True,
     tabulated=True,
     rounds_segments=True,
-    # This leaves errors of 0.001 in ln P, far below the scatter, in a third of the usual steps.
+    # This leaves errors of 0.002 in ln P, far below the scatter, in a third of the usual steps.
     tolerance=3e-3,
 )

@@ -239,8 +239,11 @@ def _solved_change(r: f32, residual: f32, inertia: f32, exchange: f32, shear: f3
     strength = exchange * (ONE + shear * abs(x))
     wanted = (inertia + exchange) * x - residual
     b = inertia + strength - shear * abs(wanted)
-    root = np.sqrt(b * b + f32(4) * inertia * shear * abs(wanted))
-    return x - f32(2) * wanted / (b + root)
+    total = abs(b) + np.sqrt(b * b + f32(4) * inertia * shear * abs(wanted))
+    # Of the two forms of the root, each sign of b takes the one in which nothing cancels.
+    above = f32(2) * abs(wanted) if b > ZERO else total
+    below = total if b > ZERO else f32(2) * inertia * shear
+    return x - (above if wanted > ZERO else -above) / below
 
 
 @simd.inline
