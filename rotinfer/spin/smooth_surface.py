@@ -7,7 +7,7 @@ A Gaussian process with the correlation exp(-dM^2 / 2 l_M^2 - dx^2 / 2 l_x^2) is
 where u and v run from 0 to 1 across the masses and across x, and each z_ij has the prior
 normal(0, 1). The amplitude a_ij falls as exp(-(k_i l_M)^2 / 4 - (k_j l_x)^2 / 4) with the two wave
 numbers, so a few terms carry nearly all of the variance. Every cosine is level at the edges, and so
-f has no kink there, though it is constant beyond them.
+f has no kink there, though it is constant beyond them. Its variance doubles towards an edge.
 """
 
 from dataclasses import dataclass
@@ -36,11 +36,10 @@ class Axis:
 
     @property
     def variances(self) -> np.ndarray:
-        """The part of the variance that each cosine carries, averaged over the range."""
-        wave_numbers = np.pi * np.arange(MOST_WAVES) / (self.high - self.low)
-        variances = np.exp(-0.5 * (wave_numbers * self.length) ** 2)
-        variances[0] /= 2  # the others each stand for a positive and a negative wave number
-        return variances / variances.sum()
+        """The variance that each cosine carries, averaged over the range: the power spectrum."""
+        relative_length = self.length / (self.high - self.low)
+        phases = np.pi * np.arange(MOST_WAVES) * relative_length
+        return np.sqrt(2 * np.pi) * relative_length * np.exp(-(phases**2) / 2)
 
 
 @dataclass(frozen=True)

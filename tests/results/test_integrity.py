@@ -23,7 +23,7 @@ def rewrite(path, change):
     Path(path).write_text(json.dumps(record), "utf-8")
 
 
-@pytest.mark.parametrize("sample", ["run-v1", "run-v2", "run-v3"])
+@pytest.mark.parametrize("sample", ["run-v1", "run-v2", "run-v3", "run-v4"])
 @pytest.mark.parametrize("variable", ["posterior/k_s", "sample_stats/lp"])
 def test_erased_draws_are_noticed(data, sample, variable):
     with h5py.File(shutil.copytree(data / sample, "run") + "/posterior.nc", "r+") as stored:

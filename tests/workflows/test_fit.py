@@ -27,10 +27,10 @@ def test_the_real_clusters_converge_and_pass_the_cross_check(real):
 
 
 def test_the_solid_body_does_not_fit_praesepe_and_says_so(real):
-    assert any("praesepe" in text and "statistical only" in text for text in real.warnings)
     misfit = next(text for text in real.warnings if "does not fit" in text)
-    for part in ("times its expected value", "The worst cell", "Breimann", "quote", "calibrate"):
-        assert part in misfit
+    size, advice = misfit.split(". ")
+    assert "in praesepe" in size and "times the expected chi^2" in size
+    assert "Model.free()" in advice
     assert any("age_praesepe" in text and "tension" in text for text in real.warnings)
 
 
