@@ -4,7 +4,7 @@ After each round of moves, an `Emulator` is fitted to all that the walkers have 
 the next round. None of these moves is kept.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ _WALKERS = 32
 #: Each round tries this many points for each coefficient of the emulator. Only the highest peak
 #: gets the last round.
 _ROUNDS = (2, 2, 3, 4, 7, 10)
+#: The rounds of a `rescuer`, which starts with an emulator.
+_RESCUE_ROUNDS = (4, 5, 7)
 #: Until the last fit the posterior is raised to this power. The walkers then go further into its
 #: tails than the chain will, so that the emulator is not at a loss there.
 _POWER = 0.75
@@ -34,6 +36,8 @@ _MEMORY = 1000
 _FOLLOWERS, _FOLLOWING_MOVES = 4, 200
 #: They have joined a peak if their mean square u is under this. Its own walkers have 1.
 _NEAR = 1.5
+#: A walker is stranded if it went less far in this many steps than all but this share did.
+_LAG, _STRANDED = 10, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +58,78 @@ class Ensemble:
 
 
 def pioneer(target: Target, peak: Peak, earlier: Sequence[Ensemble], report: Report) -> Ensemble:
-    """An ensemble that has learnt the shape of a peak, from the cache if it is there.
+    """An ensemble that has learnt the shape of a peak.
 
     It stops early if it drifts onto the peak of one of the `earlier` ensembles.
     """
     seed = len(earlier)
-    rounds = _ROUNDS[:-1] if earlier else _ROUNDS
+    points, emulator = _around(target, peak, _WALKERS, seed)
+    return _taught(
+        _Walkers(target, points, emulator, seed, _POWER),
+        _ROUNDS[:-1] if earlier else _ROUNDS,
+        report,
+        is_needless=lambda points: any(each.holds(points) for each in earlier),
+    )
+
+
+def rescuer(leader: Ensemble, steps: np.ndarray) -> Ensemble:
+    """An ensemble that has learnt the places where a chain's walkers moved the most slowly.
+
+    Those are side lobes that no emulator describes. `steps` has the shape (steps, walkers,
+    parameters).
+    """
+    target, size = leader.target, steps.shape[-1]
+    scores = target.prior.scores(steps.reshape(-1, size))
+    whitened = leader.emulator.frame.whitened(scores).reshape(steps.shape)
+    distances = ((whitened[_LAG:] - whitened[:-_LAG]) ** 2).sum(axis=-1)
+    slowest = np.argsort(distances, axis=None)[: max(_WALKERS, int(_STRANDED * distances.size))]
+    chosen = np.random.default_rng(0).choice(slowest, _WALKERS, replace=False)
+    points = steps[_LAG // 2 :].reshape(-1, size)[chosen]
+    return _taught(_Walkers(target, points, leader.emulator, 0, _POWER), _RESCUE_ROUNDS)
+
+
+def follower(leader: Ensemble, peak: Peak, seed: int) -> np.ndarray:
+    """Walkers that have spread out from a peak of their own, guided by another's emulator.
+
+    They stop as soon as they have joined the leader, which shows that no barrier lies between.
+    """
+    points, _ = _around(leader.target, peak, _FOLLOWERS, seed)
+    walkers = _Walkers(leader.target, points, leader.emulator, seed, 1.0)
+    for _ in range(_FOLLOWING_MOVES):
+        walkers.move()
+        if leader.holds(walkers.points):
+            break
+    return walkers.points
+
+
+def _around(target: Target, peak: Peak, count: int, seed: int) -> tuple[np.ndarray, Emulator]:
+    """Points near a peak, and the Gaussian that falls away as it does."""
+    offsets = np.random.default_rng(seed).multivariate_normal(
+        0 * peak.point, peak.covariance, 4 * _MEMORY, check_valid="ignore"
+    )
+    frame = Frame.of(target.prior.scores(target.reflected(peak.point + offsets)))
+    # The posterior may curve away from that Gaussian, so the points lie well inside it.
+    candidates = target.reflected(peak.point + offsets[: 2 * count] / 2)
+    return candidates[np.argsort(-target(candidates))[:count]], Emulator.gaussian(frame)
+
+
+def _taught(
+    walkers: "_Walkers",
+    rounds: Sequence[int],
+    report: Report = lambda done: None,
+    is_needless: Callable[[np.ndarray], bool] = lambda points: False,
+) -> Ensemble:
+    """The walkers after these rounds of moving and learning, from the cache if they are there."""
+    target = walkers.target
+    moves_per_unit = -(-n_coefficients(len(target.names)) // _WALKERS)
 
     def build() -> dict[str, np.ndarray]:
-        walkers = _Walkers(target, peak, _WALKERS, seed, _POWER)
-        moves_per_unit = -(-n_coefficients(len(target.names)) // _WALKERS)
         for units in rounds:
             strides = []
             for _ in range(units * moves_per_unit):
                 strides.append(walkers.move())
                 report(len(walkers.visited) / (sum(rounds) * moves_per_unit))
-            if any(each.holds(walkers.points) for each in earlier):
+            if is_needless(walkers.points):
                 break
             walkers.learn(1.0 if units == rounds[-1] else _POWER)
         frame = walkers.emulator.frame
@@ -83,48 +143,26 @@ def pioneer(target: Target, peak: Peak, earlier: Sequence[Ensemble], report: Rep
             "stride": np.array(np.mean(strides)),
         }
 
-    key = digest("ensemble", target.cache_key(), target.likelihood.weights, peak.point, seed)
+    key = digest("ensemble", target.cache_key(), target.likelihood.weights, walkers.points, rounds)
     stored = cached(key, build)
     emulator = Emulator(Frame(stored["bends"], stored["centre"], stored["root"]), stored["forms"])
     angle, stride = float(stored["angle"]), float(stored["stride"])
     return Ensemble(target, stored["points"], emulator, angle, stride)
 
 
-def follower(leader: Ensemble, peak: Peak, seed: int) -> np.ndarray:
-    """Walkers that have spread out from a peak of their own, guided by another's emulator.
-
-    They stop as soon as they have joined the leader, which shows that no barrier lies between.
-    """
-    walkers = _Walkers(leader.target, peak, _FOLLOWERS, seed, 1.0)
-    walkers.emulator = leader.emulator
-    for _ in range(_FOLLOWING_MOVES):
-        walkers.move()
-        if leader.holds(walkers.points):
-            break
-    return walkers.points
-
-
 class _Walkers:
     """An ensemble while it spreads. It remembers every point that it tries."""
 
-    def __init__(self, target: Target, peak: Peak, count: int, seed: int, power: float) -> None:
+    def __init__(
+        self, target: Target, points: np.ndarray, emulator: Emulator, seed: int, power: float
+    ) -> None:
         self.target = target
+        self.points = points.copy()
+        self.emulator = emulator
         self.power = power
         self.random = np.random.RandomState(seed)
-        offsets = self.random.multivariate_normal(
-            0 * peak.point, peak.covariance, 4 * _MEMORY, check_valid="ignore"
-        )
-        scores = target.prior.scores(target.reflected(peak.point + offsets))
-        self.emulator = Emulator.gaussian(Frame.of(scores))
-        # The posterior may curve away from that Gaussian, so the walkers start well inside it.
-        candidates = target.reflected(peak.point + offsets[: 2 * count] / 2)
-        heights = target(candidates) + target.prior.ln_stretch(
-            candidates, target.prior.scores(candidates)
-        )
-        best = np.argsort(-heights)[:count]
-        self.points = candidates[best]
         #: ln posterior per unit of the scores.
-        self.heights = heights[best]
+        self.heights = target(points) + target.prior.ln_stretch(points, target.prior.scores(points))
         self.angle = 0.3
         #: For each move: where the walkers were after it, and what it tried and found.
         self.visited: list[np.ndarray] = []

@@ -13,7 +13,6 @@ of the change of coordinates, and of the choice of emulators.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -39,8 +38,6 @@ class GuidedProposal:
     prior: JointPrior
     emulators: Sequence[Emulator]
     angles: Sequence[float]  #: the typical angle of a path over each
-    #: The number of moves that make one stored step of the chain.
-    moves_per_step: int = 1
 
     def __call__(
         self, points: np.ndarray, random: np.random.RandomState
@@ -75,16 +72,6 @@ class GuidedProposal:
         ln_factors += self.prior.ln_stretch(new_points, new_scores)
         ln_factors -= self.prior.ln_stretch(points, scores)
         return new_points, ln_factors
-
-    def emcee_moves(self) -> list[tuple[Any, float]]:
-        """The walkers never look at each other, so each is a chain of its own."""
-        import emcee
-
-        return [(emcee.moves.MHMove(self), 1.0)]
-
-    def refitted(self, points: np.ndarray) -> "GuidedProposal":
-        """It was fitted during the warm-up, and stays as it is."""
-        return self
 
     def _ln_belonging(self, scores: np.ndarray) -> np.ndarray:
         """ln of the probability that each walker takes each peak for its own; (walkers, peaks)."""

@@ -52,7 +52,7 @@ def n_walkers(n_parameters: int) -> int:
 
 
 class Proposal(Protocol):
-    """How walkers move: by a `Mixture` if the parameters are few, and else a `GuidedProposal`."""
+    """How walkers move: by a `Mixture` if the parameters are few, and else by a `Guidance`."""
 
     @property
     def moves_per_step(self) -> int:
@@ -61,8 +61,12 @@ class Proposal(Protocol):
     def emcee_moves(self) -> list[tuple[Any, float]]:
         """emcee's moves, each with its share."""
 
-    def refitted(self, points: np.ndarray) -> "Proposal":
-        """What to go on with, given the `points` of the chain so far."""
+    @property
+    def keeps_earlier_steps(self) -> bool:
+        """Whether the steps from before it was `refitted` stay in the chain."""
+
+    def refitted(self, chain: "Chain") -> "Proposal":
+        """What to go on with, given the chain so far. That may be the same proposal."""
 
 
 @dataclass
@@ -116,11 +120,14 @@ class Chain:
     to_values: Transform = np.asarray
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], to_values: Transform = np.asarray) -> "Chain":
+    def of(
+        cls, blocks: Sequence[Block], to_values: Transform = np.asarray, discarded: int = 0
+    ) -> "Chain":
+        """The first steps are `discarded`, and then `BURN_IN` of the rest."""
         from emcee.autocorr import integrated_time
 
         points = np.concatenate([block.points for block in blocks])
-        first = int(BURN_IN * len(points))
+        first = discarded + int(BURN_IN * (len(points) - discarded))
         skip = max(1, len(points) // 2000)  # a chain this long has a long memory
         with np.errstate(invalid="ignore", divide="ignore"):
             tau = np.maximum(integrated_time(points[first::skip], tol=0), 1) * skip
@@ -188,7 +195,9 @@ def sample(
     After 1, 2, 4, ... blocks the `proposal` may be fitted anew, to the chain so far.
     """
     blocks: list[Block] = []
-    done, next_look, length = 0, 0.0, BLOCK_STEPS
+    done = discarded = 0
+    next_look = 0.0
+    length = BLOCK_STEPS
     while True:
         steps, whole = (min(each, max_steps - done) for each in (length, BLOCK_STEPS))
         if len(blocks) < len(earlier) and len(earlier[len(blocks)].points) in (steps, whole):
@@ -202,15 +211,18 @@ def sample(
         blocks.append(block)
         done, length = done + len(block.points), BLOCK_STEPS
         if done >= min(next_look, max_steps):
-            chain = Chain.of(blocks, to_values)
+            chain = Chain.of(blocks, to_values, discarded)
             done_fraction = chain.progress(ess)
             if done_fraction >= 1 or done >= max_steps:
                 return chain
             report(np.nan_to_num(done_fraction))
-            next_look = 1.1 * done
-            if done_fraction * (done + BLOCK_STEPS) > done:  # less than a block is lacking
-                lacking = max(done / done_fraction, next_look) - done
+            kept = done - discarded
+            next_look = done + kept / 10
+            if done_fraction * (kept + BLOCK_STEPS) > kept:  # less than a block is lacking
+                lacking = max(kept / done_fraction - kept, kept / 10)
                 length = min(10 * math.ceil(lacking / 10), BLOCK_STEPS)
         if len(blocks).bit_count() == 1:
-            so_far = np.concatenate([block.points for block in blocks])[int(BURN_IN * done) :]
-            proposal = proposal.refitted(so_far.reshape(-1, so_far.shape[-1]))
+            refitted = proposal.refitted(Chain.of(blocks, to_values, discarded))
+            if refitted is not proposal and not refitted.keeps_earlier_steps:
+                discarded = min(done, max_steps // 2)  # so that a chain is left at the end
+            proposal = refitted

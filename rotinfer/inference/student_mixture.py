@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln
+
+if TYPE_CHECKING:
+    from rotinfer.inference.sampler import Chain
 
 FREEDOM = 8
 #: A mixture is fitted to at most this many points.
@@ -22,6 +25,7 @@ class Mixture:
     """
 
     moves_per_step: ClassVar[int] = 1
+    keeps_earlier_steps: ClassVar[bool] = True
 
     centres: np.ndarray  #: shape (parts, parameters)
     roots: np.ndarray  #: the Cholesky factor of each part's scale matrix
@@ -94,8 +98,8 @@ class Mixture:
             (emcee.moves.DEMove(gamma0=1.0), 0.03),  # whole-length jumps cross between modes
         ]
 
-    def refitted(self, points: np.ndarray) -> "Mixture":
-        return Mixture.like(points)
+    def refitted(self, chain: "Chain") -> "Mixture":
+        return Mixture.like(chain.rows)
 
     @cached_property
     def _inverses(self) -> np.ndarray:

@@ -5,20 +5,24 @@
 3. A few walkers set out from each other peak that is nearly as high. If they cannot find their way
    to that ensemble, their peak is a separate one, and gets an ensemble and an emulator too.
 4. If they all can, those that came from the lowest peak are the second ensemble.
+5. If the chain then sticks in some side lobe, that gets an emulator too, and the chain starts anew.
 
-The warm-up has seeds of its own. Its result depends only on the target, so each part is cached.
+The first four steps have seeds of their own. They depend only on the target, and so are cached.
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rotinfer.inference.ensemble import Ensemble, follower, pioneer
+from rotinfer.inference.ensemble import Ensemble, follower, pioneer, rescuer
 from rotinfer.inference.guided import GuidedProposal
 from rotinfer.inference.optimizer import Peak, cached_climb
+from rotinfer.inference.sampler import MAX_R_HAT, Chain
 from rotinfer.inference.target import Target
 from rotinfer.system.parallel import one_blas_thread
 from rotinfer.system.progress import Report, progress_bar
+from rotinfer.system.status import activity
 
 #: The searches end after the first number if they all found one height, and else after the second.
 _FEWEST_SEARCHES, _MOST_SEARCHES = 4, 8
@@ -33,6 +37,8 @@ _MOST_EMULATORS = 3
 #: from every walker, so more would only take longer.
 _CHAIN_WALKERS = 6
 _MOST_MOVES_PER_STEP = 10
+#: A chain gets one more emulator, up to the second number, if R-hat would take this many steps.
+_TOO_SLOW, _MOST_WITH_RESCUERS = 3000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,7 @@ class WarmUp:
     peaks: list[Peak]  #: one from each search, highest first
     #: The walkers of each ensemble, of shape (walkers, parameters).
     ensembles: list[np.ndarray]
-    proposal: GuidedProposal
+    proposal: "Guidance"
     #: The number of peaks that are not hopeless, and that no ensemble has reached.
     n_unvisited: int
 
@@ -72,7 +78,7 @@ class WarmUp:
         ensembles = [each.points for each in pioneers]
         if len(pioneers) == 1:  # if no other search came near, the second starts from the same
             ensembles.append(joined[-1] if joined else follower(pioneers[0], peaks[0], 1))
-        return cls(target, peaks, ensembles, _proposal(target, pioneers), len(unvisited))
+        return cls(target, peaks, ensembles, Guidance(pioneers), len(unvisited))
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return self.target(points)
@@ -104,12 +110,34 @@ def search(target: Target, report: Report) -> list[Peak]:
     return sorted(peaks, key=lambda peak: -peak.ln_posterior)
 
 
-def _proposal(target: Target, pioneers: list[Ensemble]) -> GuidedProposal:
-    """The moves over these ensembles' peaks. The shorter they are, the more make one step."""
-    stride = max(min(ensemble.stride for ensemble in pioneers), 1e-3)
-    return GuidedProposal(
-        target.prior,
-        [ensemble.emulator for ensemble in pioneers],
-        [ensemble.angle for ensemble in pioneers],
-        moves_per_step=int(np.clip(1 / stride, 1, _MOST_MOVES_PER_STEP)),
-    )
+@dataclass(frozen=True, eq=False)
+class Guidance:
+    """The `Proposal` of a chain: moves over the emulators of some ensembles."""
+
+    ensembles: list[Ensemble]
+    #: A chain that needed another emulator had not mixed, so its steps so far are burn-in.
+    keeps_earlier_steps: ClassVar[bool] = False
+
+    @property
+    def moves_per_step(self) -> int:
+        """The shorter the moves over the first peak, the more of them make one step."""
+        stride = max(self.ensembles[0].stride, 1e-3)
+        return int(np.clip(1 / stride, 1, _MOST_MOVES_PER_STEP))
+
+    def emcee_moves(self) -> list[tuple[Any, float]]:
+        """The walkers never look at each other, so each is a chain of its own."""
+        import emcee
+
+        emulators = [ensemble.emulator for ensemble in self.ensembles]
+        angles = [ensemble.angle for ensemble in self.ensembles]
+        proposal = GuidedProposal(self.ensembles[0].target.prior, emulators, angles)
+        return [(emcee.moves.MHMove(proposal), 1.0)]
+
+    def refitted(self, chain: Chain) -> "Guidance":
+        """With an emulator of the places where walkers stuck, if the chain mixes too slowly."""
+        # R-hat - 1 falls in proportion to the length.
+        needed = len(chain.points) * (np.nanmax(chain.r_hat) - 1) / (MAX_R_HAT - 1)
+        if needed < _TOO_SLOW or len(self.ensembles) >= _MOST_WITH_RESCUERS:
+            return self
+        with activity("Learning the places where walkers stuck"):
+            return Guidance([*self.ensembles, rescuer(self.ensembles[0], chain.points)])

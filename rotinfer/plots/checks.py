@@ -20,7 +20,7 @@ from rotinfer.spin.initial_periods import MASS_EDGES
 from rotinfer.stellar.constants import TORQUE_SUN
 
 _RESIDUAL_RANGE, _MOST_BUDGETS = 5, 12
-_BAND_MASSES = (1.0, 0.5, 0.2)
+_BAND_MASSES = (1.0, 0.75, 0.5, 0.2)
 
 
 def cluster_fit(run: Run, index: int) -> Figure:

@@ -25,8 +25,8 @@ _LATEX_NAMES = {
     "p": "$p$",
     "rossby_sat": r"$Ro_\mathrm{sat}/Ro_\odot$",
     "sun_period": r"$P_\odot$",
-    "log_torque_fast": r"$T(Ro = 0.05\,Ro_\odot)$",
-    "log_torque_slow": r"$T(Ro = 0.3\,Ro_\odot)$",
+    "log_torque_fast": r"$\log T_\mathrm{fast}$",
+    "log_torque_slow": r"$\log T_\mathrm{slow}$",
 }
 _PLANES = Series[Run]("cluster", checks.cluster_fit, lambda run: [c.name for c in run.clusters])
 
@@ -46,6 +46,7 @@ def _html(run: Run, pictures: Mapping[str, bytes]) -> str:
         meanings={name: meaning(name) for name in results},
         parts={part: SYSTEMATIC_PARTS[part] for part in _systematic_parts(run)},
         shifts=_shifts(run),
+        has_coverage=run.covered("1") is not None,
         mixing=mixing,
         agreement=agreement(summary["cross_check"]),
         planes=_PLANES.names(run),

@@ -87,7 +87,8 @@ def test_a_nested_sampler_gives_emcees_posterior_and_the_evidence_of_a_quadratur
     prior = Prior()
     prior.add_parameter("p", (1, 4))
     prior.add_parameter("unused")  # nautilus needs two dimensions
-    sampler = Sampler(prior, one.log_likelihood, n_live=400, n_networks=0, vectorized=True, seed=1)
+    options = {"n_live": 400, "n_networks": 0, "vectorized": True, "seed": 1}
+    sampler = Sampler(prior, lambda values: one.log_likelihood({"p": values["p"]}), **options)
     sampler.run(n_eff=4000, discard_exploration=True)
     p = np.linspace(1, 4, 1501)
     tau2 = ri.grid_search(simulated, ranges=HELD | {"p": p}).tau2

@@ -9,9 +9,11 @@ from scipy import stats
 import rotinfer as ri
 from rotinfer.inference.checks.ensembles import compare_ensembles, line_grids
 from rotinfer.inference.emulator import Emulator
+from rotinfer.inference.ensemble import Ensemble
 from rotinfer.inference.frame import Frame
 from rotinfer.inference.guided import GuidedProposal
 from rotinfer.inference.sampler import Chain, Walkers
+from rotinfer.inference.warm_up import Guidance
 from rotinfer.likelihood.priors import JointPrior, parse
 
 SIZE = 6
@@ -100,7 +102,7 @@ def test_guided_moves_keep_the_shape_and_the_weight_of_each_peak(is_weighted, mo
     known = TwoPeaks()
     if not is_weighted:  # the control, which must fail
         monkeypatch.setattr(Frame, "ln_stretch", lambda self, scores: np.zeros(len(scores)))
-    proposal = GuidedProposal(known.prior, [known.emulator(0), known.emulator(1)], [1.0, 1.0], 2)
+    proposal = Guidance([Ensemble(known, None, known.emulator(i), 1.0, 0.5) for i in (0, 1)])
     start = np.vstack([known.draws(0, 100), known.draws(1, 100)])
     points = Walkers.seeded(start, 0).advance(known, proposal, 250)[0][50:]
     is_right = abs(np.mean(points[..., 0] > 20) - 0.2) < 0.02
