@@ -45,7 +45,7 @@ DEPARTURE = SmoothSurface(
 COUPLING_PRIORS = {
     "coupling_time": "lognormal(10, 1)",
     "coupling_slope": "normal(5, 5)",
-    "coupling_spin": "normal(1, 1.5)",
+    "coupling_spin": "normal(1, 0.5)",
     "coupling_shear": "lognormal(30, 0.5)",
 }
 
