@@ -27,3 +27,4 @@ from .workflows.ranking import rank as rank
 from .workflows.simulation import simulate as simulate
 from .workflows.simulation import track as track
 from .workflows.simulation_ranks import simulation_ranks as simulation_ranks
+from .workflows.torques import torque as torque

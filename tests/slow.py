@@ -39,12 +39,15 @@ def two_zone_periods(
     coupling_spin,
     disc_time=0,
     coupling_shear=0,
+    with_core=False,
+    other_torque=None,
 ):
     """MacGregor & Brenner's equations as they stand, in solar units, by scipy's stiff solver."""
     star, t_c = BHAC15.history(mass), coupling_time * mass**-coupling_slope
     growth = np.gradient(star.core_mass, np.exp(LN_AGE))
     envelope = star.inertia * star.envelope_fraction
-    columns = [envelope, star.inertia - envelope, star.core_radius, growth, star.radius, star.teff]
+    core = np.maximum(star.inertia - envelope, 1e-6 * star.inertia)  # before it has formed
+    columns = [envelope, core, star.core_radius, growth, star.radius, star.teff]
 
     def at(age):
         return [np.interp(np.log(age), LN_AGE, column) for column in columns]
@@ -59,6 +62,7 @@ def two_zone_periods(
         )
         shell = 2 / 3 * r_c**2 * dm_dt * (omega_e if dm_dt > 0 else omega_c)
         wind = torque(omega_e * OMEGA_SUN, mass, radius, teff, k_s, p_s, p)
+        wind = other_torque(age, solar_period / omega_e) if other_torque else wind
         wind *= MYR / (M_SUN * R_SUN**2 * OMEGA_SUN)
         return [wind + exchange - shell, shell - exchange]
 
@@ -79,7 +83,8 @@ def two_zone_periods(
     solution = solve_ivp(
         rates, (initial_age, ages[-1]), first, "LSODA", ages, rtol=1e-7, atol=1e-12
     )
-    return solar_period * at(np.array(ages))[0] / solution.y[0]
+    periods = solar_period * np.array(at(np.array(ages))[:2]) / solution.y
+    return periods if with_core else periods[0]
 
 
 def population(model, values, mass, count):

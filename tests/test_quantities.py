@@ -1,6 +1,7 @@
 """Every public argument that is a number honours a Quantity, or refuses a wrong one."""
 
 import re
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -28,6 +29,7 @@ UNITS = {
     "masses": (0.9, u.M_sun),
     "max_period": (60, u.d),
     "min_period": (0.5, u.d),
+    "period": (10, u.d),
 }
 OTHERS = {u.Myr: u.Gyr, u.d: u.h, u.M_sun: u.M_jup, u.mag: u.mmag, u.dex: u.dex}
 #: Classes that rotinfer makes and users only read.
@@ -52,6 +54,7 @@ def needed(name):
         "n_stars": lambda: 5,
         "n_walkers": lambda: 4,
         "name": lambda: "k",
+        "period": lambda: 10,
         "smallest": lambda: 1,
         "source": lambda: "ngc752",
         "stars": lambda: "ngc752",
@@ -67,6 +70,8 @@ def call(name, **given):
             given[argument] = needed(argument)
     if name == "history":
         given |= {"period": 11, "teff": 4500}
+    if name == "Posterior.torque":
+        return item(ri.Posterior.load(Path(__file__).parents[1] / "chains/reference"), **given)
     if name in ("Cluster.masses_at", "Parameter.check", "GyroAge.sample") or name.startswith(
         "LogPosterior."
     ):

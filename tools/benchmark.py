@@ -3,7 +3,7 @@
     python tools/benchmark.py [PART ...] [--release CHECKOUT] [--gyrointerp PYTHON]
 
 The parts are `ages`, `fits` and `tables`, which run by default, and `samplers`, `kernels`,
-`scaling` and `calibration`. CHECKOUT holds an earlier release.
+`tracks`, `scaling` and `calibration`. CHECKOUT holds an earlier release.
 PYTHON is an interpreter that has gyrointerp 0.7.
 """
 
@@ -226,6 +226,20 @@ def fits(arguments):
     show("A log-posterior of the full model (CPU time)", f"{each['full']:.0f} µs", versus)
 
 
+def tracks(arguments):
+    """A fit with the example's file of tracks, at BHAC15's own radii so that the work is alike."""
+    example = (Path(ri.__file__).parents[1] / "examples/own_tracks.py").read_text("utf-8")
+    process(sys.executable, "-c", example.replace("SWELLING = 1.05", "SWELLING = 1.0"))
+    words = "fit pleiades praesepe --min-mass 0.11 --out run --overwrite"
+    command(words)  # compiles the kernels
+    ours, theirs = (
+        min(command(words + more, ROTINFER_CACHE=f"tracks-{len(more)}-{i}") for i in range(3))
+        for more in ("", " --tracks swollen.csv")
+    )
+    versus = f"BHAC15 built in, {cost(ours)}: {theirs[0] / ours[0]:.2f} times as long"
+    show("`fit pleiades praesepe --tracks FILE`, empty cache", cost(theirs), versus)
+
+
 def samplers(arguments):
     log_prob = ri.LogPosterior(["pleiades", "praesepe"])
     start, seconds = log_prob.start(32), {}
@@ -291,7 +305,7 @@ def main():
     arguments, home = parser.parse_args(), Path.cwd()
     parts = {
         part.__name__: part
-        for part in (ages, fits, samplers, tables, kernels, scaling, calibration)
+        for part in (ages, fits, tracks, samplers, tables, kernels, scaling, calibration)
     }
     for root in filter(None, (Path(ri.__file__).parents[1], arguments.release)):
         compileall.compile_dir(Path(root, "rotinfer"), quiet=1)  # as an installer does

@@ -14,7 +14,6 @@ from rotinfer.calibration.priors import FullCalibrationTarget
 from rotinfer.catalog.bundled import calibration_clusters
 from rotinfer.inference.optimizer import cached_climb
 from rotinfer.inference.systematics.fixed_values import ERRORS_FILE
-from rotinfer.inference.systematics.variants import with_wright_turnover
 from rotinfer.system.files import write_arrays
 
 
@@ -33,7 +32,7 @@ def fitted(model, start):
 full = ri.Model.full()
 frozen = {name: each.default for name, each in full.parameters.items()}
 target, values, mode, covariance = fitted(full, frozen)
-other_mode = fitted(with_wright_turnover(full), values)[2]
+other_mode = fitted(ri.Model.full(turnover="wright"), values)[2]
 # The parameters keep the model's order, in which the coupling comes before the others.
 held = [i for i, n in enumerate(target.names) if n in frozen and not full.parameters[n].prior]
 names = [target.names[i] for i in held]

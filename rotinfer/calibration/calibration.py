@@ -11,6 +11,7 @@ import pandas as pd
 from rotinfer._version import __version__
 from rotinfer.catalog.bundled import SUN, bundled_name, bundled_stars, mentions
 from rotinfer.catalog.cluster import Cluster, fingerprint
+from rotinfer.errors import InputError
 from rotinfer.likelihood.presets import Preset, preset_of
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.constants import SUN_AGE
@@ -110,6 +111,15 @@ def _bundled_keys(name: str | None) -> frozenset[object]:
     return frozenset(_key(*star) for star in (bundled_stars(name) if name else ()))
 
 
+def check_tracks(record: Mapping[str, Any]) -> None:
+    """Refuse the record of a model with a user's stellar tracks as that of a calibration."""
+    if isinstance(tracks := record.get("structure"), dict):
+        raise InputError(
+            f"A model with the tracks in {tracks['name']} cannot be a calibration, because dating "
+            "needs BHAC15's at every mass and age. Other turnover times can be used."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """`draws` has a column for each of the model's parameters and of the cluster-level term."""
@@ -121,6 +131,9 @@ class Calibration:
     draws: pd.DataFrame
     calibrators: list[Calibrator]
     field_stars: Sequence[FieldSample] = ()
+
+    def __post_init__(self) -> None:
+        check_tracks(self.record)
 
     @cached_property
     def model(self) -> "Model":

@@ -26,10 +26,12 @@ from rotinfer.cli.options import (
     Sources,
     ages_in,
     model_and_clusters,
+    numbers_in,
     option,
     pairs,
 )
 from rotinfer.cli.output import listed, print_json, print_table, say, say_version
+from rotinfer.cli.table_output import Out, check_outputs, write_outputs
 from rotinfer.errors import InputError, warn
 from rotinfer.io.output import check_length, check_output, write_table
 from rotinfer.system.parallel import dask_executor
@@ -113,32 +115,36 @@ def tau2(
 
 def track(
     *,
-    mass: Annotated[float, option("MSUN", "The star's mass.")],
-    initial_period: Annotated[float, option("DAYS", "Its period at --initial-age.")],
+    mass: Annotated[str, option("MSUN,...", "The star's mass, or several.")],
+    initial_period: Annotated[str, option("DAYS,...", "Its period at --initial-age, or several.")],
     at: Annotated[str, option("MYR,MYR,...", "The ages at which to report.")],
     feh: Annotated[float, option("DEX", "Its [Fe/H].")] = 0.0,
     settings: Numbers = None,
     calibration: CalibrationPath = None,
+    out: Out = None,
     as_json: AsJson = False,
     model: ModelOptions,
 ) -> None:
-    """Evolve one star from a given initial period."""
+    """Evolve stars of given masses from given initial periods."""
     options = (
         replace(model, initial_age=None) if model.initial in BUILT_IN_INITIAL_PERIODS else model
     )
     chosen, stamp = _model_or_calibration(options, calibration)
     values = pairs("--set", settings)
+    check_outputs(out)
     table = ri.track(
-        mass,
-        initial_period,
+        numbers_in(mass, "--mass", "masses in Msun"),
+        numbers_in(initial_period, "--initial-period", "periods in days"),
         ages_in(at),
         values=values,
         initial_age=model.initial_age,
         feh=feh,
         **chosen,
     )
+    record = {"version": __version__} | stamp | table.to_dict("list")
+    write_outputs(out, table.assign(**stamp), record, lambda: ri.plots.evolution.tracks(table))
     if as_json:
-        print_json(stamp | table.to_dict("list"))
+        print_json(record)
     else:
         print_table(list(table), ([f"{x:.5g}" for x in row] for row in table.to_numpy()))
         say_version(calibration=chosen.get("calibration"))

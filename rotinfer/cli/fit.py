@@ -122,9 +122,13 @@ def calibrate(
     With no cluster named, this uses the bundled ones. For stars with their own ages, give --column
     age=NAME, and for wide binaries --by COLUMN. The default interior here is two-zone.
     """
+    from rotinfer.calibration.calibration import check_tracks
     from rotinfer.calibration.priors import calibration_target
     from rotinfer.catalog.bundled import calibration_clusters
+    from rotinfer.results.records import model_record
 
+    if model.tracks:
+        check_tracks(model_record(model.build(preset="full")))
     if sources or catalogue != CatalogueOptions():
         built, clusters = model_and_clusters(
             sources or calibration_clusters(), model, catalogue, "full", by
@@ -142,12 +146,30 @@ def calibrate(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="A run folder, a calibration.json, or bundled for our calibration."
+        ),
+    ],
     *,
+    out: Annotated[
+        Path | None,
+        option("DIR", "Where to write it. By default the run's folder, or one under chains/."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw a run's report again, from its folder."""
-    path = ri.Posterior.load(folder).report(folder)
+    """Draw a run's report again from its folder, or write that of a calibration."""
+    from rotinfer.results.calibrations import NAMED, load_calibration
+
+    is_named = str(folder) in NAMED and not folder.exists()
+    if is_named or (folder.is_file() and folder.suffix == ".json"):
+        from rotinfer.report.calibration import REPORT, Described
+
+        described = Described.of(load_calibration(folder))
+        path = REPORT.write(described, out or RUNS / f"report-{identifier(folder.stem)}")
+    else:
+        path = ri.Posterior.load(folder).report(out or folder)
     if as_json:
         print_json({"report": str(path)})
     else:

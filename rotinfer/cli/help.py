@@ -34,7 +34,7 @@ TASKS = {
     "Look at data and results": {
         "inspect": ["group-x", "stars.csv --column period=P1 --unit period=h"],
         "clusters": [""],
-        "report": ["chains/mine"],
+        "report": ["chains/mine", "bundled"],
         "cite": ["", "chains/mine"],
     },
 }

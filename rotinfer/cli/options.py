@@ -207,6 +207,18 @@ class ModelOptions:
             "The default is solid in paper, and two-zone in full.",
         ),
     ] = None
+    tracks: Annotated[
+        str | None,
+        option("FILE", "Your own stellar tracks, in place of BHAC15. The manual has the columns."),
+    ] = None
+    turnover: Annotated[
+        str | None,
+        option(
+            "cranmer-saar|wright|FILE",
+            "The convective turnover time. A file has turnover_days against teff or mass. The "
+            "default is the column turnover_days of --tracks, or else cranmer-saar.",
+        ),
+    ] = None
     initial: Annotated[
         str | None,
         option(
@@ -253,6 +265,8 @@ class ModelOptions:
         given: dict[str, Any] = asdict(self)
         given["preset"] = given.pop("model") or preset
         given["interior"] = self.interior or PRESETS[preset].options.get("interior")
+        given["structure"] = _or_stored(given.pop("tracks"), "structure")
+        given["turnover"] = _or_stored(self.turnover, "turnover")
         age, columns = given.pop("initial_age"), given.pop("initial_column")
         if self.initial and self.initial not in BUILT_IN_INITIAL_PERIODS:
             if is_file(self.initial) and not os.path.exists(self.initial):  # noqa: PTH110
@@ -280,6 +294,22 @@ class ModelOptions:
         return Model(**{**PRESETS[given["preset"]].options, **given})
 
 
+def _or_stored(file: str | None, option: str) -> str | Path | None:
+    """A file of the model, or if it is gone, the run folder of --out that has its table."""
+    from rotinfer.catalog.model_tables import stored_table
+    from rotinfer.cli.output import complain
+
+    out = getattr(_arguments.get({}).get("run"), "out", None)
+    if not (file and out) or os.path.exists(file):  # noqa: PTH110
+        return file
+    for folder in (out, *sorted(out.glob("*/"))):  # a ranking has a folder for each law
+        stored = stored_table(folder, option)
+        if stored and stored["name"] == Path(file).name:
+            complain("Note", f"There is no file {file}, so its copy in {folder} is used.")
+            return folder
+    return file
+
+
 def model_and_clusters(
     sources: Sequence[str],
     model: ModelOptions,
@@ -288,16 +318,27 @@ def model_and_clusters(
     by: str | None = None,
 ) -> tuple["Model", list["Cluster"]]:
     """With no file among the clusters, the catalogue options describe --initial FILE."""
+    from rotinfer.cli.output import complain
+    from rotinfer.likelihood.coverage import PHOTOMETRY_NOTE
+
     built = model.build(None if any(map(is_file, sources)) else catalogue, preset)
-    return built, catalogue.load(sources, model.initial, by)
+    clusters = catalogue.load(sources, model.initial, by)
+    if built.has_own_tracks and any(cluster.route != "mass" for cluster in clusters):
+        complain("Note", PHOTOMETRY_NOTE)
+    return built, clusters
 
 
 def ages_in(text: str) -> list[float]:
     """The value of --at."""
+    return numbers_in(text, "--at", "ages in Myr")
+
+
+def numbers_in(text: str, flag: str, what: str) -> list[float]:
+    """The value of an option that takes several numbers."""
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"--at takes ages in Myr with commas between, not {text!r}.") from None
+        raise InputError(f"{flag} takes {what} with commas between, not {text!r}.") from None
 
 
 def is_file(source: str) -> bool:

@@ -8,7 +8,6 @@ from rotinfer.likelihood.sun import twin_periods
 from rotinfer.spin.parameters import Values
 from rotinfer.spin.torque import torque
 from rotinfer.stellar.constants import TORQUE_SUN
-from rotinfer.stellar.structure import solar_rossby_period
 
 #: The Rossby numbers, over the Sun's, at which the torque on a 1 Msun star is quoted.
 QUOTED_ROSSBY = {"log_torque_fast": 0.05, "log_torque_slow": 0.3}
@@ -37,8 +36,10 @@ def saturation_rossby(model: Model, values: Values) -> np.ndarray:
     for one with a free correction, whose own break no longer describes the torque.
     """
     spin = model.spin
-    star = spin.grid.history(1.0)
-    periods = np.exp(_LN_ROSSBY) * solar_rossby_period(star.at("teff", TORQUE_AGE))
+    if not spin.grid.covers(1.0, TORQUE_AGE):
+        return np.full(len(values), np.nan)
+    star = spin.star(1.0)
+    periods = np.exp(_LN_ROSSBY) * spin.rossby_period(1.0, TORQUE_AGE)
     law_values = values.packed(spin.law.parameters)
     braking = -torque(spin.law, law_values, star, TORQUE_AGE, periods, strict=False)
     ln_torque = np.log(np.where(braking > 0, braking, np.nan))

@@ -12,6 +12,7 @@ from rotinfer.likelihood.selection import Selection
 from rotinfer.spin.kernels import simd
 from rotinfer.spin.kernels.simd import ONE, ZERO, f32
 from rotinfer.spin.parameters import Values
+from rotinfer.stellar.grids import DEFAULT_GRID
 from rotinfer.stellar.masses import masses_from, star_masses
 from rotinfer.stellar.metallicity import at_metallicity, usable_feh
 from rotinfer.stellar.structure import LEAVING_MAIN_SEQUENCE, MAX_AGE, MIN_AGE
@@ -60,6 +61,8 @@ class PeriodDensity(ABC):
         self.needed_masses = np.ones(masses.size, bool)
         #: Unless its [Fe/H] is 0, every mass here is a solar-equivalent one.
         self.grid = at_metallicity(model.spin.grid, metallicity(cluster, model))
+        #: The grid that turns photometry into masses, whichever tracks are evolved.
+        self._isochrones = at_metallicity(DEFAULT_GRID, self.grid.feh)
         self._population = list(model.population)
         self._record = np.dtype([(name, float) for name in ("age", *self._population)])
         self.periods = cluster.stars.period.to_numpy()
@@ -111,7 +114,7 @@ class PeriodDensity(ABC):
         table = np.empty((_LN_AGES.size, 2, values.size), f32)
         for ages in chunks(_LN_AGES.size, 1 + _CHUNK_SIZE // values.size):
             masses, spread = masses_from(
-                self.grid, self.cluster.route, values, errors, np.exp(_LN_AGES[ages])
+                self._isochrones, self.cluster.route, values, errors, np.exp(_LN_AGES[ages])
             )
             table[ages, 0], table[ages, 1] = np.minimum(masses, self.grid.max_mass).T, spread.T
         return table
@@ -127,7 +130,7 @@ class PeriodDensity(ABC):
 
     def masses_at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """The stars' masses and their errors at an age in Myr."""
-        return star_masses(self.grid, self.cluster.stars, self.cluster.route, age)
+        return star_masses(self._isochrones, self.cluster.stars, self.cluster.route, age)
 
     def with_periods(self, periods: np.ndarray) -> Self:
         """A copy in which the stars have other periods, with the same relative errors."""

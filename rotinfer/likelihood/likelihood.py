@@ -10,6 +10,7 @@ from rotinfer.catalog.cluster import Cluster, fingerprint, is_field_sample, with
 from rotinfer.errors import InputError, either, option_text, warn
 from rotinfer.likelihood.binned import BinnedDensity
 from rotinfer.likelihood.cluster_tracks import ClusterTracks
+from rotinfer.likelihood.coverage import check_stellar_models, covered
 from rotinfer.likelihood.density import PeriodDensity, has_given_feh
 from rotinfer.likelihood.field_stars import FieldStars
 from rotinfer.likelihood.mixture import MixtureDensity
@@ -88,6 +89,8 @@ class Likelihood:
         samples = [each for each in as_clusters(clusters, model) if not is_implied_sun(each, model)]
         if model.recipe.includes_sun:
             samples.append(sun())
+        check_stellar_models(model)
+        samples = [covered(each, model, set_by_user) for each in samples]
         likelihood = cls(samples, model, set_by_user)
         likelihood._check_metallicity()
         return likelihood

@@ -7,14 +7,24 @@ from typing import Any
 import numpy as np
 
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.errors import InputError, either, unknown
+from rotinfer.catalog.model_tables import read_tracks, read_turnover
+from rotinfer.errors import InputError, either, option_text, unknown
 from rotinfer.likelihood import presets
 from rotinfer.likelihood.presets.full import fitted_initial_periods
 from rotinfer.spin.evolution import Spin
 from rotinfer.spin.initial_periods import BANDWIDTH, InitialPeriods, smoothed, tophat, upper_sco
 from rotinfer.spin.parameters import CORRECTION_CURVE, CORRECTION_SURFACE, Parameter
 from rotinfer.spin.torque import TorqueLaw, torque_law
+from rotinfer.stellar.constants import SUN_AGE
 from rotinfer.stellar.grids import DEFAULT_GRID, GRIDS
+from rotinfer.stellar.structure import StellarGrid
+from rotinfer.stellar.turnover import (
+    CRANMER_SAAR,
+    PUBLISHED,
+    ColumnTurnover,
+    Turnover,
+    TurnoverTable,
+)
 from rotinfer.system.cache import digest
 from rotinfer.system.quantities import number
 from rotinfer.system.text import summary
@@ -22,7 +32,6 @@ from rotinfer.system.text import summary
 #: The choices of each option, default first.
 CHOICES = {
     "preset": tuple(presets.PRESETS),
-    "structure": tuple(GRIDS),
     "interior": ("solid", "two-zone"),
     "likelihood": ("smooth", "binned"),
     "space": ("linear", "log"),
@@ -66,8 +75,13 @@ class Model:
     weighting : {"stars", "clusters", "capped"}
         ``stars`` adds the clusters' tau^2; ``clusters`` divides each by its number of stars first;
         with ``capped`` no cluster counts for more than 100 stars.
-    structure : {"bhac15"}
-        The grid of stellar models.
+    structure : "bhac15", path or table
+        The stellar tracks. Your own need the columns `mass`, `age_myr`, `radius`, `luminosity` or
+        `teff`, `inertia_envelope`, `inertia_core`, `core_mass` and `core_radius`, in solar units,
+        and may have `turnover_days`. Masses from photometry still come from BHAC15.
+    turnover : {"cranmer-saar", "wright", "tracks"}, path or table, optional
+        The convective turnover time, which is scaled to the Sun's. A table has `turnover_days`
+        against `teff` or `mass`. By default the tracks' own column, or else ``cranmer-saar``.
     preset : {"paper", "full", "free"}
         The components of the period distribution, and the parameters' defaults. ``paper`` is
         the model of Breimann et al. (2021). For the others, use `Model.full` and `Model.free`.
@@ -92,13 +106,17 @@ class Model:
     bins: int = 200
     counting: bool = False
     weighting: str = "stars"
-    structure: str = DEFAULT_GRID.name
+    structure: Any = DEFAULT_GRID.name
+    turnover: Any = None
     preset: str = "paper"
     bent: bool = False
     surface: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", number(self.bandwidth, "dex", "bandwidth"))
+        # A file is read once, so a copy of the model has its content and does not need it again.
+        object.__setattr__(self, "structure", read_tracks(self.structure))
+        object.__setattr__(self, "turnover", read_turnover(self.turnover))
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
                 raise unknown(option, getattr(self, option), choices)
@@ -211,6 +229,11 @@ class Model:
         return presets.PRESETS[self.preset]
 
     @property
+    def has_own_tracks(self) -> bool:
+        """Whether the stellar tracks are a user's. Internal."""
+        return not isinstance(self.structure, str)
+
+    @property
     def age_range(self) -> tuple[float, float]:
         """The youngest and oldest age that can be modelled, in Myr. Internal."""
         return self.recipe.age_range(self.initial_distribution.age)
@@ -227,7 +250,9 @@ class Model:
         """What evolves the stars. Internal."""
         law, two_zone = torque_law(self.torque), self.interior == "two-zone"
         correction = CORRECTION_SURFACE if self.surface else CORRECTION_CURVE if self.bent else None
-        spin = Spin(law, two_zone, GRIDS[self.structure], correction=correction)
+        grid = self.structure if self.has_own_tracks else GRIDS[self.structure]
+        turnover = _chosen_turnover(self.turnover, grid)
+        spin = Spin(law, two_zone, grid, correction=correction, turnover=turnover)
         return self.recipe.spin(spin)
 
     @cached_property
@@ -251,6 +276,25 @@ class Model:
                 "give a young cluster's catalogue as the initial condition."
             )
         return _INITIAL[self.initial]()
+
+
+def _chosen_turnover(given: str | TurnoverTable | None, grid: StellarGrid) -> Turnover:
+    if isinstance(given, TurnoverTable):
+        return given
+    if given in PUBLISHED:
+        return PUBLISHED[given]
+    has_column = "turnover_days" in getattr(grid, "table", ())
+    if not has_column:
+        if given:
+            raise InputError(f"The tracks {grid.name} have no column turnover_days.")
+        return CRANMER_SAAR
+    if not grid.has_sun:
+        raise InputError(
+            f"The column turnover_days of {grid.name} cannot be scaled to the Sun, because the "
+            "tracks have no star of 1 Msun at 4570 Myr. "
+            f"Add one, or give {option_text('turnover', CRANMER_SAAR.name)}."
+        )
+    return ColumnTurnover(float(grid.history(1.0).at("turnover_days", SUN_AGE)))
 
 
 def as_model(given: Model | None) -> Model:
@@ -277,9 +321,14 @@ def model_settings(model: Model) -> dict[str, object]:
         settings["torque_content"] = law.fingerprint()[:16]
     if not isinstance(model.initial, str):
         settings["initial_checksum"] = digest(initial.age, initial.density.astype(np.float32))[:16]
+    if model.has_own_tracks:
+        settings["tracks_checksum"] = model.structure.checksum
+    if isinstance(model.turnover, TurnoverTable):
+        settings["turnover_checksum"] = digest(model.turnover.table)[:16]
+    elif model.spin.turnover != CRANMER_SAAR:
+        settings["turnover"] = model.spin.turnover.name
     # Options that came later are left out at their defaults, so older runs are still recognised.
     options = ["interior", "likelihood", "weighting", *model.recipe.stored_options]
-    options += ["structure"] if model.structure != DEFAULT_GRID.name else []
     options += ["surface"] if model.surface else []
     options += ["space", "bins", "counting"] if model.likelihood == "binned" else []
     return settings | {option: getattr(model, option) for option in options}

@@ -9,7 +9,6 @@ from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.segments import MASS_STEP
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.constants import TORQUE_SUN
-from rotinfer.stellar.structure import solar_rossby_period
 
 #: In days.
 MAP_PERIODS = np.geomspace(0.05, 200, 180)
@@ -40,7 +39,7 @@ def density_map(model: Model, values: Values, periods: np.ndarray) -> np.ndarray
     mean = np.exp(at_cells.ln_density(tracks, population)).mean(axis=0)
     density = np.maximum(mean - _FEW_OUTLIERS * at_cells.outlier_density, 0)
     density = density * grid.mass_span * period
-    density[(period > at_cells.selection.longest) | (grid.last_age(mass) < values["age"].min())] = 0
+    density[(period > at_cells.selection.longest) | ~grid.covers(mass, values["age"].min())] = 0
     return density.reshape(-1, periods.size)
 
 
@@ -51,15 +50,16 @@ def percentile_periods(model: Model, values: Values, levels: np.ndarray) -> np.n
     tracks = spin.evolve(values, masses, initial.periods(_N_TRACKS), initial.age, age)[0, 0]
     by_mass = zip(initial.cumulative(masses, _N_TRACKS), tracks, strict=True)
     periods = np.exp([np.interp(levels, below, ln_periods) for below, ln_periods in by_mass])
-    return np.where(spin.grid.last_age(masses)[:, None] < age, np.nan, periods)
+    return np.where(spin.grid.covers(masses[:, None], age), periods, np.nan)
 
 
 def torque_curves(
     model: Model, values: Values, mass: float, rossby: np.ndarray = ROSSBY
 ) -> np.ndarray:
-    """|dJ/dt| over `TORQUE_SUN` at `TORQUE_AGE`, shape (sets, rossby)."""
-    teff = model.spin.grid.history(mass).at("teff", TORQUE_AGE)
-    periods = rossby * solar_rossby_period(teff)
+    """|dJ/dt| over `TORQUE_SUN` at `TORQUE_AGE`, shape (sets, rossby). NaN off the tracks."""
+    if model.has_own_tracks and not model.spin.grid.covers(mass, TORQUE_AGE):
+        return np.full((len(values), rossby.size), np.nan)
+    periods = rossby * model.spin.rossby_period(mass, TORQUE_AGE)
     return abs(model.spin.torque(values, mass, TORQUE_AGE, periods)) / TORQUE_SUN
 
 
@@ -68,9 +68,9 @@ def covered_rossby(
 ) -> np.ndarray:
     """The lowest and highest Rossby number of those stars that lie near a mass, or two NaNs."""
     near = abs(masses - mass) < _NEAR_MASS
-    if not near.any():
+    if not (near.any() and model.spin.grid.covers(mass, TORQUE_AGE)):
         return np.full(2, np.nan)
     nodes = model.spin.grid.masses(MASS_STEP)
-    teff = [model.spin.grid.history(each).at("teff", TORQUE_AGE) for each in nodes]
-    rossby = periods[near] / solar_rossby_period(np.interp(masses[near], nodes, teff))
+    ln_solar = np.log([model.spin.rossby_period(each, TORQUE_AGE) for each in nodes])
+    rossby = periods[near] / np.exp(np.interp(masses[near], nodes, ln_solar))
     return np.array([rossby.min(), rossby.max()])

@@ -24,12 +24,15 @@ _YOUNGEST_UNSET = 10.0
 
 
 def as_clusters(given: Clusters, model: Model | None = None) -> list[Cluster]:
-    """One cluster or several, loading those that are given as names, paths or tables."""
+    """One cluster or several, loading those that are given as names, paths or tables.
+
+    Masses from photometry are BHAC15's under every model, which is only checked to be one.
+    """
+    as_model(model)
     several = list(given) if isinstance(given, list | tuple) else [given]
     if not several:
         raise InputError("Give at least one cluster.")
-    grid = as_model(model).spin.grid
-    return [c if isinstance(c, Cluster) else load_groups(c, grid=grid)[0] for c in several]
+    return [c if isinstance(c, Cluster) else load_groups(c)[0] for c in several]
 
 
 def by_name(given: Any) -> dict[str, Any]:

@@ -30,7 +30,9 @@ def is_sun(cluster: Cluster) -> bool:
 
 
 def twin_periods(model: Model, values: Values) -> np.ndarray:
-    """The median period in days of solar twins of the Sun's age, for each set of parameters."""
+    """The median period in days of solar twins of the Sun's age, for each set, or NaN."""
+    if not model.spin.grid.has_sun:
+        return np.full(len(values), np.nan)
     masses, initial = model.spin.grid.masses(MASS_STEP), model.initial_distribution
     weights = _twin_weights(model, masses)
     near, ages = weights.any(axis=1), np.full((len(values), 1), SUN_AGE)

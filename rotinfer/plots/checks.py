@@ -1,5 +1,6 @@
 """A stored run's figures of the model against the data."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -125,16 +126,24 @@ def torque_band(run: Run) -> Figure:
 
 
 def torque_surface(run: Run) -> Figure:
-    """A calibration's torque at several masses, with its bands, beside the published laws."""
+    """A calibration's effective torque at several masses, beside the published laws."""
+    return torque_panels(run.arrays)
+
+
+def torque_panels(arrays: Mapping[str, np.ndarray]) -> Figure:
+    """`torque_surface` from the arrays of `torque_arrays`."""
     figure, axes = style.panels(2, 3, 2.5, sharex=True)
-    rossby = run.arrays["torque/rossby"]
-    laws = {key[4:]: each for key, each in run.arrays.items() if key.startswith("law/")}
+    rossby = arrays["torque/rossby"]
+    laws = {key[4:]: each for key, each in arrays.items() if key.startswith("law/")}
     for row, (ax, mass) in enumerate(zip(axes, STORED_MASSES, strict=True)):
-        band = run.arrays[f"torque/{mass:g}"]
+        band = arrays[f"torque/{mass:g}"]
+        if np.isnan(band).all():  # a user's tracks lack this mass
+            ax.set_axis_off()
+            continue
         looks = product(("0.25", "0.65"), ("-", "--", "-.", ":"))
         for (name, curves), (colour, dashes) in zip(laws.items(), looks, strict=False):
             ax.plot(rossby, curves[row], dashes, color=colour, linewidth=0.7, label=name)
-        ax.plot(rossby, band[2], color=style.BLUE, linewidth=1.6, label="this calibration")
+        ax.plot(rossby, band[2], color=style.BLUE, linewidth=1.6, label="effective torque")
         for (low, high), label, alpha in ((band[[1, 3]], "68%", 0.35), (band[[0, 4]], "95%", 0.2)):
             ax.fill_between(rossby, low, high, color=style.BLUE, alpha=alpha, lw=0, label=label)
         model.torque_axes(ax).set(

@@ -1,4 +1,6 @@
-"""Figures of spin through time: gyrochrones, and one star's history."""
+"""Figures of spin through time: gyrochrones, tracks, and one star's history."""
+
+from itertools import cycle
 
 import matplotlib
 import numpy as np
@@ -42,6 +44,28 @@ def gyrochrones(table: pd.DataFrame) -> Figure:
     title = "Median period" + (", with 68% bands" if axes[0].collections else "")
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=5, title=title)
+    return figure
+
+
+def tracks(table: pd.DataFrame) -> Figure:
+    """A result of `track`: the periods of surface and core, and the angular momentum."""
+    figure, (left, right) = style.panels(1, 2, 3.0, sharex=True)
+    stars = table.groupby(["mass", "initial_period_days"]) if "mass" in table else [((), table)]
+    for (start, rows), colour in zip(stars, cycle(style.COLOURS)):
+        by_age = rows.sort_values("age_myr")
+        label = r"{:g} $M_\odot$, from {:g} d".format(*start) if start else None
+        left.plot(by_age.age_myr, by_age.period_days, color=colour)
+        left.plot(by_age.age_myr, by_age.core_period_days, "--", color=colour)
+        right.plot(by_age.age_myr, by_age.angular_momentum, color=colour, label=label)
+    left.plot([], [], color=style.GREY, label="surface")
+    left.plot([], [], "--", color=style.GREY, label="core")
+    left.legend()
+    if "mass" in table:
+        right.legend()
+    for ax, name in ((left, style.PERIOD), (right, "Angular momentum [erg s]")):
+        ax.set(xscale="log", yscale="log", xlabel=style.AGE, ylabel=name)
+        style.plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(left.yaxis)
     return figure
 
 

@@ -10,6 +10,7 @@ from rotinfer.report.references import METHOD
 from rotinfer.spin.laws import LAWS
 from rotinfer.stellar.extinction import GAIA_LAW
 from rotinfer.stellar.grids import BHAC15, GRIDS
+from rotinfer.stellar.turnover import CRANMER_SAAR, PUBLISHED, WRIGHT
 
 #: Each is a paper, or several with semicolons between, and what it is credited for.
 Credits = list[tuple[str, str]]
@@ -40,9 +41,14 @@ def of_model(model: Mapping[str, Any]) -> Credits:
     """From the record of a model."""
     credits = [
         (f"{METHOD}; Naylor & Jeffries 2006", "the τ² statistic"),
-        (GRIDS[model.get("structure", BHAC15.name)].credit, "stellar structure"),
-        ("Cranmer & Saar 2011", "convective turnover times"),
     ]
+    if isinstance(tracks := model.get("structure", BHAC15.name), str):
+        credits.append((GRIDS[tracks].credit, "stellar structure"))
+    else:
+        use = f"masses from photometry, though the stellar tracks are those in {tracks['name']}"
+        credits.append((BHAC15.credit, use))
+    if _turnover(model) in PUBLISHED:
+        credits.append((PUBLISHED[_turnover(model)].credit, "convective turnover times"))
     if isinstance(law := model["torque"], str):
         credits.append(
             (f"{LAWS[law].credit}; {_BEHIND_LAWS.get(law, '')}", f"the torque law {law}")
@@ -54,6 +60,12 @@ def of_model(model: Mapping[str, Any]) -> Credits:
     if preset_of(model).uses_metallicity:
         credits.append((MIST, "MIST, for the effect of metallicity"))
     return credits
+
+
+def _turnover(model: Mapping[str, Any]) -> str:
+    """The name of the turnover times in the record of a model, or nothing for a user's table."""
+    turnover = model.get("turnover", CRANMER_SAAR.name)
+    return turnover if isinstance(turnover, str) else ""
 
 
 def of_clusters(clusters: Iterable[Mapping[str, Any]]) -> Credits:
@@ -74,7 +86,8 @@ def of_run(summary: Mapping[str, Any]) -> Credits:
     if "rossby_crit" in summary["parameters"] or summary["fixed"].get("rossby_crit"):
         credits.append(("van Saders et al. 2016", "weakened braking"))
     if "turnover" in next(iter(summary["parameters"].values())).get("systematic_parts", ()):
-        credits.append(("Wright et al. 2018", "other turnover times, for the systematic error"))
+        other = WRIGHT if _turnover(summary["model"]) == CRANMER_SAAR.name else CRANMER_SAAR
+        credits.append((other.credit, "other turnover times, for the systematic error"))
     if "approximation" not in summary:
         credits.append(("Foreman-Mackey et al. 2013", "emcee"))
         credits.append(("Vehtari et al. 2021", "the tests of convergence"))

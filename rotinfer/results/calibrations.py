@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import THE_SUN, Calibration, Calibrator, FieldSample
+from rotinfer.calibration.calibration import (
+    THE_SUN,
+    Calibration,
+    Calibrator,
+    FieldSample,
+    check_tracks,
+)
 from rotinfer.catalog.bundled import SUN
 from rotinfer.errors import InputError, warn
 from rotinfer.results import records
@@ -49,7 +55,8 @@ def load_calibration(path: Path) -> Calibration:
         from rotinfer.results import folder as run_folder
 
         run = run_folder.read(path)
-        calibration = calibration_of(run, records.model_from(run.summary["model"]), str(path))
+        model = records.model_from(run.summary["model"], arrays=run.arrays)
+        calibration = calibration_of(run, model, str(path))
     with records.reading(path):
         records.check_calibration(calibration)
     return calibration
@@ -57,6 +64,7 @@ def load_calibration(path: Path) -> Calibration:
 
 def calibration_of(run: "Run", model: "Model", name: str) -> Calibration:
     """A plain fit has no cluster-level term, so it borrows a size."""
+    check_tracks(records.model_record(model))
     if model.likelihood != "smooth":
         raise InputError(f"{name} used the binned likelihood, and dating needs the smooth one.")
     if not run.summary["converged"]:

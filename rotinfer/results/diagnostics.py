@@ -8,23 +8,20 @@ from scipy.special import betainc
 from rotinfer.inference.checks import predictive
 from rotinfer.inference.derived import UNITS, derived
 from rotinfer.inference.target import Target
-from rotinfer.likelihood.model import Model
 from rotinfer.likelihood.model_curves import (
     MAP_PERIODS,
-    ROSSBY,
     STORED_MASSES,
     covered_rossby,
     density_map,
     map_masses,
-    torque_curves,
 )
 from rotinfer.likelihood.priors import Prior
+from rotinfer.results.records import track_arrays
+from rotinfer.results.torques import torque_arrays
 from rotinfer.spin.initial_periods import MASS_CENTRES
-from rotinfer.spin.laws import LAWS
-from rotinfer.spin.parameters import Values
 from rotinfer.system.histograms import QUANTILE_LEVELS
 
-_DERIVED_DRAWS, _MAP_DRAWS, _TORQUE_DRAWS, _CURVE_POINTS = 1000, 16, 400, 120
+_DERIVED_DRAWS, _MAP_DRAWS, _CURVE_POINTS = 1000, 16, 120
 
 
 def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -36,7 +33,8 @@ def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[s
     sets = target.completed(np.random.default_rng(0).permutation(values)[:_DERIVED_DRAWS])
     model, checks = likelihood.model, predictive.check(likelihood, sets, target.reported)
     arrays: dict[str, np.ndarray] = {"map/mass": map_masses(model), "map/period": MAP_PERIODS}
-    arrays |= {"cells/period_edges": predictive.PERIOD_EDGES, "torque/rossby": ROSSBY}
+    arrays |= {"cells/period_edges": predictive.PERIOD_EDGES}
+    arrays |= track_arrays(model)
     for index, (check, sample) in enumerate(zip(checks, target.reported, strict=True)):
         arrays |= {f"{index}/{name}": array.astype("f4") for name, array in vars(check).items()}
         if sample < len(likelihood.clusters):
@@ -46,12 +44,7 @@ def diagnose(target: Target, points: np.ndarray) -> tuple[dict[str, Any], dict[s
     masses, periods = _explained_stars(target, checks)
     for mass in STORED_MASSES:
         arrays[f"covered/{mass:g}"] = covered_rossby(model, masses, periods, mass)
-        curves = torque_curves(model, sets.subset(slice(_TORQUE_DRAWS)), mass)
-        arrays[f"torque/{mass:g}"] = np.quantile(curves, QUANTILE_LEVELS, axis=0)
-    for name in LAWS if model.surface else ():
-        law = Model(torque=name)
-        defaults = Values.of({key: each.default for key, each in law.parameters.items()})
-        arrays[f"law/{name}"] = np.vstack([torque_curves(law, defaults, m) for m in STORED_MASSES])
+    arrays |= torque_arrays(model, sets, with_laws=model.surface)
     for (name, prior), column in zip(target.prior.priors.items(), values.T, strict=True):
         arrays[f"prior/{name}"] = prior_curve(prior, column)
     each = [

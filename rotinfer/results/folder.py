@@ -90,13 +90,23 @@ def claim(
     *,
     overwrite: bool,
     target: Target | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> Literal["open", "finished"]:
-    """Make a locked folder the home of the run with these settings, if `check_claim` allows."""
+    """Make a locked folder the home of the run with these settings, if `check_claim` allows.
+
+    The user's `tables`, by default the target's, are stored so that it can resume without them.
+    """
     state = check_claim(folder, settings, report, overwrite=overwrite, target=target)
     if state != "new":
         return state
     clear(folder)
-    record = {"settings": settings} | ({"probe": target.probe()} if target else {})
+    record: dict[str, Any] = {"settings": settings}
+    if target:
+        model = target.likelihood.model
+        record["probe"] = target.probe()
+        tables = records.user_tables(records.model_record(model), records.track_arrays(model))
+    if tables:
+        record["tables"] = tables
     write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | record))
     return "open"
 

@@ -48,7 +48,7 @@ SYSTEMATIC_PARTS = {
     "turnover": (
         "turnover time",
         "Convective turnover times are those of Wright et al. (2018), in place of Cranmer & Saar "
-        "(2011).",
+        "(2011). A fit that used any others is repeated with those of Cranmer & Saar.",
     ),
     "interior": (
         "interior",

@@ -14,9 +14,12 @@ import pandas as pd
 from rotinfer.calibration.calibration import Calibration, Calibrator, FieldSample
 from rotinfer.calibration.cluster_term import CLUSTER_TERM, DRIFT_CURVE
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.catalog.model_tables import read_turnover
 from rotinfer.errors import InputError
 from rotinfer.results import schemas
 from rotinfer.spin.initial_periods import InitialPeriods
+from rotinfer.stellar.turnover import CRANMER_SAAR, TurnoverTable
+from rotinfer.stellar.user_tracks import user_grid
 
 if TYPE_CHECKING:
     from rotinfer.likelihood.model import Model
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 
 #: The version of each stored format.
 VERSIONS = {"rotinfer-run": 4, "rotinfer-calibration": 3}
+_TRACKS = "tracks/"
 _OPTIONS = (
     "interior",
     "likelihood",
@@ -75,16 +79,51 @@ def model_record(model: "Model") -> dict[str, Any]:
     distribution, law = model.initial_distribution, model.spin.law
     initial = distribution.name if isinstance(model.initial, str) else asdict(distribution)
     torque = law.name if isinstance(model.torque, str) else {"name": law.name}
-    return {"torque": torque, "initial": initial} | {
-        name: getattr(model, name) for name in _OPTIONS
-    }
+    record = {"torque": torque, "initial": initial}
+    record |= {name: getattr(model, name) for name in _OPTIONS}
+    if model.has_own_tracks:
+        record["structure"] = {"name": model.structure.name, "checksum": model.structure.checksum}
+    if isinstance(model.turnover, TurnoverTable):
+        record["turnover"] = {"name": model.turnover.name, "columns": model.turnover.table}
+    elif model.has_own_tracks or model.spin.turnover != CRANMER_SAAR:
+        record["turnover"] = model.spin.turnover.name
+    return record
 
 
-def model_from(record: Mapping[str, Any], torque: "TorqueLaw | None" = None) -> "Model":
-    """The model of a record. A user's law is code, which is never stored, so it must be given."""
+def track_arrays(model: "Model") -> dict[str, np.ndarray]:
+    """A user's tracks as a run's arrays, since they are too long for the model's record."""
+    table = model.structure.table if model.has_own_tracks else {}
+    return {_TRACKS + name: column for name, column in table.items()}
+
+
+def user_tables(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The `name` and `columns` of each table that a user gave to a model, by its option."""
+    tables = {}
+    if isinstance(record.get("structure"), dict):
+        columns = {k.removeprefix(_TRACKS): v for k, v in arrays.items() if k.startswith(_TRACKS)}
+        tables["structure"] = {"name": record["structure"]["name"], "columns": columns}
+    if isinstance(record.get("turnover"), dict):
+        tables["turnover"] = record["turnover"]
+    return tables
+
+
+def model_from(
+    record: Mapping[str, Any],
+    torque: "TorqueLaw | None" = None,
+    arrays: Mapping[str, np.ndarray] | None = None,
+) -> "Model":
+    """The model of a record. A user's law is code, which is never stored, so it must be given.
+
+    A user's tracks are among the `arrays` of the run.
+    """
     from rotinfer.likelihood.model import Model
 
     options = dict(record)
+    tables = user_tables(record, arrays or {})
+    if tracks := tables.get("structure"):
+        options["structure"] = user_grid(tracks["name"], tracks["columns"])
+    if turnover := tables.get("turnover"):
+        options["turnover"] = replace(read_turnover(turnover["columns"]), name=turnover["name"])  # type: ignore[type-var]
     if isinstance(options["initial"], dict):
         initial = dict(options["initial"])
         options["initial"] = InitialPeriods(density=np.array(initial.pop("density")), **initial)

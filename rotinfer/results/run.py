@@ -1,6 +1,7 @@
 """A finished run as data: all that a report needs, and nothing that needs the model."""
 
 import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -10,9 +11,11 @@ import pandas as pd
 
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
+from rotinfer.results.records import user_tables
 from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid
+from rotinfer.stellar.user_tracks import user_grid
 from rotinfer.system.histograms import interval_columns
 
 _LIBRARIES = (
@@ -45,6 +48,9 @@ class Run:
 
     @property
     def grid(self) -> StellarGrid:
+        tables = user_tables(self.summary["model"], self.arrays)
+        if tracks := tables.get("structure"):
+            return user_grid(tracks["name"], tracks["columns"])
         return GRIDS[self.summary["model"].get("structure", BHAC15.name)]
 
     @property
@@ -91,15 +97,10 @@ class Run:
 
     def torque_table(self) -> pd.DataFrame:
         """The size of the wind's torque in erg at 1 Gyr, by mass and Rossby number."""
-        rossby = self.arrays["torque/rossby"]
+        table = torque_table(self.arrays)
         parts = [
-            pd.DataFrame(
-                {"mass": float(key.removeprefix("torque/")), "rossby": rossby}
-                | interval_columns("torque_erg", TORQUE_SUN * band)
-                | {"covered": self.covered(key.removeprefix("torque/"))}
-            )
-            for key, band in self.arrays.items()
-            if key.startswith("torque/") and band.ndim == 2
+            rows.assign(covered=self.covered(f"{mass:g}"))
+            for mass, rows in table.groupby("mass", sort=False)
         ]
         return pd.concat(parts, ignore_index=True)
 
@@ -109,6 +110,19 @@ class Run:
             return None
         lowest, highest = self.arrays[f"covered/{mass}"]
         return (self.arrays["torque/rossby"] >= lowest) & (self.arrays["torque/rossby"] <= highest)
+
+
+def torque_table(arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """The stored bands of the torque, in erg. They are NaN at a mass that the tracks lack."""
+    parts = [
+        pd.DataFrame(
+            {"mass": float(key.removeprefix("torque/")), "rossby": arrays["torque/rossby"]}
+            | interval_columns("torque_erg", TORQUE_SUN * band)
+        )
+        for key, band in arrays.items()
+        if key.startswith("torque/") and band.ndim == 2
+    ]
+    return pd.concat(parts, ignore_index=True)
 
 
 def versions() -> dict[str, str]:

@@ -19,7 +19,8 @@ _MODEL = {
     "interior": {"solid", "two-zone"},
     "likelihood": {"smooth", "binned"},
     "preset?": {"paper", "full", "free"},
-    "structure?": str,
+    "structure?": (str, {"name": str, "checksum": str}),
+    "turnover?": (str, {"name": str, "columns": {"*": [float]}}),
     "surface?": bool,
 }
 _GOODNESS_OF_FIT = {
@@ -30,7 +31,7 @@ _GOODNESS_OF_FIT = {
     "n_replicas": int,
 }
 _FIELD_STARS = [{"name": str, "n_stars": int, "credit": str, "masses": [float], "oldest": _MAYBE}]
-SETTINGS = {"settings": dict, "probe?": [_MAYBE]}
+SETTINGS = {"settings": dict, "probe?": [_MAYBE], "tables?": dict}
 SUMMARY = {
     "kind": {"fit", "calibration"},
     "converged": bool,

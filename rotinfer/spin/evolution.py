@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -31,7 +31,8 @@ from rotinfer.spin.parameters import (
 )
 from rotinfer.spin.smooth_surface import MOST_WAVES, SmoothSurface
 from rotinfer.spin.torque import TorqueLaw, torque
-from rotinfer.stellar.structure import History, StellarGrid, solar_rossby_period
+from rotinfer.stellar.structure import History, StellarGrid
+from rotinfer.stellar.turnover import CRANMER_SAAR, Turnover
 from rotinfer.system.parallel import over_rows
 
 _DEFAULTS = {name: parameter.default for name, parameter in (COUPLING | WIND).items()}
@@ -71,6 +72,15 @@ class Spin:
     weakens_after: float = 0.0
     #: Changes the star that each mass of the grid stands for, to test an assumption.
     variation: StarVariation | None = None
+    turnover: Turnover = CRANMER_SAAR
+
+    def star(self, mass: float) -> History:
+        """The grid's star of this mass, with the turnover times that are used."""
+        return _with_turnover(self.grid.history(mass), self.turnover)
+
+    def rossby_period(self, mass: float, age: ArrayLike) -> np.ndarray:
+        """The period in days at which a star has the Sun's Rossby number, at ages in Myr."""
+        return self.star(mass).at("rossby_periods", age)
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -95,6 +105,8 @@ class Spin:
         ages: np.ndarray,
         tolerance: float = TOLERANCE,
         needed: np.ndarray | None = None,
+        *,
+        of_surface: bool = True,
     ) -> np.ndarray:
         """ln(P/day) in single precision, shape (sets, ages, masses, initial periods).
 
@@ -109,6 +121,8 @@ class Spin:
         needed
             Which tracks are needed, shape (ages, masses). A mass is followed no further than its
             last needed age, and keeps its periods from then on. By default, all are needed.
+        of_surface
+            If false, P is the mean period, 2 pi I / J, and not the envelope's.
         """
         self._check(values)
         _check_positive(
@@ -138,7 +152,8 @@ class Spin:
         repeats[0] = False
         if repeats.any():
             repeats &= spins == spins[0]
-        tables, law = _tables(self.grid, self.variation, tuple(masses)), self.law.compiled().address
+        tables = _tables(self.grid, self.variation, self.turnover, tuple(masses))
+        law = self.law.compiled().address
         out = np.empty((*ln_ages.shape, len(masses), len(ln_initial)), np.float32)
 
         def work(part: slice) -> None:
@@ -156,6 +171,7 @@ class Spin:
                 order[part],
                 ln_ends[part],
                 tolerance,
+                of_surface,
                 out[part],
                 fault,
             )
@@ -172,8 +188,8 @@ class Spin:
 
     def torque(self, values: Values, mass: float, age: float, periods: np.ndarray) -> np.ndarray:
         """dJ/dt in erg, negative for braking, shape (sets, periods)."""
-        star = self.grid.history(mass)
-        rossby = periods / solar_rossby_period(star.at("teff", age))
+        star = self.star(mass)
+        rossby = periods / star.at("rossby_periods", age)
         law_values, spins = (part[:, 0] for part in self._at_masses(values, np.array([mass])))
         knots = spins["knots"][0]
         along = np.clip(np.log(rossby), knots[:-1, None], knots[1:, None]) - knots[:-1, None]
@@ -247,12 +263,19 @@ def _check_positive(named: dict[str, ArrayLike]) -> None:
             raise InputError(f"{name} must be finite and above 0, not {wrong[0]:g}.")
 
 
+def _with_turnover(star: History, turnover: Turnover) -> History:
+    return replace(star, turnover_days=turnover.days(star))
+
+
 @lru_cache(maxsize=32)
 def _tables(
-    grid: StellarGrid, variation: StarVariation | None, masses: tuple[float, ...]
+    grid: StellarGrid,
+    variation: StarVariation | None,
+    turnover: Turnover,
+    masses: tuple[float, ...],
 ) -> np.ndarray:
     stars = [variation(grid, mass) if variation else grid.history(mass) for mass in masses]
-    tables = np.array([structure_table(star) for star in stars])
+    tables = np.array([structure_table(_with_turnover(star, turnover)) for star in stars])
     for mass, table in zip(masses, tables, strict=True):
         if not np.isfinite(table).all():
             raise InputError(f"The stellar model of {mass:.4g} Msun is not finite at every age.")

@@ -86,7 +86,11 @@ def _track_ends(name: str) -> tuple[np.ndarray, np.ndarray]:
 def _history(grid: TabulatedGrid, mass: float) -> History:
     last_age, usual = float(grid.last_age(mass)), np.flatnonzero(grid.masses(_USUAL_STEP) == mass)
     columns = _usual_columns(grid)[usual[0]] if usual.size else _columns(grid, mass)
-    columns = np.hstack([columns, _continued(columns, last_age)])
+    return history_from(mass, last_age, np.hstack([columns, _continued(columns, last_age)]))
+
+
+def history_from(mass: float, last_age: float, columns: np.ndarray) -> History:
+    """The star whose `track_columns` at the ages of `LN_AGE` are these."""
     teff, luminosity, radius, gyration, envelope_fraction, envelope_mass = np.exp(columns[:-1])
     return History(
         mass=mass,
@@ -138,18 +142,35 @@ def _continued(columns: np.ndarray, last_age: float) -> np.ndarray:
 def _at_phase(grid: TabulatedGrid, mass: float, end: float) -> np.ndarray:
     """A tabulated track, its later life stretched to finish at `end`, so like phases line up."""
     ln_age, columns = _smooth_track(grid.name, mass)
-    stretch = (np.log(_published_end(grid.name, mass)) - _LN_SETTLED) / (np.log(end) - _LN_SETTLED)
-    wanted = LN_AGE[:N_PUBLISHED_AGES]
+    ln_end = float(np.log(_published_end(grid.name, mass)))
+    return at_phase(ln_age, columns, ln_end, np.log(end), LN_AGE[:N_PUBLISHED_AGES])
+
+
+def at_phase(
+    ln_age: np.ndarray, columns: np.ndarray, ln_end: float, new_end: float, wanted: np.ndarray
+) -> np.ndarray:
+    """A track's columns at the `wanted` ln(ages), once its end is moved to ln(age) = `new_end`.
+
+    Only the life after 100 Myr is stretched, so a track that ends sooner is left as it is.
+    """
+    life, new_life = np.subtract([ln_end, new_end], _LN_SETTLED)
+    stretch = life / new_life if min(life, new_life) > 0 else 1.0
     ages = np.where(wanted > _LN_SETTLED, _LN_SETTLED + (wanted - _LN_SETTLED) * stretch, wanted)
     return np.array([np.interp(ages, ln_age, column) for column in columns])
 
 
 @cache
 def _smooth_track(name: str, mass: float) -> tuple[np.ndarray, np.ndarray]:
-    """A tabulated track through a spline whose knots crowd where the star changes fast."""
+    return smoothed_track(*_tracks(name)[mass])
+
+
+def smoothed_track(rows: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`track_columns` at the ln(ages) `rows`, through a spline. It returns both, more finely.
+
+    The spline's knots crowd where the star changes fast.
+    """
     from scipy.interpolate import make_lsq_spline
 
-    rows, table = _tracks(name)[mass]
     ln_age = np.linspace(rows[0], rows[-1], N_PUBLISHED_AGES)
     columns = np.array([np.interp(ln_age, rows, column) for column in table])
     changes = np.abs(np.diff(columns)) / _CHANGE_PER_KNOT[:, None]
@@ -172,21 +193,48 @@ def _tracks(name: str) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     for mass in np.unique(table[:, 0]):
         rows = table[table[:, 0] == mass, 1:].T
         log_years, teff, log_l, radius, core_mass, core_radius, k_envelope, k_core = rows
-        gyration = k_envelope**2 + k_core**2
-        # The thinnest envelopes weigh less than the table's last digit. Within that rounding,
-        # take the mass that their moment of inertia implies.
-        shell = 0.75 * core_radius + 0.25 * radius
-        implied = 1.5 * mass * (k_envelope * radius / shell) ** 2
-        envelope = mass - core_mass
-        envelope = np.where(
-            core_mass > 0.9 * mass,
-            np.clip(implied, envelope - _MASS_ROUNDING, envelope + _MASS_ROUNDING),
-            envelope,
+        columns = track_columns(
+            mass,
+            teff=teff,
+            luminosity=10**log_l,
+            radius=radius,
+            gyration=k_envelope**2 + k_core**2,
+            envelope_gyration=k_envelope**2,
+            core_mass=core_mass,
+            core_radius=core_radius,
         )
-        logged = [teff, 10**log_l, radius, gyration, k_envelope**2 / gyration, envelope / mass]
-        columns = np.vstack([np.log(logged), core_radius / radius])
         tracks[float(mass)] = (np.log(10) * (log_years - 6), columns)
     return tracks
+
+
+def track_columns(
+    mass: float,
+    *,
+    teff: np.ndarray,
+    luminosity: np.ndarray,
+    radius: np.ndarray,
+    gyration: np.ndarray,
+    envelope_gyration: np.ndarray,
+    core_mass: np.ndarray,
+    core_radius: np.ndarray,
+) -> np.ndarray:
+    """The quantities of one track that interpolate well, shape (7, ages).
+
+    They are the logarithms of Teff, L, R, the `gyration` I / (M R^2), and the envelope's parts of I
+    and of M, and then the core's part of R.
+    """
+    # The thinnest envelopes weigh less than a table's last digit. Within that rounding, take the
+    # mass that their moment of inertia implies.
+    shell = 0.75 * core_radius + 0.25 * radius
+    implied = 1.5 * mass * envelope_gyration * (radius / shell) ** 2
+    envelope = mass - core_mass
+    envelope = np.where(
+        core_mass > 0.9 * mass,
+        np.clip(implied, envelope - _MASS_ROUNDING, envelope + _MASS_ROUNDING),
+        envelope,
+    )
+    logged = [teff, luminosity, radius, gyration, envelope_gyration / gyration, envelope / mass]
+    return np.vstack([np.log(logged), core_radius / radius])
 
 
 BHAC15 = TabulatedGrid(

@@ -8,8 +8,8 @@ solar star is in the same phase,
     M = m + dM(m),    ln t = ln t' + s(m, t'),    ln X(t) = ln X_solar(m, t') + dX(m, t')
 
 for X = Teff and L. The radius follows from them. The gyration radius and the core's shares of the
-mass, radius and inertia are the solar star's. dM, s and dX are polynomials in [Fe/H], fitted to
-MIST by tools/build_metallicity.py.
+mass, radius and inertia are the solar star's, as is a turnover time that the tracks give. dM, s and
+dX are polynomials in [Fe/H], fitted to MIST by tools/build_metallicity.py.
 """
 
 from dataclasses import dataclass
@@ -118,6 +118,13 @@ class ScaledGrid(StellarGrid):
     def last_age(self, mass: ArrayLike) -> np.ndarray:
         return self.solar.last_age(mass) * np.exp(_at_mass(_changes(self.feh)["burning"], mass))
 
+    def first_age(self, mass: ArrayLike) -> np.ndarray:
+        return self.solar.first_age(mass)
+
+    @property
+    def track_masses(self) -> tuple[float, float]:
+        return self.solar.track_masses
+
     def surfaces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         masses, teff, luminosity = self.solar.surfaces()
         ends = self.solar.last_age(masses)
@@ -131,12 +138,15 @@ class ScaledGrid(StellarGrid):
 
 @lru_cache(maxsize=512)
 def _history(grid: ScaledGrid, m: float) -> History:
-    solar, mass = grid.solar.history(m), float(true_mass(m, grid.feh))
+    solar = grid.solar.history(m)
+    m = solar.mass  # which stops just beyond the ends of a user's tracks
+    mass = float(true_mass(m, grid.feh))
     ages = _solar_ages(m, grid.feh, float(grid.solar.last_age(m)))
     teff, luminosity = _surface(m, grid.feh, ages, solar.teff, solar.luminosity)
     # R / (L^0.5 Teff^-2) is 1 but for the rounding of the solar grid, which is kept.
     rounding = _resampled(ages, solar.radius * solar.teff**2 / np.sqrt(solar.luminosity))
     radius = rounding * np.sqrt(luminosity) / teff**2
+    turnover = solar.turnover_days
     return History(
         mass=mass,
         feh=grid.feh,
@@ -148,6 +158,7 @@ def _history(grid: ScaledGrid, m: float) -> History:
         envelope_fraction=np.interp(ages, LN_AGE, solar.envelope_fraction),
         core_mass=np.interp(ages, LN_AGE, solar.core_mass / m) * mass,
         core_radius=np.interp(ages, LN_AGE, solar.core_radius / solar.radius) * radius,
+        turnover_days=None if turnover is None else np.interp(ages, LN_AGE, turnover),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotinfer.stellar.constants import DAY, KEPLER_RATIO_SUN, LN_PERIOD_SUN, TAU_SUN
+from rotinfer.stellar.constants import DAY, KEPLER_RATIO_SUN, LN_PERIOD_SUN, SUN_AGE, TAU_SUN
 
 #: The ages in Myr that the published tracks cover, and so the model of Breimann et al. (2021).
 MIN_AGE, MAX_AGE = 1.0, 10_000.0
@@ -22,6 +22,7 @@ _PUBLISHED, _STEP = np.linspace(np.log(MIN_AGE), np.log(MAX_AGE), N_PUBLISHED_AG
 LN_AGE = np.append(_PUBLISHED, _PUBLISHED[-1] + _STEP * np.arange(1, 62))
 #: `StellarGrid.surfaces` has a star every this many solar masses.
 SURFACE_STEP = 0.025
+_MASS_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,15 @@ class History:
     core_mass: np.ndarray
     core_radius: np.ndarray
     feh: float = 0.0  #: [Fe/H], dex
-    #: The period in days at the Sun's Rossby number, if it is not `solar_rossby_period(teff)`.
-    rossby_period: float | None = None
+    #: The turnover time of the tracks, if they have one. `Spin.star` sets the one that is used.
+    turnover_days: np.ndarray | None = None
+
+    @property
+    def rossby_periods(self) -> np.ndarray:
+        """At each age, the period in days at which the star has the Sun's Rossby number."""
+        if self.turnover_days is None:
+            return solar_rossby_period(self.teff)
+        return np.exp(LN_PERIOD_SUN) * self.turnover_days * DAY / TAU_SUN
 
     def at(self, quantity: str, age: ArrayLike) -> np.ndarray:
         """One of the fields at the given ages in Myr."""
@@ -53,7 +61,7 @@ class History:
 
 @dataclass(frozen=True, kw_only=True)
 class StellarGrid(ABC):
-    """A set of stellar models. Each is listed in `grids.py`. Masses are in solar units."""
+    """A set of stellar models, one of `grids.py` or a user's. Masses are in solar units."""
 
     name: str
     credit: str
@@ -72,6 +80,28 @@ class StellarGrid(ABC):
     @abstractmethod
     def last_age(self, mass: ArrayLike) -> np.ndarray:
         """The age in Myr at which the track of each mass ends, which may be past `OLDEST_AGE`."""
+
+    def first_age(self, mass: ArrayLike) -> np.ndarray:
+        """The age in Myr at which the track of each mass begins."""
+        return np.full(np.shape(mass), MIN_AGE)
+
+    @property
+    def track_masses(self) -> tuple[float, float]:
+        """The lightest and the heaviest mass that the tracks describe."""
+        return self.min_mass, self.heaviest_track
+
+    def covers(self, mass: ArrayLike, age: ArrayLike | None = None) -> np.ndarray:
+        """Whether the tracks describe stars of these masses, and at these ages in Myr."""
+        lightest, heaviest = self.track_masses
+        mass = np.asarray(mass, dtype=float)
+        inside = (mass >= lightest - _MASS_ROUNDING) & (mass <= heaviest + _MASS_ROUNDING)
+        if age is None:
+            return inside
+        return inside & (self.first_age(mass) <= age) & (self.last_age(mass) >= age)
+
+    @property
+    def has_sun(self) -> bool:
+        return bool(self.covers(1.0, SUN_AGE))
 
     def surfaces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Masses `SURFACE_STEP` apart, then Teff and L, each of shape (masses, `LN_AGE`)."""
@@ -99,11 +129,5 @@ def turnover_time(teff: np.ndarray) -> np.ndarray:
 
 
 def solar_rossby_period(teff: np.ndarray) -> np.ndarray:
-    """The period in days at which a star has the Sun's Rossby number."""
+    """The period in days at the Sun's Rossby number, under the default turnover times."""
     return np.exp(LN_PERIOD_SUN) * turnover_time(teff) * DAY / TAU_SUN
-
-
-def wright_rossby_period(mass: float) -> float:
-    """`solar_rossby_period` from the turnover time of Wright et al. (2018), scaled to our Sun."""
-    log_turnover = np.polyval([0.31, -1.50, 2.33], [mass, 1.0])
-    return float(np.exp(LN_PERIOD_SUN) * 10 ** (log_turnover[0] - log_turnover[1]))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rotinfer.catalog.cluster import Cluster
 from rotinfer.errors import InputError, warn
@@ -16,6 +17,7 @@ from rotinfer.results import netcdf, ownership, records
 from rotinfer.results.manifest import Kind
 from rotinfer.results.numbers import chief_results, is_a_chain, mixing, rounded
 from rotinfer.results.run import Run
+from rotinfer.results.torques import N_DRAWS, torque_intervals
 from rotinfer.spin.torque import TorqueLaw
 from rotinfer.system import text
 from rotinfer.system.files import exclusive
@@ -96,7 +98,8 @@ class Posterior:
         claim = (path, self.run.settings, report_files())
         run_folder.check_claim(*claim, overwrite=overwrite)
         with exclusive(path):
-            if run_folder.claim(*claim, overwrite=overwrite) == "finished":
+            tables = records.user_tables(self.run.summary["model"], self.run.arrays)
+            if run_folder.claim(*claim, overwrite=overwrite, tables=tables) == "finished":
                 raise InputError(f"{path} holds a finished run. Pass overwrite=True to replace it.")
             run_folder.write(path, self.run)
             self.report(path)
@@ -198,7 +201,7 @@ class Posterior:
     @cached_property
     def model(self) -> Model:
         """The model that was fitted."""
-        model = records.model_from(self.run.summary["model"], self._torque)
+        model = records.model_from(self.run.summary["model"], self._torque, self.run.arrays)
         stored = self.run.settings
         if "torque_checksum" in stored:
             now = model_settings(model)
@@ -227,6 +230,35 @@ class Posterior:
         2.1
         """
         return self.run.table()
+
+    def torque(
+        self, mass: ArrayLike, period: ArrayLike, age: ArrayLike, *, feh: ArrayLike = 0.0
+    ) -> pd.DataFrame:
+        """The fitted torque on stars of these masses, periods and ages, with its intervals.
+
+        The intervals are statistical. Away from the fitted stars, the torque is an extrapolation.
+
+        Parameters
+        ----------
+        mass, period, age : float, array or Quantity
+            In solar masses, days and Myr. They are broadcast against each other.
+        feh : float or array, optional
+            [Fe/H] in dex, from -1 to +0.5.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each star: `mass`, `period_days`, `age_myr`, `feh`, `rossby` (over the Sun's),
+            and dJ/dt in erg, negative for braking, as `torque_erg_median`, `torque_erg_ci68_low`
+            and so on. A star outside the stellar tracks has NaN.
+
+        Examples
+        --------
+        >>> posterior = ri.Posterior.load("chains/reference")
+        >>> posterior.torque(mass=[0.5, 1.0], period=10, age=1000).shape
+        (2, 10)
+        """
+        return torque_intervals(self.model, self.run.rows(N_DRAWS), mass, period, age, feh)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of summary.json, with the `derived` quantities and every check.

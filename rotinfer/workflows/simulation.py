@@ -12,12 +12,16 @@ from rotinfer.calibration.cluster_term import track_ages
 from rotinfer.catalog.cluster import load_groups
 from rotinfer.catalog.options import plain_number
 from rotinfer.errors import InputError, option_text, warn
+from rotinfer.likelihood.coverage import warn_of_late_start
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.per_cluster import cluster_parameters
 from rotinfer.likelihood.settings import by_name, read_settings, with_defaults
+from rotinfer.spin.evolution import Spin
+from rotinfer.spin.kernels.integrator import NO_CORE
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar import structure
+from rotinfer.stellar.constants import DAY, M_SUN, R_SUN
 from rotinfer.stellar.metallicity import at_metallicity, equivalent_mass, true_mass
 from rotinfer.system.quantities import number, numbers, whole_number
 from rotinfer.system.randomness import random_generator
@@ -45,7 +49,7 @@ def simulate(
 ) -> pd.DataFrame:
     """Draw stars from the very density that the likelihood uses.
 
-    Masses are uniform from 0.1 to 1.3 solar masses, or to the heaviest star alive at `age`. A
+    Masses are uniform from 0.1 to 1.3 solar masses, as far as the tracks reach at `age`. A
     fraction 1 - `fraction` of the periods comes from the outlier component.
 
     Parameters
@@ -90,14 +94,17 @@ def simulate(
     parameters = model.parameters | cluster_parameters(model)
     used = with_defaults({"age": DEFAULT_AGE} | read_settings(values, parameters), parameters)
     alive = grid.masses(0.005, _MARGIN)
-    alive = alive[grid.last_age(alive) >= used["age"]]
+    alive = alive[grid.covers(alive, used["age"])]
+    if not alive.size:
+        raise InputError(f"The tracks have no star of {used['age']:g} Myr.")
+    warn_of_late_start(model, model.initial_distribution.age)
     lightest, heaviest = np.minimum(true_mass(alive[[0, -1]], grid.feh), grid.max_mass - _MARGIN)
     masses = rng.uniform(lightest, heaviest, n_stars).round(5)
     # A likelihood needs stars with periods, so they get any one that the survey could detect.
     placeholder = ((min_period or 0) + min(max_period or 1000, (min_period or 0) + 1)) / 2
     table = pd.DataFrame({"mass": masses, "period": placeholder})
     given: dict[str, Any] = {"min_period": min_period, "max_period": max_period, "feh": feh}
-    clusters = load_groups(table, grid=model.spin.grid, age=DEFAULT_AGE, **given)
+    clusters = load_groups(table, age=DEFAULT_AGE, **given)
     likelihood, truth = (
         Likelihood(clusters, model),
         Values.of(used | {"age": on_tracks(used["age"])}),
@@ -112,8 +119,8 @@ def simulate(
 
 
 def track(
-    mass: float,
-    initial_period: float,
+    mass: ArrayLike,
+    initial_period: ArrayLike,
     ages: ArrayLike,
     model: Model | None = None,
     values: Mapping[str, Any] | None = None,
@@ -122,14 +129,14 @@ def track(
     feh: float = 0.0,
     calibration: CalibrationSource = None,
 ) -> pd.DataFrame:
-    """One star's spin and torque against age.
+    """The spin and torque of one star or several, against age.
 
     Parameters
     ----------
-    mass : float or Quantity
+    mass : float, array or Quantity
         In solar masses.
-    initial_period : float or Quantity
-        In days, at `initial_age`.
+    initial_period : float, array or Quantity
+        In days, at `initial_age`. Every mass is followed from every initial period.
     ages : float, array or Quantity, shape (ages,)
         In Myr, in any order.
     model : Model, optional
@@ -148,8 +155,11 @@ def track(
     Returns
     -------
     pandas.DataFrame
-        A row for each age: `age_myr`, `period_days`, `torque_erg` (dJ/dt, negative for braking) and
-        `rossby` (over the Sun's).
+        A row for each age: `age_myr`, the surface's `period_days`, `torque_erg` (dJ/dt, negative
+        for braking), `rossby` (over the Sun's), `core_period_days` (the surface's, for a solid body
+        or a star with no core), the whole star's `inertia` (in Msun Rsun^2) and its
+        `angular_momentum` (in erg s). With several stars, `mass` and `initial_period_days` come
+        first, and a star has NaN at ages outside its track.
 
     Examples
     --------
@@ -157,19 +167,40 @@ def track(
     [2.0, 30.0]
     """
     model, values, on_tracks = _chosen(model, values, calibration)
-    mass = number(mass, "solMass", "mass")
-    initial_period = number(initial_period, "d", "initial_period")
-    spin = replace(
-        model.spin, grid=at_metallicity(model.spin.grid, plain_number(feh, "dex", "feh"))
-    )
-    mass = float(equivalent_mass(mass, spin.grid.feh)) if spin.grid.feh else mass
-    star = spin.grid.history(mass)
+    masses = numbers(mass, "solMass", "mass")
+    initial_periods = numbers(initial_period, "d", "initial_period")
+    grid = at_metallicity(model.spin.grid, plain_number(feh, "dex", "feh"))
+    spin = replace(model.spin, grid=grid)
     if initial_age is None:
         initial_age = model.initial_distribution.age
     initial_age = number(initial_age, "Myr", "initial_age")
     ages = np.array(numbers(ages, "Myr", "ages"))
-    if not _PERIOD_RANGE[0] <= initial_period <= _PERIOD_RANGE[1]:
-        raise InputError(f"The initial period must be 0.01 to 1000 days, not {initial_period:g}.")
+    _check_start(masses, initial_periods, initial_age, ages)
+    warn_of_late_start(model, initial_age)
+    chosen = Values.of(with_defaults(read_settings(values, model.parameters), model.parameters))
+    is_alone = len(masses) == len(initial_periods) == 1
+    tables = []
+    for true in masses:
+        equivalent = float(equivalent_mass(true, grid.feh)) if grid.feh else true
+        on_track = _on_track(spin, equivalent, ages, strict=len(masses) == 1)
+        for period in initial_periods:
+            table = _followed(spin, chosen, equivalent, period, initial_age, ages, on_tracks(ages))
+            table.loc[~on_track, table.columns[1:]] = np.nan
+            if not is_alone:
+                table.insert(0, "initial_period_days", period)
+                table.insert(0, "mass", true)
+            tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _check_start(
+    masses: list[float], initial_periods: list[float], initial_age: float, ages: np.ndarray
+) -> None:
+    if not (masses and initial_periods):
+        raise InputError("Give one or more masses and initial periods.")
+    for period in initial_periods:
+        if not _PERIOD_RANGE[0] <= period <= _PERIOD_RANGE[1]:
+            raise InputError(f"The initial period must be 0.01 to 1000 days, not {period:g}.")
     if not initial_age >= structure.MIN_AGE:
         raise InputError(
             f"The initial age must be at least {structure.MIN_AGE:g} Myr, not {initial_age:g}."
@@ -178,30 +209,75 @@ def track(
         raise InputError(
             f"Give one or more ages, none before the initial age of {initial_age:g} Myr."
         )
-    if ages.max() > star.last_age:
-        raise InputError(
-            f"The track of {star.mass:g} Msun ends at {star.last_age:.0f} Myr, "
-            f"before {ages.max():g}."
+
+
+def _on_track(spin: Spin, mass: float, ages: np.ndarray, *, strict: bool) -> np.ndarray:
+    """Which ages the track of a mass has. Any other is an error if `strict`, or else a warning."""
+    if not spin.grid.covers(mass):
+        lightest, heaviest = spin.grid.track_masses
+        raise InputError(f"The mass must lie between {lightest} and {heaviest} Msun, not {mass:g}.")
+    star = spin.grid.history(mass)
+    first_age = float(spin.grid.first_age(mass))
+    on_track = (ages >= first_age) & (ages <= star.last_age)
+    if not on_track.all():
+        if ages.max() > star.last_age:
+            cause = f"ends at {star.last_age:.0f} Myr, before {ages.max():g}"
+        else:
+            cause = f"begins at {first_age:.3g} Myr, after {ages.min():g}"
+        if strict:
+            raise InputError(f"The track of {star.mass:g} Msun {cause}.")
+        warn(f"The track of {star.mass:g} Msun {cause}, so it has no values there.")
+    return on_track
+
+
+def _followed(
+    spin: Spin,
+    values: Values,
+    mass: float,
+    initial_period: float,
+    initial_age: float,
+    ages: np.ndarray,
+    track_ages: np.ndarray,
+) -> pd.DataFrame:
+    """One star's columns of `track`. It is evolved to `track_ages`, which stand for `ages`.
+
+    With phi = I_envelope / I, the core's spin follows from the budget of angular momentum:
+
+        J / I = phi Omega_envelope + (1 - phi) Omega_core.
+    """
+
+    def periods(*, of_surface: bool) -> np.ndarray:
+        start = np.array([mass]), np.array([initial_period]), initial_age
+        ln_period = spin.evolve(
+            values, *start, track_ages[None], _TRACK_TOLERANCE, of_surface=of_surface
         )
-    used = with_defaults(read_settings(values, model.parameters), model.parameters)
-    chosen = Values.of(used)
-    ln_period = spin.evolve(
-        chosen,
-        np.array([mass]),
-        np.array([initial_period]),
-        initial_age,
-        on_tracks(ages)[None],
-        _TRACK_TOLERANCE,
-    )
-    periods = np.where(ages == initial_age, initial_period, np.exp(ln_period.ravel().astype(float)))
-    if any(p < star.breakup_period(age) for age, p in zip(ages, periods, strict=True)):
+        return np.where(
+            ages == initial_age, initial_period, np.exp(ln_period.ravel().astype(float))
+        )
+
+    star = spin.star(mass)
+    surface = periods(of_surface=True)
+    mean = periods(of_surface=False) if spin.two_zone else surface
+    if any(p < star.breakup_period(age) for age, p in zip(ages, surface, strict=True)):
         warn("This star spins faster than break-up, which the model does not prevent.")
-    rossby = periods / structure.solar_rossby_period(star.at("teff", ages))
-    wind = [
-        spin.torque(chosen, mass, age, p[None]).item() for age, p in zip(ages, periods, strict=True)
+    inertia = star.at("inertia", track_ages)
+    phi = star.at("envelope_fraction", track_ages)
+    has_core = spin.two_zone & (phi * NO_CORE < 1)
+    core = np.divide(1 - phi, 1 / mean - phi / surface, out=surface.copy(), where=has_core)
+    torques = [
+        spin.torque(values, mass, age, p[None]).item() for age, p in zip(ages, surface, strict=True)
     ]
-    columns = {"age_myr": ages, "period_days": periods, "torque_erg": wind, "rossby": rossby}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(
+        {
+            "age_myr": ages,
+            "period_days": surface,
+            "torque_erg": torques,
+            "rossby": surface / spin.rossby_period(mass, ages),
+            "core_period_days": core,
+            "inertia": inertia,
+            "angular_momentum": inertia * M_SUN * R_SUN**2 * 2 * np.pi / (mean * DAY),
+        }
+    )
 
 
 def _chosen(

@@ -17,7 +17,8 @@ from rotinfer.likelihood.settings import with_default_priors
 from rotinfer.likelihood.sun import is_sun
 from rotinfer.spin.evolution import Spin, StarVariation
 from rotinfer.spin.initial_periods import BANDWIDTH
-from rotinfer.stellar.structure import History, StellarGrid, wright_rossby_period
+from rotinfer.stellar.structure import History, StellarGrid
+from rotinfer.stellar.turnover import CRANMER_SAAR, WRIGHT
 
 #: Two errors in ln M, about as large as mass estimators differ: one of every star, and one of the
 #: M dwarfs. Each is linear between these solar masses, and constant beyond.
@@ -54,7 +55,14 @@ def variations(target: Target, medians: Mapping[str, float]) -> dict[str, Variat
             model, settings={"fraction": 1 - outliers}
         )
     with_initial = changed(replace(model, initial=initial, bandwidth=BANDWIDTH))
-    with_turnover = changed(with_wright_turnover(model), settings=under_wright_turnover(target))
+    if model.spin.turnover == CRANMER_SAAR:
+        wright = replace(model, turnover=WRIGHT.name)
+        turnover = {
+            "Wright turnover times": changed(wright, settings=under_wright_turnover(target))
+        }
+    else:
+        usual = replace(model, turnover=CRANMER_SAAR.name)
+        turnover = {"Cranmer & Saar turnover times": changed(usual)}
     # The released keys `start` and `floor` mean the initial periods and the outlier fraction.
     parts = {
         "mass_scale": Variation(
@@ -62,7 +70,7 @@ def variations(target: Target, medians: Mapping[str, float]) -> dict[str, Variat
         ),
         "start": Variation({f"{initial} initial periods": with_initial}, _whole),
         "floor": Variation(with_outliers, _whole),
-        "turnover": Variation({"Wright turnover times": with_turnover}, _whole),
+        "turnover": Variation(turnover, _whole),
     }
     # The full model's coupling is varied in fixed_values.py, and the free model samples its own.
     has_coupling_error = model.recipe.fitted_to() or model.recipe.has_nuisance
@@ -136,16 +144,6 @@ class _Heavier:
     def __call__(self, grid: StellarGrid, mass: float) -> History:
         truly = mass * np.exp(np.interp(mass, _MASS_KNOTS, (self.of_m_dwarfs, self.of_others)))
         return grid.history(float(np.clip(truly, grid.min_mass, grid.heaviest_track)))
-
-
-def with_wright_turnover(model: Model) -> Model:
-    """The model with the convective turnover times of Wright et al. (2018)."""
-    return _varied(model, _wright_star)
-
-
-def _wright_star(grid: StellarGrid, mass: float) -> History:
-    star = grid.history(mass)
-    return replace(star, rossby_period=wright_rossby_period(star.mass))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -56,7 +56,8 @@ _EXPONENT_BITS = 0x7F800000  # all are set in NaN and in infinity
 _STIFFEST = f32(1e6)
 #: `coupling_time` applies to a star whose J/I is this, in ln(Omega/Omega_sun).
 _LN_COUPLING_OMEGA = np.log(10.0)
-_NO_CORE = 1.0001
+#: A star has no core unless I / I_envelope is above this.
+NO_CORE = 1.0001
 #: Stands for infinity, which the kernel's arithmetic does not allow.
 NEVER = 1e9
 _LOCKED_STEP = 0.01
@@ -273,6 +274,7 @@ def integrate(
     order: np.ndarray,
     ln_ends: np.ndarray,
     tolerance: float,
+    of_surface: bool,
     out: np.ndarray,
     fault: np.ndarray,
 ) -> int:
@@ -301,6 +303,8 @@ def integrate(
         For each model and mass, the ln(age) beyond which the star is not followed.
     tolerance
         The error in ln P that one step aims for.
+    of_surface
+        Whether P is the envelope's period, or that of a solid body with the star's J.
     fault
         Where the law fails, the work stops and `LAW_FAILED` is returned. This then contains
         ln(Omega/Omega_sun), the star's columns and the law's parameters. Where a track runs out of
@@ -331,7 +335,7 @@ def integrate(
                 tries_left -= 1
                 dx = min(_LOCKED_STEP, release - x)
                 look_up(table, x + dx, ahead)
-                has_core = two_zone and ahead[INVERSE_PHI] > _NO_CORE
+                has_core = two_zone and ahead[INVERSE_PHI] > NO_CORE
                 _step_locked(spin, lanes, star, ahead, dx, coupling if has_core else 0.0)
                 x += dx
                 look_up(table, x, star)
@@ -340,7 +344,7 @@ def integrate(
                 steps += 1
                 dx = min(wanted, goal - x)
                 look_up(table, x + dx, ahead)
-                if two_zone and ahead[INVERSE_PHI] > _NO_CORE:
+                if two_zone and ahead[INVERSE_PHI] > NO_CORE:
                     error = _try_step(
                         law, parameters, spin, lanes, star, ahead, dx, last_dx, coupling, True
                     )
@@ -370,7 +374,9 @@ def integrate(
                 fault[0], fault[1] = model, mass
                 return LOST
             ln_inertia, periods = f32(star[LN_INERTIA]), out[model, age, mass, first:]
+            r_power = ONE if of_surface else ZERO  # a factor, since a branch would not vectorise
             for i in range(LANES):
-                ln_omega = _ln_omega(lanes[_LN_J + i], lanes[_R + i], ln_inertia, True)
+                ln_omega = lanes[_LN_J + i] - ln_inertia + r_power * simd.log(lanes[_R + i])
+                ln_omega = simd.clamp(ln_omega, _SLOWEST, _FASTEST)
                 periods[i] = f32(LN_PERIOD_SUN) - ln_omega
     return steps

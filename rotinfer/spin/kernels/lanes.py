@@ -17,7 +17,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from rotinfer.stellar.constants import LN_PERIOD_SUN
-from rotinfer.stellar.structure import LN_AGE, History, solar_rossby_period
+from rotinfer.stellar.structure import LN_AGE, History
 
 _SINGLES, _DOUBLES = types.CPointer(types.float32), types.CPointer(types.float64)
 SIGNATURE = types.int32(_SINGLES, _DOUBLES, _DOUBLES)
@@ -32,9 +32,7 @@ def star_columns(star: History) -> np.ndarray:
     """What the laws need at each age of `LN_AGE`, shape (ages, N_STAR_COLUMNS)."""
     columns = np.empty((LN_AGE.size, N_STAR_COLUMNS))
     columns[:, AGE] = np.exp(LN_AGE)
-    columns[:, LN_TURNOVER] = (
-        np.log(star.rossby_period or solar_rossby_period(star.teff)) - LN_PERIOD_SUN
-    )
+    columns[:, LN_TURNOVER] = np.log(star.rossby_periods) - LN_PERIOD_SUN
     columns[:, MASS] = star.mass
     columns[:, RADIUS] = star.radius
     columns[:, TEFF] = star.teff
