@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,11 +32,16 @@ _USUAL = {
     "teff": ("kelvin", 300.0, 30_000.0),
     "turnover_days": ("days", 0.01, 5000.0),
 }
-#: The oldest age of a table, in Myr, lies between these. The lightest dwarfs live for 1e7 Myr, but
-#: one of `_SUNLIKE` solar masses or more has died by the second.
-_OLDEST = (20.0, 1e6)
+#: In Myr. The lightest dwarfs live for 1e7 Myr, but one of `_SUNLIKE` solar masses far less.
 _LONGEST_LIFE = 2e7
+_OLDEST_SUNLIKE = 1e6
 _SUNLIKE = 0.5
+#: A track that ends before the first number has its ages in Gyr. So has one that ends before the
+#: second, if at an age of `_STILL_CONTRACTING` it is within `_SETTLED_RADIUS` of its least radius.
+_SHORTEST_TRACK = 20.0
+_LONGEST_IN_GYR = 2000.0
+_STILL_CONTRACTING = 1.0
+_SETTLED_RADIUS = 1.1
 #: I / (M R^2) is 0.4 for a uniform sphere, 0.2 for a convective star and 0.07 for the Sun.
 _GYRATION = (0.01, 0.45)
 #: A core may exceed its star by this factor, through rounding.
@@ -117,14 +122,9 @@ def stored_table(folder: Path, option: str) -> dict[str, Any] | None:
 
 
 def _in_memory(source: Any, option: str) -> Table:
-    units = {}
     try:
-        if hasattr(source, "colnames"):  # an astropy table
-            units = {name: str(source[name].unit or "") for name in source.colnames}
-            source = source.to_pandas()
-        elif isinstance(source, Mapping):
-            units = {name: str(getattr(each, "unit", "")) for name, each in source.items()}
-        return Table(pd.DataFrame(source).rename(columns=str), units)
+        frame = source.to_pandas() if hasattr(source, "to_pandas") else pd.DataFrame(source)
+        return Table(frame.rename(columns=str))
     except (ValueError, TypeError):
         raise InputError(f"{option} takes a name, a file or a table, not {source!r:.60}.") from None
 
@@ -155,7 +155,7 @@ def _checked_tracks(columns: Columns) -> Columns:
         raise InputError(f"These columns are missing: {', '.join(missing)}.")
     columns = _in_order(columns)
     _check_values(columns)
-    _check_ages(columns["mass"], columns["age_myr"])
+    _check_ages(columns["mass"], columns["age_myr"], columns["radius"])
     _check_interior(columns)
     if columns["mass"][0] > BHAC15.max_mass or columns["mass"][-1] < BHAC15.min_mass:
         raise InputError(
@@ -188,25 +188,29 @@ def _check_values(columns: Columns) -> None:
             raise InputError(f"The column {name} is typically {typical:.3g}. It must be in {unit}.")
 
 
-def _check_ages(mass: np.ndarray, age: np.ndarray) -> None:
+def _check_ages(mass: np.ndarray, age: np.ndarray, radius: np.ndarray) -> None:
     masses, counts = np.unique(mass, return_counts=True)
     if counts.min() < _FEWEST_AGES or (np.diff(masses) < _SAME_STAR).any():
         raise InputError(
             f"The column mass must name each track by its initial mass, with {_FEWEST_AGES} or "
             f"more ages. But {masses[counts.argmin()]:.7g} Msun has {counts.min()}."
         )
-    if age.max() > _LONGEST_LIFE or age[mass >= _SUNLIKE].max(initial=0) > _OLDEST[1]:
+    if age.max() > _LONGEST_LIFE or age[mass >= _SUNLIKE].max(initial=0) > _OLDEST_SUNLIKE:
         raise InputError(f"The column age_myr reaches {age.max():.3g}. Give Myr, not years.")
-    if age.max() < _OLDEST[0] or _settles_too_soon(mass, age):
+    its_rows = mass == masses[masses <= BHAC15.heaviest_track].max(initial=masses[0])
+    if _settles_too_soon(age[its_rows], radius[its_rows]):
         raise InputError(
-            f"The column age_myr reaches only {age[mass == masses[-1]].max():.3g} at "
-            f"{masses[-1]:g} Msun. Give Myr, not Gyr or a logarithm."
+            f"The column age_myr reaches only {age[its_rows].max():.3g} at "
+            f"{mass[its_rows][0]:g} Msun. Give Myr, not Gyr or a logarithm."
         )
 
 
-def _settles_too_soon(mass: np.ndarray, age: np.ndarray) -> bool:
-    """Whether the ages are in Gyr, though the lightest stars are followed for hundreds of them."""
-    return bool(age[mass == mass[mass <= BHAC15.heaviest_track].max(initial=mass[0])].max() < 20)
+def _settles_too_soon(age: np.ndarray, radius: np.ndarray) -> bool:
+    """Whether a track's ages are too small. In Gyr, an M dwarf's may yet reach some hundreds."""
+    if age[-1] < _SHORTEST_TRACK:
+        return True
+    has_contracted = radius[age < _STILL_CONTRACTING] < _SETTLED_RADIUS * radius.min()
+    return bool(age[-1] < _LONGEST_IN_GYR and has_contracted.any())
 
 
 def _check_interior(columns: Columns) -> None:

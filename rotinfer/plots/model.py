@@ -65,6 +65,10 @@ def torque(
 
 
 def torque_axes(ax: Axes) -> Axes:
+    if ax.lines and all(np.isnan(line.get_ydata()).all() for line in ax.lines):
+        ax.set(xlim=model_curves.ROSSBY[[0, -1]], ylim=(1, 10))  # or a log scale has no range
+        note = "The tracks have no star\nof these masses at 1 Gyr."
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center")
     ax.set(xscale="log", xlabel=r"Rossby number, $Ro/Ro_\odot$")
     ax.set(yscale="log", ylabel=r"Torque, $|\mathrm{d}J/\mathrm{d}t|$ [$6.3\times10^{30}$ erg]")
     style.plain_log_ticks(ax.xaxis)

@@ -16,8 +16,8 @@ from rotinfer.likelihood.model_curves import (
     map_masses,
 )
 from rotinfer.likelihood.priors import Prior
-from rotinfer.results.records import track_arrays
 from rotinfer.results.torques import torque_arrays
+from rotinfer.results.user_tables import track_arrays
 from rotinfer.spin.initial_periods import MASS_CENTRES
 from rotinfer.system.histograms import QUANTILE_LEVELS
 

@@ -27,6 +27,7 @@ from rotinfer.results.ownership import (
     SUMMARY,
 )
 from rotinfer.results.run import Run
+from rotinfer.results.user_tables import track_arrays, user_tables
 from rotinfer.system.cache import digest
 from rotinfer.system.files import (
     clear_abandoned,
@@ -104,7 +105,7 @@ def claim(
     if target:
         model = target.likelihood.model
         record["probe"] = target.probe()
-        tables = records.user_tables(records.model_record(model), records.track_arrays(model))
+        tables = user_tables(records.model_record(model), track_arrays(model))
     if tables:
         record["tables"] = tables
     write_atomic(folder / SETTINGS, to_json(records.stamped(_KIND) | record))

@@ -17,6 +17,7 @@ from rotinfer.catalog.cluster import Cluster
 from rotinfer.catalog.model_tables import read_turnover
 from rotinfer.errors import InputError
 from rotinfer.results import schemas
+from rotinfer.results.user_tables import user_tables
 from rotinfer.spin.initial_periods import InitialPeriods
 from rotinfer.stellar.turnover import CRANMER_SAAR, TurnoverTable
 from rotinfer.stellar.user_tracks import user_grid
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 #: The version of each stored format.
 VERSIONS = {"rotinfer-run": 4, "rotinfer-calibration": 3}
-_TRACKS = "tracks/"
 _OPTIONS = (
     "interior",
     "likelihood",
@@ -88,23 +88,6 @@ def model_record(model: "Model") -> dict[str, Any]:
     elif model.has_own_tracks or model.spin.turnover != CRANMER_SAAR:
         record["turnover"] = model.spin.turnover.name
     return record
-
-
-def track_arrays(model: "Model") -> dict[str, np.ndarray]:
-    """A user's tracks as a run's arrays, since they are too long for the model's record."""
-    table = model.structure.table if model.has_own_tracks else {}
-    return {_TRACKS + name: column for name, column in table.items()}
-
-
-def user_tables(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """The `name` and `columns` of each table that a user gave to a model, by its option."""
-    tables = {}
-    if isinstance(record.get("structure"), dict):
-        columns = {k.removeprefix(_TRACKS): v for k, v in arrays.items() if k.startswith(_TRACKS)}
-        tables["structure"] = {"name": record["structure"]["name"], "columns": columns}
-    if isinstance(record.get("turnover"), dict):
-        tables["turnover"] = record["turnover"]
-    return tables
 
 
 def model_from(

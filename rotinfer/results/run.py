@@ -11,7 +11,7 @@ import pandas as pd
 
 from rotinfer._version import __version__
 from rotinfer.catalog.cluster import Cluster
-from rotinfer.results.records import user_tables
+from rotinfer.results.user_tables import user_tables
 from rotinfer.stellar.constants import TORQUE_SUN
 from rotinfer.stellar.grids import BHAC15, GRIDS
 from rotinfer.stellar.structure import StellarGrid

@@ -18,6 +18,7 @@ from rotinfer.results.manifest import Kind
 from rotinfer.results.numbers import chief_results, is_a_chain, mixing, rounded
 from rotinfer.results.run import Run
 from rotinfer.results.torques import N_DRAWS, torque_intervals
+from rotinfer.results.user_tables import user_tables
 from rotinfer.spin.torque import TorqueLaw
 from rotinfer.system import text
 from rotinfer.system.files import exclusive
@@ -98,7 +99,7 @@ class Posterior:
         claim = (path, self.run.settings, report_files())
         run_folder.check_claim(*claim, overwrite=overwrite)
         with exclusive(path):
-            tables = records.user_tables(self.run.summary["model"], self.run.arrays)
+            tables = user_tables(self.run.summary["model"], self.run.arrays)
             if run_folder.claim(*claim, overwrite=overwrite, tables=tables) == "finished":
                 raise InputError(f"{path} holds a finished run. Pass overwrite=True to replace it.")
             run_folder.write(path, self.run)

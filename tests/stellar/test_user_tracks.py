@@ -148,9 +148,10 @@ def test_tracks_that_cannot_be_right_are_refused(some, change, cause):
         ri.Model(structure=change(some))
 
 
-def test_mesa_tracks_in_gyr_are_refused(mesa):
+@pytest.mark.parametrize("heaviest", [0.5, 1.2])
+def test_mesa_tracks_in_gyr_are_refused(mesa, heaviest):
     with pytest.raises(ri.InputError, match="not Gyr"):
-        ri.Model(structure=mesa.assign(age_myr=mesa.age_myr / 1e3))
+        ri.Model(structure=mesa.query("mass <= @heaviest").eval("age_myr = age_myr / 1000"))
 
 
 def test_a_model_is_known_by_its_content(some):
@@ -237,6 +238,27 @@ def test_a_run_keeps_its_tables_and_notices_a_change(some, cli, no_figures, quic
     assert posterior.torque(0.8, 10, 700).torque_erg_median.item() < 0
     assert "cannot be a calibration" in cli("age --period 11 --teff 4500 --calibration run").err
     assert "cannot be a calibration" in cli("calibrate --tracks run").err
+
+
+@pytest.mark.slow
+def test_tracks_without_the_sun_get_systematics_and_a_report(some, cli):
+    some.query("0.55 < mass < 0.85").to_csv("k.csv", index=False)
+    words = f"fit praesepe --tracks k.csv --turnover wright {QUICK} --systematics --json"
+    summary = cli(words).json
+    assert not any(summary["derived"].values())
+    assert "Cranmer & Saar turnover times" in [each["name"] for each in summary["variants"]]
+    assert Path(summary["folder"], "figures/torque.pdf").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::rotinfer.RotinferWarning")
+def test_a_fit_with_other_turnover_times_dates_its_own_stars():
+    model = ri.Model(turnover={"mass": [0.05, 1, 1.4], "turnover_days": [400, 13, 6]})
+    stars = ri.simulate(150, model, {"age": 900})
+    ri.fit(stars, model, {"k_s": 100, "p_s": 0, "age": 900}, ess=100, out="run")
+    assert ri.gyro_age(stars, calibration="run").median == pytest.approx(900, rel=0.1)
+    with pytest.raises(ri.InputError, match="default turnover times"):
+        ri.history(period=11, teff=4500, calibration="run")
 
 
 def test_the_example(repository):
