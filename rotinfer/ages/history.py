@@ -12,7 +12,6 @@ from rotinfer.spin.kernels.lanes import LANES
 from rotinfer.spin.parameters import Values
 from rotinfer.stellar.masses import equivalent_masses, with_m_dwarf_error
 from rotinfer.stellar.metallicity import usable_feh
-from rotinfer.stellar.structure import solar_rossby_period
 from rotinfer.stellar.temperatures import column
 from rotinfer.system.histograms import QUANTILE_LEVELS, interval_columns, normalised
 
@@ -91,4 +90,4 @@ def _state(
     for k, age in enumerate(ages):
         now = values if age > spin.weakens_after else values.replaced(rossby_crit=np.inf)
         torque[:, k] = np.diag(spin.torque(now, mass, age, periods[:, k]))
-    return periods / solar_rossby_period(spin.grid.history(mass).at("teff", ages)), torque
+    return periods / spin.rossby_period(mass, ages), torque

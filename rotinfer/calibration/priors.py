@@ -11,7 +11,7 @@ from rotinfer.calibration.cluster_term import CLUSTER_TERM
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.catalog.bundled import bundled_clusters, calibration_clusters
 from rotinfer.catalog.cluster import Cluster, is_field_sample
-from rotinfer.errors import InputError, either, option_text, warn
+from rotinfer.errors import InputError, either, warn
 from rotinfer.likelihood.likelihood import Likelihood
 from rotinfer.likelihood.model import Model, as_model, cluster_weight
 from rotinfer.likelihood.presets import full
@@ -149,9 +149,8 @@ def calibration_target(
     model = as_model(model or Model.full())
     if model.recipe.has_nuisance:
         raise InputError(
-            f"{model.recipe.title} makes no calibration of its own, since it dates stars less well "
-            f"than {either('Model.full()', '--model full')}. To date stars with it all the same, "
-            f"fit it and give the run as {option_text('calibration')}."
+            f"{model.recipe.title} measures the torque, and makes no calibration for ages. "
+            f"Use {either('Model.full()', '--model full')}, whose parameters are all free here."
         )
     kind = FullCalibrationTarget if model.recipe.calibrates_all else CalibrationTarget
     given = [] if clusters is None else as_clusters(clusters, model)

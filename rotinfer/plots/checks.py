@@ -105,7 +105,12 @@ def torque_band(run: Run) -> Figure:
     figure, (left, right) = style.panels(1, 2, 2.9, sharex=True)
     covered = {mass: run.covered(f"{mass:g}") for mass in _BAND_MASSES}
     covered = {m: where for m, where in covered.items() if where is not None and where.sum() > 1}
-    covered = covered or dict.fromkeys(TORQUE_MASSES, run.arrays["torque/rossby"] > 0)
+    modelled = [
+        m for m in STORED_MASSES if np.isfinite(run.arrays.get(f"torque/{m:g}", np.nan)).any()
+    ]
+    covered = {mass: where for mass, where in covered.items() if mass in modelled}
+    usual = [mass for mass in TORQUE_MASSES if mass in modelled] or modelled[:1] or TORQUE_MASSES
+    covered = covered or dict.fromkeys(usual, run.arrays["torque/rossby"] > 0)
     for (mass, where), colour in zip(covered.items(), style.COLOURS, strict=False):
         rossby = run.arrays["torque/rossby"][where]
         band = TORQUE_SUN * run.arrays[f"torque/{mass:g}"][:, where]

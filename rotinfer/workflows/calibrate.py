@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotinfer.calibration.calibration import THE_SUN, Calibration, Calibrator, FieldSample
+from rotinfer.calibration.calibration import (
+    THE_SUN,
+    Calibration,
+    Calibrator,
+    FieldSample,
+    check_tracks,
+)
 from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import FullCalibrationTarget, calibration_target
 from rotinfer.catalog.bundled import calibration_clusters
@@ -18,10 +24,10 @@ from rotinfer.catalog.cluster import Cluster, is_field_sample
 from rotinfer.errors import warn
 from rotinfer.inference.laplace import MAX_DROP_RATIO, Laplace
 from rotinfer.inference.optimizer import cached_climb
-from rotinfer.likelihood.model import Model
+from rotinfer.likelihood.model import Model, as_model
 from rotinfer.likelihood.settings import Clusters, as_clusters
 from rotinfer.likelihood.sun import is_sun
-from rotinfer.results.records import calibration_from
+from rotinfer.results.records import calibration_from, model_record
 from rotinfer.system.cache import cached, digest
 from rotinfer.system.parallel import map_tasks
 from rotinfer.system.progress import progress_bar
@@ -86,6 +92,7 @@ def calibrate(
     >>> mine = ri.calibrate(["blanco1", "ngc3532", "ngc6811"], ess=200)
     >>> age = ri.gyro_age(period=11, teff=4500, calibration=mine)
     """
+    check_tracks(model_record(as_model(model)))
     job = Job(seed=seed, ess=ess, max_steps=max_steps, executor=executor, progress=progress)
     return warned(
         run_job(calibration_target(clusters, model, priors), job, out, overwrite=overwrite)
@@ -137,6 +144,7 @@ def leave_one_out(
     >>> groups.adopted_myr.tolist()
     [200, 1400, 2400, 2700]
     """
+    check_tracks(model_record(as_model(model)))
     whole = calibration_target(clusters, model, priors)
     given = [] if clusters is None else as_clusters(clusters, model)
     dated = [c for c in given if not (is_field_sample(c) or is_sun(c))] or as_clusters(

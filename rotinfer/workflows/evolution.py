@@ -117,8 +117,6 @@ def history_of(
 ) -> pd.DataFrame:
     """`history` for a star that has been read."""
     used, rng = resolve(calibration), random_generator(seed)
-    if "turnover" in used.record:
-        raise InputError("A history needs a calibration with the default turnover times.")
     wanted = None if ages is None else _checked_ages(ages, *used.model.age_range)
     age = gyro_age(star, calibration=used, prior=prior)
     if age.unexplained:

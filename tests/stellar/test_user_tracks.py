@@ -257,8 +257,9 @@ def test_a_fit_with_other_turnover_times_dates_its_own_stars():
     stars = ri.simulate(150, model, {"age": 900})
     ri.fit(stars, model, {"k_s": 100, "p_s": 0, "age": 900}, ess=100, out="run")
     assert ri.gyro_age(stars, calibration="run").median == pytest.approx(900, rel=0.1)
-    with pytest.raises(ri.InputError, match="default turnover times"):
-        ri.history(period=11, teff=4500, calibration="run")
+    past = ri.history([500], period=15, mass=0.7, calibration="run")
+    at_the_suns = model.spin.rossby_period(0.7, 500)
+    assert past.rossby_median.item() == pytest.approx(past.period_median.item() / at_the_suns, 0.05)
 
 
 def test_the_example(repository):
