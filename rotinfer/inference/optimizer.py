@@ -24,8 +24,8 @@ _ONWARD = (0.5, 1.0, 2.0)
 #: No Newton step is longer than this many widths of any prior. Absurd tracks are slow to integrate.
 _LONGEST = 2.0
 #: The search ends when this many steps together gain less than this in ln posterior for each
-#: parameter, or when the next step promises less than that in all.
-_PATIENCE, _GAIN = 3, 0.01
+#: parameter, of at most this many, or when the next step promises less than that in all.
+_PATIENCE, _GAIN, _COUNTED = 3, 0.01, 50
 _USUAL_STEPS = 40
 
 
@@ -101,7 +101,8 @@ def climb(
         heights.append(max(ln_posterior.max(), heights[-1]))
         report(min(1.0, len(heights) / _USUAL_STEPS))
         recent = heights[-1 - _PATIENCE :]
-        has_stalled = len(recent) > _PATIENCE and recent[-1] - recent[0] < _GAIN * point.size
+        enough = _GAIN * min(point.size, _COUNTED)
+        has_stalled = len(recent) > _PATIENCE and recent[-1] - recent[0] < enough
         converged = has_stalled or max(promise, heights[-1] - heights[-2]) < _GAIN
     # Against a bound, the posterior dies away over 1/gradient.
     pressed = np.isclose(point, target.bounds).any(axis=0)

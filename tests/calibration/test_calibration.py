@@ -14,6 +14,7 @@ from rotinfer.calibration.hierarchy import CalibrationTarget
 from rotinfer.calibration.priors import calibration_target
 from rotinfer.inference.laplace import Laplace
 from rotinfer.inference.target import Target
+from rotinfer.results.verdict import verdict
 
 pytestmark = pytest.mark.usefixtures("quick_pilot")
 FIXED = {"p_s": 0, "p": 2, "fraction": 0.95, "scatter": 0.1, "mass_scatter": 0}
@@ -164,3 +165,15 @@ def test_a_setting_of_an_earlier_calibration_is_ignored_with_a_warning():
     with pytest.warns(ri.RotinferWarning, match="no longer has drift_35, bend_1"):
         target = calibration_target(clusters(), None, {"drift_35": 0, "bend_1": 0})
     assert "drift_35" not in target.settings
+
+
+@pytest.mark.slow
+def test_a_calibrations_draws_obey_the_sun_and_its_verdict_heeds_the_fit():
+    summary = ri.calibrate(["blanco1", "ngc3532", "ngc6811"], ess=200).to_dict()
+    assert summary["derived"]["sun_period"]["ci95"] == pytest.approx([25.4, 25.4], rel=0.09)
+    assert summary["parameters"]["age_blanco1"]["prior"] == "lognormal(120, 0.013)"
+    assert "all checks" not in summary["verdict"]["text"]
+    summary["goodness_of_fit"]["map_probability"] = 0.0
+    judged = verdict(summary)
+    assert judged["level"] != "good"
+    assert any("does not fit" in text for text in judged["warnings"])

@@ -159,7 +159,8 @@ def test_a_calibration_of_format_2_opens_whole(repository):
 def test_a_calibration_of_format_2_gives_nearly_the_ages_that_it_gave(repository):
     """It keeps its model, but today's likelihood may move its ages by up to 0.03 dex.
 
-    The ages that it gave are those of release d67a085, which wrote it.
+    That holds for medians and for a star's 68% interval. A group's intervals are wider today. The
+    ages that it gave are those of release d67a085, which wrote it.
     """
     path = repository / "tests/data/calibration-v2.json"
     star = ri.gyro_age(period=11, teff=4500, calibration=path)
