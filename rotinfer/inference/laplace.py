@@ -15,7 +15,7 @@ from rotinfer.system.parallel import one_blas_thread
 #: The approximation is trusted up to this `drop_ratio`. Beyond it the posterior is too curved or
 #: too skewed.
 MAX_DROP_RATIO = 2.0
-_TESTED_DRAWS, _SOLAR_STEPS = 64, 8
+_TESTED_DRAWS, _SOLAR_STEPS, _LONGEST_STRIDE = 64, 12, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Laplace:
         if not slope.any():
             return normals
         wanted = ln_period(0 * axes[:1]) + normals @ slope
-        # The slope differs from draw to draw, so a step that overshoots is undone and halved.
+        # The slope differs from draw to draw, so each learns its own stride, by the secant rule.
         miss = wanted - ln_period(normals)
         stride = np.ones(len(normals))
         for _ in range(_SOLAR_STEPS):
@@ -78,6 +78,7 @@ class Laplace:
             new_miss = wanted - ln_period(trials)
             is_better = abs(new_miss) < abs(miss)
             normals = np.where(is_better[:, None], trials, normals)
+            gained = (miss - new_miss) / (miss + 1e-30)
+            stride = np.minimum(stride / np.clip(gained, 1 / 3, 3), _LONGEST_STRIDE)
             miss = np.where(is_better, new_miss, miss)
-            stride = np.where(is_better, stride, stride / 2)
         return normals

@@ -59,6 +59,8 @@ def test_a_fits_report_is_redrawn_without_the_input_file(cli, simulated):
 @pytest.mark.slow
 def test_a_users_text_stays_text_in_a_fits_report(simulated, tmp_path):
     stars = simulated.stars[["mass", "period"]].assign(id="<b>star</b>" + simulated.stars.id)
+    # Outliers that all had one tau^2 would not be listed.
+    stars["membership"] = [0.6, 0.8, 1.0] * 40
     clusters = [ri.Cluster.load(stars, name=AWKWARD, age=665, age_width=0.05), "ngc752"]
     ri.fit(clusters, priors={"k_s": 100, "p_s": 0, "p": 2}, out="deep/run", ess=100)
     page = Page("deep/run/report.html")

@@ -171,6 +171,7 @@ def test_a_folder_knows_its_law_and_an_early_folder_is_recognised(monkeypatch, q
                 ri.Posterior.load("run", torque=model.torque).model  # noqa: B018
 
     refused()
+    Path("run/.rotinfer-files.json").unlink()  # which an early folder did not have
     for path in Path("run").glob("*.json"):
         record = json.loads(path.read_text("utf-8"))
         del record["settings"]["torque_content"]
