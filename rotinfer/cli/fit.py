@@ -98,7 +98,7 @@ def fit(
     """Find the posterior of the wind torque from clusters, and write a report.
 
     By default this samples k_s, p_s and p, and the age of each cluster. To publish a torque, use
-    --model free, which takes a few minutes. The same command resumes an unfinished run. The exit
+    --model free, which takes far longer. The same command resumes an unfinished run. The exit
     status is 3 if the chain has not converged.
     """
     from rotinfer.inference.target import Target
